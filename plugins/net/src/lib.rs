@@ -1,0 +1,1 @@
+//! Socket code that the transports share.

@@ -1,0 +1,1 @@
+//! Crosspatch's address patterns and route table; internal.

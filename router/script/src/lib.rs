@@ -1,0 +1,1 @@
+//! Crosspatch's rhai scripts; internal.

@@ -1,0 +1,91 @@
+//! What the end-to-end tests share: the built program, its peers, and waiting for events.
+
+mod process;
+mod router;
+mod udp;
+mod vm;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+use std::time::Duration;
+
+pub use process::Process;
+pub use router::Router;
+pub use udp::UdpPeer;
+pub use vm::in_vm;
+
+/// How long a test waits for an event before it fails. It is long because the guest is slow.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// The repository's top folder.
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("tests/ is inside the repository")
+}
+
+/// The folder with the program and the plugin libraries: `CROSSPATCH_BUILD`, or a debug build
+/// that is brought up to date here.
+pub fn build_folder() -> &'static Path {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    FOLDER.get_or_init(|| {
+        if let Some(folder) = std::env::var_os("CROSSPATCH_BUILD") {
+            return root().join(folder);
+        }
+        let mut cargo = Command::new(env!("CARGO"));
+        // Build scripts watch these, and would run again if they came and went.
+        for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("CARGO_PKG_")) {
+            cargo.env_remove(name);
+        }
+        let status = cargo.args(["build", "--quiet"]).current_dir(root()).status();
+        assert!(status.expect("cargo runs").success(), "the workspace does not build");
+        root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into())).join("debug")
+    })
+}
+
+/// A command that runs the program.
+pub fn crosspatch() -> Command {
+    Command::new(build_folder().join("crosspatch"))
+}
+
+/// The bytes of a message in the text form: `/address 1 2.0 "text"`.
+pub fn osc(text: &str) -> Vec<u8> {
+    crosspatch_wire::notation::parse_message(text).unwrap_or_else(|why| panic!("{text}: {why}"))
+}
+
+/// The text form of a message.
+pub fn show(bytes: &[u8]) -> String {
+    match crosspatch_wire::osc::Message::parse(bytes) {
+        Ok(message) => message.to_string(),
+        Err(why) => panic!("{bytes:02x?} is not a message: {why}"),
+    }
+}
+
+/// Bytes from hexadecimal digits, with any spaces.
+pub fn hex(digits: &str) -> Vec<u8> {
+    let digits: Vec<_> = digits.chars().filter_map(|digit| digit.to_digit(16)).collect();
+    digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect()
+}
+
+/// One of the field cases in `cases.json`.
+pub struct Case {
+    /// Its name.
+    pub name: String,
+    /// What arrives.
+    pub input: Vec<u8>,
+    /// The packets that must leave, without stream framing.
+    pub expected: Vec<Vec<u8>>,
+}
+
+/// The field cases of one kind.
+pub fn cases(kind: &str) -> Vec<Case> {
+    let all: Vec<serde_json::Value> = serde_json::from_str(include_str!("../cases.json")).unwrap();
+    let bytes = |value: &serde_json::Value| hex(value.as_str().unwrap());
+    let read = |case: &serde_json::Value| Case {
+        name: case["name"].as_str().unwrap().to_owned(),
+        input: bytes(&case["hex"]),
+        expected: case["expect_hex"].as_array().unwrap().iter().map(bytes).collect(),
+    };
+    let cases: Vec<_> = all.iter().filter(|case| case["kind"] == kind).map(read).collect();
+    assert!(!cases.is_empty(), "no cases of kind {kind}");
+    cases
+}

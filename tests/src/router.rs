@@ -1,0 +1,73 @@
+//! A running `crosspatch run`, with its files in a folder of its own.
+
+use std::net::SocketAddr;
+use std::ops::{Deref, DerefMut};
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+
+use crate::{Process, crosspatch};
+
+/// A router that has said `ready`. Its route file is `show.toml`.
+pub struct Router {
+    process: Process,
+    folder: TempDir,
+}
+
+impl Router {
+    /// Runs a route file.
+    pub fn start(routes: &str) -> Self {
+        Self::with_files(routes, &[])
+    }
+
+    /// Runs a route file with other files beside it.
+    pub fn with_files(routes: &str, files: &[(&str, &str)]) -> Self {
+        let folder = TempDir::new().unwrap();
+        for (name, text) in files {
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        Self::in_folder(folder, routes)
+    }
+
+    /// Runs a route file in a folder that the test has prepared.
+    pub fn in_folder(folder: TempDir, routes: &str) -> Self {
+        let file = folder.path().join("show.toml");
+        std::fs::write(&file, routes).unwrap();
+        let mut process = Process::start(crosspatch().arg("run").arg(file));
+        process.wait_for("ready:");
+        Self { process, folder }
+    }
+
+    /// The path of a file beside the route file.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Saves a file by renaming, as most editors do.
+    pub fn save(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(".saving"), content).unwrap();
+        std::fs::rename(self.path(".saving"), self.path(name)).unwrap();
+    }
+
+    /// The address that the system picked for an endpoint, from its line "listening on ADDRESS".
+    pub fn address(&mut self, endpoint: &str) -> SocketAddr {
+        let line = self.wait_for_all(&[&format!(" {endpoint}: "), "listening on "]);
+        let (_, rest) = line.split_once("listening on ").unwrap();
+        let address = rest.split([' ', ',', ';']).next().unwrap();
+        address.parse().unwrap_or_else(|_| panic!("no address in {line:?}"))
+    }
+}
+
+impl Deref for Router {
+    type Target = Process;
+
+    fn deref(&self) -> &Process {
+        &self.process
+    }
+}
+
+impl DerefMut for Router {
+    fn deref_mut(&mut self) -> &mut Process {
+        &mut self.process
+    }
+}

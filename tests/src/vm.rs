@@ -1,0 +1,25 @@
+//! Running a test inside the guest that has real ALSA, Bluetooth and USB stacks.
+
+use std::process::Command;
+
+use crate::{build_folder, root};
+
+/// Runs `test` in a freshly booted guest, by running the calling test again in there.
+pub fn in_vm(test: impl FnOnce()) {
+    if std::env::var_os("CROSSPATCH_IN_VM").is_some() {
+        return test();
+    }
+    let thread = std::thread::current();
+    let output = Command::new(root().join("tests/run-in-vm"))
+        .arg(std::env::current_exe().unwrap())
+        .args(["--exact", thread.name().expect("the test's thread has its name"), "--nocapture"])
+        .env("CROSSPATCH_IN_VM", "1")
+        .env("CROSSPATCH_BUILD", build_folder())
+        .env("VM_ENV", "CROSSPATCH_IN_VM CROSSPATCH_BUILD")
+        .output()
+        .expect("run-in-vm starts");
+    let [stdout, stderr] =
+        [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
+    let passed = output.status.success() && stdout.contains("1 passed");
+    assert!(passed, "in the guest ({}):\n{stdout}\n{stderr}", output.status);
+}
