@@ -1,0 +1,182 @@
+//! One route's pattern: matching, captures and its parts.
+
+use std::fmt;
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use crate::MAX_CAPTURES;
+use crate::error::{Fault, PatternError};
+use crate::syntax::{Dialect, Program, Step};
+
+/// Where `$1`, `$2`, ... lie in the address.
+pub type Captures = SmallVec<[Range<usize>; 8]>;
+
+/// The address side of a route's `from`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pattern {
+    pub(crate) text: Box<str>,
+    pub(crate) program: Program,
+}
+
+/// What lies between two slashes of a pattern.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part<'a> {
+    /// These bytes, unescaped.
+    Plain(&'a [u8]),
+    /// The text of a part with wildcards, `**` included. It makes one capture.
+    Wild(&'a str),
+    /// `//`
+    AnyDepth,
+}
+
+impl Pattern {
+    /// Reads a pattern of at most [`MAX_LENGTH`](crate::MAX_LENGTH) bytes and [`MAX_CAPTURES`] captures.
+    pub fn parse(text: &str) -> Result<Self, PatternError> {
+        let mut program = Program::default();
+        program.compile(text.as_bytes(), Dialect::Route)?;
+        let pattern = Self { text: text.into(), program };
+        if pattern.capture_count() > MAX_CAPTURES {
+            return Err(Fault::TooManyCaptures.at(0..text.len()));
+        }
+        Ok(pattern)
+    }
+
+    /// The catch-all. It has no text, parts or captures.
+    pub fn any() -> Self {
+        Self { text: Box::default(), program: Program::default() }
+    }
+
+    /// Whether this is the catch-all.
+    pub fn is_any(&self) -> bool {
+        self.program.steps.is_empty()
+    }
+
+    /// How many captures a match gives.
+    pub fn capture_count(&self) -> usize {
+        self.parts().filter(|part| matches!(part, Part::Wild(_))).count()
+    }
+
+    /// The only address that matches, if there are no wildcards.
+    pub fn plain(&self) -> Option<&[u8]> {
+        let plain = !self.is_any() && self.parts().all(|part| matches!(part, Part::Plain(_)));
+        plain.then_some(&self.program.plain)
+    }
+
+    /// The pattern split at its slashes; a leading slash gives a first empty part.
+    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
+        self.program.steps.iter().map(|step| match step {
+            Step::Plain(bytes) => Part::Plain(&self.program.plain[bytes.clone()]),
+            Step::Wild(wild) => Part::Wild(&self.text[wild.text.clone()]),
+            Step::SomeParts => Part::Wild("**"),
+            Step::AnyDepth => Part::AnyDepth,
+        })
+    }
+
+    /// Whether `address`, taken as plain text, matches.
+    pub fn matches(&self, address: &[u8]) -> bool {
+        self.is_any() || self.walk(address, |_, _| {})
+    }
+
+    /// Like [`matches`](Self::matches), and replaces `captures`, which a miss leaves empty.
+    /// Where there is a choice, each `**` and `//` from the left takes as few parts as it can.
+    pub fn captures(&self, address: &[u8], captures: &mut Captures) -> bool {
+        captures.clear();
+        let matched = self.is_any()
+            || self.walk(address, |index, range| {
+                captures.truncate(index);
+                captures.push(range);
+            });
+        if !matched {
+            captures.clear();
+        }
+        matched
+    }
+
+    /// Reports each capture by its index; a repeated index withdraws those after it.
+    ///
+    /// Only the latest `**` or `//` is ever widened after a miss, since it can absorb whatever
+    /// an earlier one could. So no step meets the same part twice.
+    fn walk(&self, address: &[u8], mut capture: impl FnMut(usize, Range<usize>)) -> bool {
+        let program = &self.program;
+        let part_at = |start: usize| {
+            let rest = address.get(start..)?;
+            Some(start..start + rest.iter().position(|&byte| byte == b'/').unwrap_or(rest.len()))
+        };
+        let mut here = Place::default();
+        // The place after the latest `**` or `//`, and where its capture starts if it has one.
+        let mut gap: Option<(Place, Option<usize>)> = None;
+        loop {
+            let step = program.steps.get(here.step);
+            here.step += 1;
+            match (step, part_at(here.offset)) {
+                (None, None) => return true,
+                (Some(_), None) => return false,
+                (Some(Step::AnyDepth), _) => gap = Some((here, None)),
+                (Some(Step::Plain(bytes)), Some(part))
+                    if program.plain[bytes.clone()] == address[part.clone()] =>
+                {
+                    here.offset = part.end + 1;
+                }
+                (Some(Step::Wild(wild)), Some(part))
+                    if program.part_matches(wild, &address[part.clone()]) =>
+                {
+                    capture(here.captures, here.take(part));
+                }
+                (Some(Step::SomeParts), Some(part)) => {
+                    let start = part.start;
+                    capture(here.captures, here.take(part));
+                    gap = Some((here, Some(start)));
+                }
+                _ => {
+                    let Some((after, capture_start)) = &mut gap else { return false };
+                    let Some(part) = part_at(after.offset) else { return false };
+                    after.offset = part.end + 1;
+                    if let Some(start) = *capture_start {
+                        capture(after.captures - 1, start..part.end);
+                    }
+                    here = *after;
+                }
+            }
+        }
+    }
+}
+
+/// How far a match has come.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    step: usize,
+    offset: usize,
+    captures: usize,
+}
+
+impl Place {
+    /// Moves past a captured part.
+    fn take(&mut self, part: Range<usize>) -> Range<usize> {
+        self.offset = part.end + 1;
+        self.captures += 1;
+        part
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&self.text)
+    }
+}
+
+/// The text of a pattern that matches just `address`. A byte that is not UTF-8 cannot be
+/// written in a route file, and becomes `?`.
+pub fn escape(address: &[u8]) -> String {
+    let mut text = String::with_capacity(address.len());
+    for chunk in address.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            if "\\?*[]{}".contains(character) || (character == '/' && text.ends_with('/')) {
+                text.push('\\');
+            }
+            text.push(character);
+        }
+        text.extend(chunk.invalid().iter().map(|_| '?'));
+    }
+    text
+}

@@ -1,0 +1,240 @@
+//! Compiles a pattern's text into steps, one for each part.
+
+use std::ops::Range;
+
+use crate::MAX_LENGTH;
+use crate::error::{Fault, PatternError};
+use crate::glob::{self, Character, Op};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Dialect {
+    /// OSC's patterns, with backslash and `**`.
+    Route,
+    /// OSC's patterns alone.
+    Incoming,
+}
+
+/// Ranges index `Program::plain` and `Program::ops`, except for `text`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Step {
+    Plain(Range<usize>),
+    Wild(Wild),
+    /// `**`
+    SomeParts,
+    /// `//`
+    AnyDepth,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Wild {
+    pub text: Range<usize>,
+    pub ops: Range<usize>,
+    /// The plain bytes before the first wildcard.
+    pub prefix: Range<usize>,
+    /// The plain bytes after the last wildcard.
+    pub suffix: Range<usize>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Program {
+    pub steps: Vec<Step>,
+    pub ops: Vec<Op>,
+    /// The text without its wildcards and escapes.
+    pub plain: Vec<u8>,
+}
+
+impl Program {
+    /// Replaces the program, keeping its memory.
+    pub fn compile(&mut self, text: &[u8], dialect: Dialect) -> Result<(), PatternError> {
+        self.steps.clear();
+        self.ops.clear();
+        self.plain.clear();
+        match text.len() {
+            0 => Err(Fault::Empty.at(0..0)),
+            length if length > MAX_LENGTH => Err(Fault::TooLong.at(0..length)),
+            _ => Parser { text, at: 0, dialect, program: self }.address(),
+        }
+    }
+
+    pub fn part_matches(&self, wild: &Wild, part: &[u8]) -> bool {
+        glob::matches(&self.ops[wild.ops.clone()], part)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Token {
+    character: Character,
+    escaped: bool,
+    start: usize,
+    end: usize,
+}
+
+impl Token {
+    /// The character, if it can have a special meaning. A slash divides even when escaped.
+    fn symbol(self) -> Option<char> {
+        char::from_u32(self.character).filter(|&symbol| !self.escaped || symbol == '/')
+    }
+
+    fn blame(self, fault: Fault) -> PatternError {
+        fault.at(self.start..self.end)
+    }
+}
+
+struct Parser<'a> {
+    text: &'a [u8],
+    at: usize,
+    dialect: Dialect,
+    program: &'a mut Program,
+}
+
+impl Parser<'_> {
+    fn next(&mut self) -> Result<Option<Token>, PatternError> {
+        let start = self.at;
+        let escaped = self.dialect == Dialect::Route && self.text.get(start) == Some(&b'\\');
+        self.at += usize::from(escaped);
+        match glob::first_character(&self.text[self.at..]) {
+            Some((character, length)) => {
+                self.at += length;
+                Ok(Some(Token { character, escaped, start, end: self.at }))
+            }
+            None if escaped => Err(Fault::TrailingBackslash.at(start..self.at)),
+            None => Ok(None),
+        }
+    }
+
+    /// The next token between `open` and its `close`, or `None` at that `close`.
+    fn next_inside(
+        &mut self,
+        opening: Token,
+        open: char,
+        close: char,
+    ) -> Result<Option<Token>, PatternError> {
+        match self.next()? {
+            Some(token) if token.symbol() == Some(close) => Ok(None),
+            Some(token) if token.symbol() != Some('/') => Ok(Some(token)),
+            _ => Err(opening.blame(Fault::Unpaired(open, close))),
+        }
+    }
+
+    fn address(&mut self) -> Result<(), PatternError> {
+        let mut after_bare_slash = false;
+        loop {
+            let start = self.at;
+            let (mut step, slash) = self.part()?;
+            let text = &self.text[start..slash.map_or(self.at, |slash| slash.start)];
+            let before_bare_slash = slash.is_some_and(|slash| !slash.escaped);
+            let after_depth = self.program.steps.last() == Some(&Step::AnyDepth);
+            if text.is_empty() && after_bare_slash && before_bare_slash {
+                step = Step::AnyDepth;
+            } else if text.is_empty() && after_depth && slash.is_none() {
+                return Err(Fault::TrailingDepth.at(start - 2..start));
+            } else if text == b"**" && text != self.text && self.dialect == Dialect::Route {
+                // On its own `**` is slashless, and so stays within one part.
+                step = Step::SomeParts;
+            }
+            if !(after_depth && step == Step::AnyDepth) {
+                self.program.steps.push(step);
+            }
+            if slash.is_none() {
+                return Ok(());
+            }
+            self.program.plain.push(b'/');
+            after_bare_slash = before_bare_slash;
+        }
+    }
+
+    /// Reads one part and the slash that ends it.
+    fn part(&mut self) -> Result<(Step, Option<Token>), PatternError> {
+        let (start, first_op, first_plain) =
+            (self.at, self.program.ops.len(), self.program.plain.len());
+        let mut prefix_end = None;
+        let mut suffix_start = first_plain;
+        let slash = loop {
+            let Some(token) = self.next()? else { break None };
+            match token.symbol() {
+                Some('/') => break Some(token),
+                Some('*') if self.program.ops[first_op..].last() == Some(&Op::Star) => {}
+                Some('*') => self.program.ops.push(Op::Star),
+                Some('?') => self.program.ops.push(Op::AnyOne),
+                Some('[') => self.brackets(token)?,
+                Some('{') => self.braces(token)?,
+                Some(']') => return Err(token.blame(Fault::Unpaired(']', '['))),
+                Some('}') => return Err(token.blame(Fault::Unpaired('}', '{'))),
+                _ => {
+                    self.program.ops.push(Op::Exactly(token.character));
+                    let bytes = &self.text[token.start + usize::from(token.escaped)..token.end];
+                    self.program.plain.extend_from_slice(bytes);
+                    continue;
+                }
+            }
+            suffix_start = self.program.plain.len();
+            prefix_end.get_or_insert(suffix_start);
+        };
+        let plain_end = self.program.plain.len();
+        let step = match prefix_end {
+            Some(prefix_end) => Step::Wild(Wild {
+                text: start..slash.map_or(self.at, |slash| slash.start),
+                ops: first_op..self.program.ops.len(),
+                prefix: first_plain..prefix_end,
+                suffix: suffix_start..plain_end,
+            }),
+            None => {
+                self.program.ops.truncate(first_op);
+                Step::Plain(first_plain..plain_end)
+            }
+        };
+        Ok((step, slash))
+    }
+
+    fn brackets(&mut self, opening: Token) -> Result<(), PatternError> {
+        let negated = self.text.get(self.at) == Some(&b'!');
+        self.at += usize::from(negated);
+        let class = self.program.ops.len();
+        self.program.ops.push(Op::Class { spans: 0, negated });
+        while let Some(low) = self.next_inside(opening, '[', ']')? {
+            let mut high = low;
+            if matches!(self.text[self.at..], [b'-', after, ..] if after != b']') {
+                self.at += 1;
+                high = self.next_inside(opening, '[', ']')?.unwrap_or(low);
+            }
+            if high.character < low.character {
+                return Err(Fault::BackwardRange.at(low.start..high.end));
+            }
+            self.program.ops.push(Op::Span(low.character, high.character));
+        }
+        match self.program.ops.len() - class - 1 {
+            0 => return Err(Fault::EmptyBrackets.at(opening.start..self.at)),
+            spans => self.program.ops[class] = Op::Class { spans, negated },
+        }
+        Ok(())
+    }
+
+    /// Each word but the last becomes: fork to the next word, its characters, jump to the end.
+    fn braces(&mut self, opening: Token) -> Result<(), PatternError> {
+        let first = self.program.ops.len();
+        let mut word = first;
+        self.program.ops.push(Op::Jump(1));
+        while let Some(token) = self.next_inside(opening, '{', '}')? {
+            let ops = &mut self.program.ops;
+            match token.symbol() {
+                Some(',') => {
+                    ops.push(Op::Jump(0));
+                    ops[word] = Op::Fork(ops.len() - word);
+                    word = ops.len();
+                    ops.push(Op::Jump(1));
+                }
+                Some(symbol @ ('*' | '?' | '[' | '{')) if self.dialect == Dialect::Route => {
+                    return Err(token.blame(Fault::WildcardInBraces(symbol)));
+                }
+                _ => ops.push(Op::Exactly(token.character)),
+            }
+        }
+        let end = self.program.ops.len();
+        for (index, op) in self.program.ops.iter_mut().enumerate().skip(first) {
+            if *op == Op::Jump(0) {
+                *op = Op::Jump(end - index);
+            }
+        }
+        Ok(())
+    }
+}

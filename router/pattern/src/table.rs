@@ -1,0 +1,320 @@
+//! Many patterns as one tree of address parts.
+
+use std::hash::BuildHasher;
+use std::mem;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use crate::syntax::{Dialect, Program, Step, Wild};
+use crate::{MAX_LENGTH, Pattern};
+
+/// What one incoming pattern may cost, in names visited plus bytes times operations matched.
+/// `//*` against 10,000 routes needs about a tenth of it.
+const WORK_BUDGET: usize = 2_000_000;
+
+type NodeId = usize;
+
+const ROOT: NodeId = 0;
+
+/// Finds the patterns that match an address, at a cost that follows the address.
+///
+/// Wildcard parts at one place in the tree are told apart by their plain beginning and end;
+/// only different ones that share both are tried one by one.
+#[derive(Debug)]
+pub struct Table {
+    patterns: Vec<Pattern>,
+    nodes: Vec<Node>,
+    catch_alls: Vec<u32>,
+}
+
+#[derive(Debug, Default)]
+struct Node {
+    /// The patterns that end here.
+    ends: SmallVec<[u32; 4]>,
+    plain: HashMap<Box<[u8]>, NodeId>,
+    wild: Option<Box<WildEdges>>,
+    some_parts: Option<NodeId>,
+    any_depth: Option<NodeId>,
+}
+
+#[derive(Debug, Default)]
+struct WildEdges {
+    /// Edges with no plain beginning or end, such as `*`.
+    bare: Vec<WildEdge>,
+    /// Every pair of prefix and suffix lengths in `by_affixes`.
+    affix_lengths: Vec<(usize, usize)>,
+    by_affixes: HashMap<u64, SmallVec<[WildEdge; 1]>>,
+}
+
+#[derive(Debug)]
+struct WildEdge {
+    /// The pattern whose program `wild` refers to.
+    pattern: usize,
+    wild: Wild,
+    to: NodeId,
+}
+
+impl WildEdges {
+    fn key(&self, prefix: &[u8], suffix: &[u8]) -> u64 {
+        self.by_affixes.hasher().hash_one((prefix, suffix))
+    }
+
+    fn add(&mut self, edge: WildEdge, program: &Program) {
+        let prefix = &program.plain[edge.wild.prefix.clone()];
+        let suffix = &program.plain[edge.wild.suffix.clone()];
+        let lengths = (prefix.len(), suffix.len());
+        if lengths == (0, 0) {
+            return self.bare.push(edge);
+        }
+        if !self.affix_lengths.contains(&lengths) {
+            self.affix_lengths.push(lengths);
+        }
+        self.by_affixes.entry(self.key(prefix, suffix)).or_default().push(edge);
+    }
+
+    /// Visits, once each, the edges that could match `part`.
+    fn candidates(&self, part: &[u8], mut visit: impl FnMut(&WildEdge)) {
+        self.bare.iter().for_each(&mut visit);
+        for &(prefix, suffix) in &self.affix_lengths {
+            if prefix + suffix <= part.len()
+                && let Some(edges) =
+                    self.by_affixes.get(&self.key(&part[..prefix], &part[part.len() - suffix..]))
+            {
+                edges.iter().for_each(&mut visit);
+            }
+        }
+    }
+}
+
+/// A pattern that an address reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Hit {
+    /// Its position in the list given to [`Table::new`].
+    pub index: u32,
+    /// The address was itself a pattern, and named this plain one.
+    pub expanded: bool,
+}
+
+/// The result of [`Table::find`] and its working memory; reuse it, with any table.
+#[derive(Debug, Default)]
+pub struct Found {
+    hits: Vec<Hit>,
+    gave_up: bool,
+    current: Vec<NodeId>,
+    next: Vec<NodeId>,
+    /// Nodes behind `**` or `//`, which stay reached whatever parts follow.
+    lasting: NodeSet,
+    incoming: Program,
+}
+
+impl Found {
+    /// The patterns reached, in index order, each once.
+    pub fn hits(&self) -> &[Hit] {
+        &self.hits
+    }
+
+    /// The address looked like a pattern but was too long or too costly to expand. The hits are
+    /// then those of its plain text alone: half an expansion would be an arbitrary half.
+    pub fn gave_up(&self) -> bool {
+        self.gave_up
+    }
+}
+
+/// A set that is emptied in time proportional to its content.
+#[derive(Debug, Default)]
+struct NodeSet {
+    members: Vec<NodeId>,
+    present: Vec<bool>,
+}
+
+impl NodeSet {
+    fn insert(&mut self, node: NodeId) -> bool {
+        if node >= self.present.len() {
+            self.present.resize(node + 1, false);
+        }
+        let new = !mem::replace(&mut self.present[node], true);
+        if new {
+            self.members.push(node);
+        }
+        new
+    }
+
+    fn clear(&mut self) {
+        while let Some(node) = self.members.pop() {
+            self.present[node] = false;
+        }
+    }
+}
+
+impl Table {
+    /// Compiles the tree.
+    pub fn new(patterns: Vec<Pattern>) -> Self {
+        let mut nodes = vec![Node::default()];
+        let mut catch_alls = Vec::new();
+        let mut wild_children = HashMap::<(NodeId, &str), NodeId>::default();
+        for (index, pattern) in (0..).zip(&patterns) {
+            if pattern.is_any() {
+                catch_alls.push(index);
+                continue;
+            }
+            let program = &pattern.program;
+            let mut at = ROOT;
+            for step in &program.steps {
+                let fresh = nodes.len();
+                let node = &mut nodes[at];
+                at = match step {
+                    Step::Plain(bytes) => {
+                        let name = &program.plain[bytes.clone()];
+                        node.plain.get(name).copied().unwrap_or_else(|| {
+                            node.plain.insert(name.into(), fresh);
+                            fresh
+                        })
+                    }
+                    Step::Wild(wild) => *wild_children
+                        .entry((at, &pattern.text[wild.text.clone()]))
+                        .or_insert_with(|| {
+                            let edge =
+                                WildEdge { pattern: index as usize, wild: wild.clone(), to: fresh };
+                            node.wild.get_or_insert_default().add(edge, program);
+                            fresh
+                        }),
+                    Step::SomeParts => *node.some_parts.get_or_insert(fresh),
+                    Step::AnyDepth => *node.any_depth.get_or_insert(fresh),
+                };
+                if at == fresh {
+                    nodes.push(Node::default());
+                }
+            }
+            nodes[at].ends.push(index);
+        }
+        Self { patterns, nodes, catch_alls }
+    }
+
+    /// Replaces `found` with the patterns that match `address` as plain text and, if it is an
+    /// OSC pattern itself, the plain ones that it matches.
+    pub fn find(&self, address: &[u8], found: &mut Found) {
+        found.hits.clear();
+        found.gave_up = false;
+        found.hits.extend(self.catch_alls.iter().map(|&index| Hit { index, expanded: false }));
+        self.follow_text(address, found);
+        if looks_like_pattern(address) {
+            found.gave_up = address.len() > MAX_LENGTH
+                || (found.incoming.compile(address, Dialect::Incoming).is_ok()
+                    && self.expand(found).is_none());
+        }
+        if found.hits.len() > 1 {
+            // Of two hits on one pattern the unexpanded one sorts first, and stays.
+            found.hits.sort_unstable();
+            found.hits.dedup_by_key(|hit| hit.index);
+        }
+    }
+
+    fn follow_text(&self, address: &[u8], found: &mut Found) {
+        let Found { hits, current, next, lasting, .. } = found;
+        lasting.clear();
+        current.clear();
+        current.push(ROOT);
+        for part in address.split(|&byte| byte == b'/') {
+            next.clear();
+            let lasting_before = lasting.members.len();
+            for position in 0..current.len() + lasting_before {
+                let id = current
+                    .get(position)
+                    .copied()
+                    .unwrap_or_else(|| lasting.members[position - current.len()]);
+                self.leave(&self.nodes[id], part, next, lasting);
+            }
+            mem::swap(current, next);
+            if current.is_empty() && lasting.members.is_empty() {
+                return;
+            }
+        }
+        self.collect(current, false, hits);
+        self.collect(&lasting.members, false, hits);
+    }
+
+    /// Follows every edge of `node` that takes `part`.
+    #[inline]
+    fn leave(&self, node: &Node, part: &[u8], next: &mut Vec<NodeId>, lasting: &mut NodeSet) {
+        let mut arrive = |id: NodeId, lasts: bool| {
+            if lasts {
+                lasting.insert(id);
+            } else {
+                next.push(id);
+            }
+            if let Some(below) = self.nodes[id].any_depth {
+                lasting.insert(below);
+            }
+        };
+        if let Some(&id) = node.plain.get(part) {
+            arrive(id, false);
+        }
+        if let Some(edges) = &node.wild {
+            edges.candidates(part, |edge| {
+                if self.patterns[edge.pattern].program.part_matches(&edge.wild, part) {
+                    arrive(edge.to, false);
+                }
+            });
+        }
+        if let Some(id) = node.some_parts {
+            arrive(id, true);
+        }
+    }
+
+    /// Runs `found.incoming` over the plain edges, where only plain patterns end.
+    /// `None` means that the budget ran out.
+    fn expand(&self, found: &mut Found) -> Option<()> {
+        let Found { hits, current, next, lasting: below, incoming, .. } = found;
+        let mut budget = WORK_BUDGET;
+        let mut spend = |work: usize| budget.checked_sub(work).map(|left| budget = left);
+        current.clear();
+        current.push(ROOT);
+        for step in &incoming.steps {
+            next.clear();
+            spend(current.len())?;
+            match step {
+                Step::Plain(bytes) => {
+                    let name = &incoming.plain[bytes.clone()];
+                    next.extend(current.iter().filter_map(|&id| self.nodes[id].plain.get(name)));
+                }
+                Step::Wild(wild) => {
+                    for (name, &child) in current.iter().flat_map(|&id| &self.nodes[id].plain) {
+                        spend((name.len() + 1) * wild.ops.len())?;
+                        if incoming.part_matches(wild, name) {
+                            next.push(child);
+                        }
+                    }
+                }
+                // The incoming dialect has no `**`.
+                Step::AnyDepth | Step::SomeParts => {
+                    below.clear();
+                    while let Some(id) = current.pop() {
+                        spend(1)?;
+                        if below.insert(id) {
+                            current.extend(self.nodes[id].plain.values());
+                        }
+                    }
+                    next.extend(&below.members);
+                }
+            }
+            mem::swap(current, next);
+        }
+        self.collect(current, true, hits);
+        Some(())
+    }
+
+    fn collect(&self, reached: &[NodeId], expanded: bool, hits: &mut Vec<Hit>) {
+        for &id in reached {
+            hits.extend(self.nodes[id].ends.iter().map(|&index| Hit { index, expanded }));
+        }
+    }
+}
+
+fn looks_like_pattern(address: &[u8]) -> bool {
+    let mut previous = 0;
+    address.iter().any(|&byte| {
+        let doubled_slash = mem::replace(&mut previous, byte) == b'/' && byte == b'/';
+        doubled_slash || matches!(byte, b'*' | b'?' | b'[' | b'{')
+    })
+}
