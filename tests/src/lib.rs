@@ -1,5 +1,6 @@
 //! What the end-to-end tests share: the built program, its peers, and waiting for events.
 
+mod cable;
 mod process;
 mod router;
 mod udp;
@@ -10,6 +11,7 @@ use std::process::Command;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+pub use cable::Cable;
 pub use process::Process;
 pub use router::Router;
 pub use udp::UdpPeer;
