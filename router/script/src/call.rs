@@ -1,0 +1,122 @@
+//! The call in progress on this thread: what it may know, and what it has asked for so far.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use parking_lot::{ArcMutexGuard, RawMutex};
+use rhai::{ImmutableString, Module};
+
+use crate::code::Code;
+use crate::limits::{LOG_CHARS, LOG_LINES, MEMORY, SENDS, TIMERS};
+use crate::message::Msg;
+use crate::stage::{Tempo, Values};
+use crate::timers::Change;
+use crate::{Outcome, Stage, Time};
+
+pub struct Outgoing {
+    pub endpoint: Option<ImmutableString>,
+    pub message: Msg,
+    pub at: Option<u64>,
+    pub reliable: bool,
+}
+
+/// What a call has asked for. None of it happens if the call fails, except the log.
+#[derive(Default)]
+pub struct Requests {
+    pub sends: Vec<Outgoing>,
+    pub timers: Vec<Change>,
+    pub log: Vec<String>,
+    pub tempo: Option<Tempo>,
+}
+
+#[derive(Default)]
+pub struct Call {
+    /// `None` while a file's top level runs.
+    pub code: Option<Arc<Code>>,
+    /// The modules that the running top level imports, by the path as it wrote it.
+    pub imports: Vec<(ImmutableString, Arc<Module>)>,
+    pub now: Time,
+    /// The message's time, or when the timer was due.
+    pub time: u64,
+    /// The exact beat, for a timer that was due at one.
+    pub beat: Option<f64>,
+    /// In `init` and `on_start`: how many timers they have started without a name.
+    pub unnamed_at_start: Option<usize>,
+    pub running_timers: usize,
+    pub bytes_sent: usize,
+    /// Takes the place of the real stage while a script is tried out.
+    pub trial_stage: Option<Stage>,
+    /// Held from first use to the end of the call, so that reading and then writing is atomic.
+    pub values: Option<ArcMutexGuard<RawMutex, Values>>,
+    pub requests: Requests,
+}
+
+thread_local! {
+    static CALL: RefCell<Call> = RefCell::default();
+}
+
+/// `work` must not run script code.
+pub fn with<T>(work: impl FnOnce(&mut Call) -> T) -> T {
+    CALL.with_borrow_mut(work)
+}
+
+impl Call {
+    pub fn code(&self) -> Outcome<&Arc<Code>> {
+        let outside = "this cannot be done outside a function; move it into `fn on_start()`";
+        self.code.as_ref().ok_or_else(|| outside.into())
+    }
+
+    fn stage(&self) -> Outcome<&Stage> {
+        Ok(self.trial_stage.as_ref().unwrap_or(&self.code()?.stage))
+    }
+
+    pub fn tempo(&self) -> Outcome<Tempo> {
+        self.requests.tempo.map_or_else(|| Ok(self.stage()?.tempo_map()), Ok)
+    }
+
+    pub fn beat(&self) -> Outcome<f64> {
+        self.beat.map_or_else(|| Ok(self.tempo()?.beat_at(self.time)), Ok)
+    }
+
+    pub fn values(&mut self) -> Outcome<&mut Values> {
+        let guard = match self.values.take() {
+            Some(guard) => guard,
+            None => self.stage()?.0.values.lock_arc(),
+        };
+        Ok(self.values.insert(guard))
+    }
+
+    pub fn send(&mut self, outgoing: Outgoing) -> Outcome<()> {
+        self.code()?;
+        self.bytes_sent += outgoing.message.bytes().len();
+        if self.requests.sends.len() >= SENDS || self.bytes_sent > MEMORY {
+            let megabytes = MEMORY >> 20;
+            return Err(
+                format!("one call can send at most {SENDS} messages or {megabytes} MB").into()
+            );
+        }
+        self.requests.sends.push(outgoing);
+        Ok(())
+    }
+
+    pub fn change_timers(&mut self, change: Change) -> Outcome<()> {
+        self.code()?;
+        // A full table must still let a script cancel its timers.
+        let starts = matches!(change, Change::Start(_));
+        self.running_timers += usize::from(starts);
+        if starts && self.running_timers > TIMERS || self.requests.timers.len() >= 2 * TIMERS {
+            return Err(format!("a script can have at most {TIMERS} timers").into());
+        }
+        self.requests.timers.push(change);
+        Ok(())
+    }
+
+    pub fn log(&mut self, text: &str) {
+        let log = &mut self.requests.log;
+        if log.len() < LOG_LINES {
+            log.push(text.chars().take(LOG_CHARS).collect());
+        } else if log.len() == LOG_LINES {
+            log.push(format!("(only {LOG_LINES} lines are logged for one call)"));
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! One compiled version of a script with its imports, and calls into it.
+
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::Mutex;
+use rhai::{
+    AST, Caches, Dynamic, EvalAltResult, EvalContext, FnPtr, GlobalRuntimeState, Position, Scope,
+};
+
+use crate::engine::ENGINE;
+use crate::{Outcome, Stage, limits};
+
+pub struct Code {
+    /// The script's own file is last, after all that it imports.
+    pub files: Vec<File>,
+    pub stage: Stage,
+    pub suspended: AtomicBool,
+}
+
+pub struct File {
+    pub ast: AST,
+    /// The constants and imports that the top level left.
+    globals: GlobalRuntimeState,
+    /// Kept between calls: rhai's own `call_fn` looks up every function afresh each time.
+    /// A failed call leaves none, in case it ended half-way through changing them.
+    warm: Mutex<Option<Box<(GlobalRuntimeState, Caches, Scope<'static>)>>>,
+}
+
+impl Code {
+    pub fn main(&self) -> &File {
+        &self.files[self.files.len() - 1]
+    }
+
+    /// The file in which a timer can call `function`: `preferred`, if it has one of that name.
+    pub fn file_with(&self, function: &FnPtr, preferred: &str) -> Option<&File> {
+        let files =
+            self.files.iter().filter(|file| file.has(function.fn_name(), function.curry().len()));
+        files.max_by_key(|file| file.name() == preferred)
+    }
+}
+
+impl File {
+    pub fn new(ast: AST, globals: GlobalRuntimeState) -> Self {
+        Self { ast, globals, warm: Mutex::new(None) }
+    }
+
+    pub fn name(&self) -> &str {
+        self.ast.source().unwrap_or_default()
+    }
+
+    pub fn has(&self, function: &str, parameters: usize) -> bool {
+        self.ast.shared_lib().get_script_fn(function, parameters).is_some()
+    }
+
+    /// Calls a function under the watch. `args` begins with `this`.
+    pub fn call(&self, function: &str, args: &mut [&mut Dynamic]) -> Outcome<Dynamic> {
+        let mut slot = self.warm.lock();
+        let mut warm = slot
+            .take()
+            .unwrap_or_else(|| Box::new((self.globals.clone(), Caches::new(), Scope::new())));
+        let (globals, caches, scope) = &mut *warm;
+        let outcome = limits::watched(1, || {
+            EvalContext::new(&ENGINE, globals, caches, scope, None)
+                .call_fn_raw(function, true, true, args)
+        });
+        *slot = outcome.is_ok().then_some(warm);
+        outcome.or_else(|error| match *error {
+            EvalAltResult::Exit(value, _) => Ok(value),
+            _ => Err(error),
+        })
+    }
+
+    /// Where a function's body begins.
+    pub fn position_of(&self, function: &str) -> Position {
+        let definition = self.ast.iter_fn_def().find(|definition| definition.name == function);
+        definition.map_or(Position::NONE, |definition| definition.body.start_position())
+    }
+}
+
+/// A run-time error in a user's words.
+pub struct Failure {
+    pub file: String,
+    pub position: Position,
+    pub cause: String,
+    pub is_overrun: bool,
+}
+
+impl Failure {
+    /// `file` and `position` serve where rhai gives none, as for an overrun.
+    pub fn new(mut error: EvalAltResult, file: &str, mut position: Position) -> Self {
+        let mut file = file.to_owned();
+        while let EvalAltResult::ErrorInFunctionCall(_, source, inner, call) = error {
+            position = call.or_else(position);
+            if !source.is_empty() && !inner.position().is_none() {
+                file = source;
+            }
+            error = *inner;
+        }
+        let position = error.take_position().or_else(position);
+        let is_overrun = error.is_system_exception();
+        let cause = match &error {
+            EvalAltResult::ErrorTerminated(why, _) | EvalAltResult::ErrorRuntime(why, _) => {
+                match limits::weigh(why, limits::SIZE) {
+                    Some(_) => why.to_string(),
+                    None => "it threw a value that is too large to show".to_owned(),
+                }
+            }
+            EvalAltResult::ErrorUnboundThis(_) => {
+                "this function has no `this`; call it as `this.name(...)`".to_owned()
+            }
+            EvalAltResult::ErrorStackOverflow(_) => {
+                "its functions call each other too deeply".to_owned()
+            }
+            EvalAltResult::ErrorFunctionNotFound(signature, _) if signature.contains("()") => {
+                format!(
+                    "cannot do `{signature}`: `()` is a missing value, such as a key that `init` does not set"
+                )
+            }
+            EvalAltResult::ErrorFunctionNotFound(signature, _) => {
+                format!("cannot do `{signature}` with values of these types")
+            }
+            EvalAltResult::ErrorMismatchDataType(wanted, got, _)
+                if wanted == "string" && got == "i64" =>
+            {
+                "expected text, but got a number; to use a number as a map's key, write `${number}`"
+                    .to_owned()
+            }
+            other => other.to_string(),
+        };
+        Self { file, position, cause: cause.chars().take(limits::LOG_CHARS).collect(), is_overrun }
+    }
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}:{}: {}", self.file, self.position.line().unwrap_or(1), self.cause)
+    }
+}

@@ -1,0 +1,155 @@
+//! The one rhai engine that all scripts share.
+
+use std::any::TypeId;
+use std::fmt::Write;
+use std::sync::{Arc, LazyLock};
+
+use rhai::packages::{
+    BasicArrayPackage, BasicBlobPackage, BasicMapPackage, BasicMathPackage, BitFieldPackage,
+    CorePackage, LogicPackage, MoreStringPackage, Package,
+};
+use rhai::{
+    Array, Dynamic, Engine, EvalAltResult, EvalContext, FuncRegistration, ImmutableString, Module,
+    ModuleResolver, NativeCallContext, OptimizationLevel, Position,
+};
+
+use crate::limits::{self, MEMORY, SIZE, too_large};
+use crate::{Outcome, call, functions, message, music, value};
+
+pub const NO_SLEEP: &str =
+    "a script cannot sleep; use `send_after` or `after` to do something later";
+
+pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
+    let mut engine = parser();
+    engine.set_optimization_level(OptimizationLevel::Simple);
+    // All of rhai's standard packages but the one that reads a clock.
+    let mut standard = Module::new();
+    CorePackage::init(&mut standard);
+    BitFieldPackage::init(&mut standard);
+    LogicPackage::init(&mut standard);
+    BasicMathPackage::init(&mut standard);
+    BasicArrayPackage::init(&mut standard);
+    BasicBlobPackage::init(&mut standard);
+    BasicMapPackage::init(&mut standard);
+    MoreStringPackage::init(&mut standard);
+    engine
+        .register_global_module(standard.into())
+        .set_module_resolver(Imports)
+        .set_max_call_levels(64)
+        .set_max_variables(1024)
+        .on_progress(|_| limits::step())
+        .on_print(|text| call::with(|call| call.log(text)))
+        .on_debug(|text, _, _| call::with(|call| call.log(text)));
+    #[allow(deprecated, reason = "rhai marks this as liable to change, not as obsolete")]
+    engine.on_var(constant);
+    bound_standard_functions(&mut engine);
+    register_text(&mut engine);
+    message::register(&mut engine);
+    functions::register(&mut engine);
+    music::register(&mut engine);
+    engine
+});
+
+/// An engine that reads the same language, and keeps every expression as it was written.
+pub fn parser() -> Engine {
+    let mut engine = Engine::new_raw();
+    engine
+        .set_optimization_level(OptimizationLevel::None)
+        .set_max_expr_depths(256, 256)
+        .set_max_string_size(SIZE)
+        .set_max_array_size(SIZE)
+        .set_max_map_size(SIZE)
+        .disable_symbol("eval");
+    engine
+}
+
+/// Lets functions see the top-level constants of their file.
+fn constant(name: &str, index: usize, context: EvalContext) -> Outcome<Option<Dynamic>> {
+    if index > 0 || context.scope().contains(name) {
+        return Ok(None);
+    }
+    let constants = context.global_runtime_state().constants.as_ref();
+    Ok(constants.and_then(|constants| constants.read().ok()?.get(name).cloned()))
+}
+
+/// Serves the modules that were loaded for the running top level.
+struct Imports;
+
+impl ModuleResolver for Imports {
+    fn resolve(
+        &self,
+        _: &Engine,
+        _: Option<&str>,
+        path: &str,
+        at: Position,
+    ) -> Outcome<Arc<Module>> {
+        call::with(|call| call.imports.iter().find(|(name, _)| name == path).cloned())
+            .map(|(_, module)| module)
+            .ok_or_else(|| EvalAltResult::ErrorModuleNotFound(path.to_owned(), at).into())
+    }
+}
+
+/// Replaces the functions that could block or fill memory within one operation.
+fn bound_standard_functions(engine: &mut Engine) {
+    fn replace(text: &mut ImmutableString, old: &str, new: &str) -> Outcome<()> {
+        let count = text.matches(old).count();
+        if (text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len())) > SIZE {
+            return too_large("Length of string");
+        }
+        *text = text.replace(old, new).into();
+        Ok(())
+    }
+    fn pad_text(text: &mut ImmutableString, len: i64, padding: &str) -> Outcome<()> {
+        if len > SIZE as i64 {
+            return too_large("Length of string");
+        }
+        let missing = (len.max(0) as usize).saturating_sub(text.chars().count());
+        text.make_mut().extend(padding.chars().cycle().take(missing));
+        Ok(())
+    }
+    fn pad_array(items: &mut Array, len: i64, item: Dynamic) -> Outcome<()> {
+        if len > items.len() as i64 {
+            if len > SIZE as i64 || limits::weigh(&item, MEMORY / len as usize).is_none() {
+                return too_large("Size of array");
+            }
+            items.resize(len as usize, item);
+        }
+        Ok(())
+    }
+    let changing = |name| FuncRegistration::new(name).with_purity(false);
+    changing("replace").register_into_engine(engine, replace);
+    changing("replace")
+        .register_into_engine(engine, |text: &mut ImmutableString, old: char, new: &str| {
+            replace(text, &old.to_string(), new)
+        });
+    changing("pad").register_into_engine(engine, pad_text);
+    changing("pad").register_into_engine(engine, pad_array);
+    engine.register_fn("sleep", |_: i64| -> Outcome<()> { Err(NO_SLEEP.into()) });
+    engine.register_fn("sleep", |_: f64| -> Outcome<()> { Err(NO_SLEEP.into()) });
+}
+
+/// `log`, and the text of numbers that came from an address.
+fn register_text(engine: &mut Engine) {
+    for number in [TypeId::of::<i64>(), TypeId::of::<f64>()] {
+        // Only a raw function sees a value's tag.
+        engine.register_raw_fn("to_string", [number], |_, args| {
+            let mut text = ImmutableString::new();
+            let _ = match value::spell(args[0]) {
+                Some(spelling) => text.make_mut().write_str(&spelling),
+                None => write!(text.make_mut(), "{}", args[0]),
+            };
+            Ok(text)
+        });
+    }
+    fn log(context: NativeCallContext<'_>, value: Dynamic) -> Outcome<()> {
+        let text: ImmutableString = context.call_native_fn("to_string", (value,))?;
+        call::with(|call| call.log(&text));
+        Ok(())
+    }
+    engine.register_fn("log", log);
+    // rhai's own `log(x)` is a logarithm.
+    engine.register_fn("log", |context: NativeCallContext<'_>, value: f64| {
+        log(context, value.into())
+    });
+    engine.register_fn("log10", |value: Dynamic| value::number(&value).map(f64::log10));
+}

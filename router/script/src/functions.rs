@@ -1,0 +1,212 @@
+//! The functions by which a script acts: sending, timers, tempo and shared state.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rhai::{Array, Dynamic, Engine, FnPtr, ImmutableString, NativeCallContext};
+
+use crate::call::{self, Call, Outgoing};
+use crate::limits::{TIMER_MEMORY, too_large, weigh};
+use crate::message::Msg;
+use crate::timers::{Action, Change, Due, Timer};
+use crate::value::{kind, number};
+use crate::{Outcome, check};
+
+const YEAR_IN_MS: f64 = 365.0 * 86_400_000.0;
+/// The shortest steps of a timer, which keep a chain of them from holding time still.
+const LEAST_MS: f64 = 1.0;
+const LEAST_BEATS: f64 = 1.0 / 128.0;
+const MOST_BEATS: f64 = 1e9;
+
+fn within(value: &Dynamic, least: f64, most: f64, what: &str) -> Outcome<f64> {
+    match number(value)? {
+        value if (least..=most).contains(&value) => Ok(value),
+        value => Err(format!("{what} must be from {least} to {most}, not {value}").into()),
+    }
+}
+
+fn nanos(ms: f64) -> u64 {
+    (ms * 1e6).round() as u64
+}
+
+/// A time in the past means at once.
+fn delay(ms: &Dynamic) -> Outcome<f64> {
+    within(ms, -YEAR_IN_MS, YEAR_IN_MS, "a delay in milliseconds")
+}
+
+/// Reads `"endpoint:/address", args` and `"endpoint", message`.
+fn addressed(target: &str, content: &Dynamic) -> Outcome<(ImmutableString, Msg)> {
+    let (endpoint, message) = match (target.split_once(':'), content.read_lock::<Msg>()) {
+        (Some((endpoint, address)), Some(message)) => (endpoint, message.with_address(address)?),
+        (Some((endpoint, address)), None) => (endpoint, Msg::new(address, content)?),
+        (None, Some(message)) if !target.starts_with('/') => (target, message.clone()),
+        (None, _) => {
+            return Err(format!("cannot send to {target:?}; {}", check::TARGET_FORM).into());
+        }
+    };
+    Ok((endpoint.into(), message))
+}
+
+fn send(target: &str, content: &Dynamic, at: Option<u64>, reliable: bool) -> Outcome<()> {
+    let (endpoint, message) = addressed(target, content)?;
+    call::with(|call| call.send(Outgoing { endpoint: Some(endpoint), message, at, reliable }))
+}
+
+fn send_after(ms: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+    let at = call::with(|call| call.time).saturating_add(nanos(delay(ms)?));
+    send(target, content, Some(at), false)
+}
+
+fn send_at(time: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+    let at = number(time)?;
+    if at.is_nan() || at > call::with(|call| call.time) as f64 / 1e6 + YEAR_IN_MS {
+        return Err("that time is over a year away; write one like `now() + 500`".into());
+    }
+    send(target, content, Some(nanos(at)), false)
+}
+
+/// It waits as a timer, so that it follows changes of tempo.
+fn send_at_beat(beat: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+    let due = Due::Beat { at: within(beat, -MOST_BEATS, MOST_BEATS, "a beat")?, step: None };
+    let (endpoint, message) = addressed(target, content)?;
+    let action = Action::Send { endpoint, message };
+    let timer = Timer { name: unique_name(), due, action, from_start: false };
+    call::with(|call| call.change_timers(Change::Start(timer)))
+}
+
+fn unique_name() -> ImmutableString {
+    static COUNT: AtomicU64 = AtomicU64::new(0);
+    format!("#{}", COUNT.fetch_add(1, Ordering::Relaxed)).into()
+}
+
+type Schedule = fn(&Call, &Dynamic) -> Outcome<Due>;
+
+/// The functions that start timers, and when each makes its timer due.
+pub const TIMER_STARTERS: [(&str, Schedule); 4] = [
+    ("after", |call, ms| {
+        Ok(Due::Time { at: call.time.saturating_add(nanos(delay(ms)?.max(LEAST_MS))), step: None })
+    }),
+    ("every", |call, ms| {
+        let step = nanos(within(ms, LEAST_MS, YEAR_IN_MS, "a period in milliseconds")?);
+        Ok(Due::Time { at: call.time.saturating_add(step), step: Some(step) })
+    }),
+    ("after_beats", |call, beats| {
+        let beats = within(beats, 0.0, MOST_BEATS, "a number of beats")?.max(LEAST_BEATS);
+        Ok(Due::Beat { at: call.beat()? + beats, step: None })
+    }),
+    ("every_beats", |call, beats| {
+        let step = within(beats, LEAST_BEATS, MOST_BEATS, "a number of beats")?;
+        let turns = (call.beat()? / step + 1e-9).floor() + 1.0;
+        Ok(Due::Beat { at: turns * step, step: Some(step) })
+    }),
+];
+
+fn start_timer(
+    context: &NativeCallContext<'_>,
+    schedule: Schedule,
+    name: Option<ImmutableString>,
+    amount: &Dynamic,
+    function: Dynamic,
+) -> Outcome<ImmutableString> {
+    if weigh(&function, TIMER_MEMORY).is_none() {
+        return too_large("Size of what a timer captures");
+    }
+    let function = match function.try_cast_result::<FnPtr>() {
+        Ok(function) => function,
+        Err(name) if name.is_string() => FnPtr::new(name.into_immutable_string()?)?,
+        Err(other) => return Err(format!("a timer needs a function, not {}", kind(&other)).into()),
+    };
+    let file = ImmutableString::from(context.global_runtime_state().source().unwrap_or_default());
+    call::with(|call| {
+        let (code, due) = (call.code()?.clone(), schedule(call, amount)?);
+        if code.file_with(&function, &file).is_none() {
+            let name = if function.is_anonymous() { "|| ..." } else { function.fn_name() };
+            return Err(format!(
+                "a timer needs a function with no parameters, and `{name}` is not one"
+            )
+            .into());
+        }
+        let is_plain = !function.is_anonymous() && !function.is_curried();
+        let name = name.unwrap_or_else(|| match &mut call.unnamed_at_start {
+            _ if is_plain && due.repeats() => function.fn_name().into(),
+            Some(count) => {
+                *count += 1;
+                format!("#start{count}").into()
+            }
+            None => unique_name(),
+        });
+        let (action, from_start) =
+            (Action::Call { function, file, code }, call.unnamed_at_start.is_some());
+        call.change_timers(Change::Start(Timer { name: name.clone(), due, action, from_start }))?;
+        Ok(name)
+    })
+}
+
+fn cancel(name: &str) -> Outcome<()> {
+    call::with(|call| call.change_timers(Change::Cancel(name.into())))
+}
+
+fn set_tempo(per_minute: Dynamic) -> Outcome<()> {
+    let per_minute = within(&per_minute, 1.0, 1000.0, "a tempo in beats a minute")?;
+    call::with(|call| {
+        let mut tempo = call.tempo()?;
+        if tempo.per_minute != per_minute {
+            tempo.change(per_minute, call.time.min(call.now.mono));
+            call.requests.tempo = Some(tempo);
+        }
+        Ok(())
+    })
+}
+
+fn get_shared(key: &str, default: Dynamic) -> Outcome<Dynamic> {
+    call::with(|call| Ok(call.values()?.get(key).unwrap_or(default)))
+}
+
+pub fn register(engine: &mut Engine) {
+    let none = || Dynamic::from(Array::new());
+    for (name, reliable) in [("send", false), ("send_reliable", true)] {
+        engine.register_fn(name, move |to: &str| send(to, &none(), None, reliable));
+        engine.register_fn(name, move |to: &str, args: Dynamic| send(to, &args, None, reliable));
+    }
+    type SendLater = fn(&Dynamic, &str, &Dynamic) -> Outcome<()>;
+    let later: [(&str, SendLater); 3] =
+        [("send_after", send_after), ("send_at", send_at), ("send_at_beat", send_at_beat)];
+    for (name, send) in later {
+        engine.register_fn(name, move |when: Dynamic, to: &str| send(&when, to, &none()));
+        engine.register_fn(name, move |when: Dynamic, to: &str, args: Dynamic| {
+            send(&when, to, &args)
+        });
+    }
+    for (starter, schedule) in TIMER_STARTERS {
+        engine.register_fn(
+            starter,
+            move |context: NativeCallContext<'_>, amount: Dynamic, function: Dynamic| {
+                start_timer(&context, schedule, None, &amount, function)
+            },
+        );
+        engine.register_fn(
+            starter,
+            move |context: NativeCallContext<'_>,
+                  name: ImmutableString,
+                  amount: Dynamic,
+                  function: Dynamic| {
+                start_timer(&context, schedule, Some(name), &amount, function)
+            },
+        );
+    }
+    engine
+        .register_fn("cancel", cancel)
+        .register_fn("cancel", |function: FnPtr| cancel(function.fn_name()))
+        .register_fn("cancel", |_never_started: ()| ())
+        .register_fn("now", || call::with(|call| call.time as f64 / 1e6))
+        .register_fn("unix_time", || {
+            call::with(|call| (call.time as f64 + call.now.wall_offset as f64) / 1e9)
+        })
+        .register_fn("tempo", || call::with(|call| call.tempo().map(|tempo| tempo.per_minute)))
+        .register_fn("set_tempo", set_tempo)
+        .register_fn("beat", || call::with(|call| call.beat()))
+        .register_fn("get_shared", |key: &str| get_shared(key, Dynamic::UNIT))
+        .register_fn("get_shared", get_shared)
+        .register_fn("set_shared", |key: ImmutableString, value: Dynamic| {
+            call::with(|call| call.values()?.set(key, value))
+        });
+}

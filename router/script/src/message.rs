@@ -1,0 +1,137 @@
+//! A message as scripts see it: its bytes, decoded only when a script asks.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use crosspatch_wire::osc::Message;
+use rhai::{Array, Dynamic, Engine, ImmutableString};
+
+use crate::value::{capture, decode, encode, encode_address, text_of};
+use crate::{Incoming, Outcome, call};
+
+#[derive(Clone)]
+pub struct Msg {
+    /// The message, then its source and each capture, all ended by zeros.
+    data: Arc<[u8]>,
+    len: usize,
+    time: u64,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Msg {
+    pub fn incoming(incoming: &Incoming<'_>) -> Self {
+        SCRATCH.with_borrow_mut(|data| {
+            data.clear();
+            data.extend_from_slice(incoming.message.bytes());
+            let len = data.len();
+            for part in [incoming.from.as_bytes()].iter().chain(incoming.captures) {
+                data.extend_from_slice(part);
+                data.push(0);
+            }
+            Self { data: data[..].into(), len, time: incoming.time }
+        })
+    }
+
+    /// `args` is an array of arguments, or a single one.
+    pub fn new(address: &str, args: &Dynamic) -> Outcome<Self> {
+        Self::build(&[], call::with(|call| call.time), |out| {
+            encode_address(out, address)?;
+            match args.as_array_ref() {
+                Ok(args) => encode(out, &args),
+                Err(_) => encode(out, std::slice::from_ref(args)),
+            }
+        })
+    }
+
+    fn build(
+        origin: &[u8],
+        time: u64,
+        write: impl FnOnce(&mut Vec<u8>) -> Outcome<()>,
+    ) -> Outcome<Self> {
+        SCRATCH.with_borrow_mut(|data| {
+            data.clear();
+            write(data)?;
+            let len = data.len();
+            data.extend_from_slice(origin);
+            Ok(Self { data: data[..].into(), len, time })
+        })
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.data[..self.len]
+    }
+
+    fn parsed(&self) -> Outcome<Message<'_>> {
+        Message::parse(self.bytes())
+            .or_else(|_| Message::parse_untagged(self.bytes()))
+            .map_err(|damage| format!("the message is not valid: {damage}").into())
+    }
+
+    /// The source, then the captures.
+    fn origin(&self) -> impl Iterator<Item = &[u8]> {
+        self.data[self.len..].split_inclusive(|&byte| byte == 0).map(|part| &part[..part.len() - 1])
+    }
+
+    fn args(&self) -> Outcome<Array> {
+        decode(&mut self.parsed()?.args(), 0)
+    }
+
+    pub fn with_address(&self, address: &str) -> Outcome<Self> {
+        let message = self.parsed()?;
+        if text_of(message.address()) == address {
+            return Ok(self.clone());
+        }
+        Self::build(&self.data[self.len..], self.time, |out| {
+            encode_address(out, address)?;
+            out.extend_from_slice(message.payload());
+            Ok(())
+        })
+    }
+
+    fn with_args(&self, args: &[Dynamic]) -> Outcome<Self> {
+        // rhai writes a property back after any method call on it, which must not change a dialect.
+        let (mut old, mut new) = (Vec::new(), Vec::new());
+        encode(&mut new, args)?;
+        if self.args().and_then(|args| encode(&mut old, &args)).is_ok() && old == new {
+            return Ok(self.clone());
+        }
+        let address = &self.data[..self.len - self.parsed()?.payload().len()];
+        Self::build(&self.data[self.len..], self.time, |out| {
+            out.extend_from_slice(address);
+            out.extend_from_slice(&new);
+            Ok(())
+        })
+    }
+}
+
+pub fn register(engine: &mut Engine) {
+    type Text = Outcome<ImmutableString>;
+    let show = |msg: &mut Msg| -> Text { Ok(msg.parsed()?.to_string().into()) };
+    engine
+        .register_type_with_name::<Msg>("message")
+        .register_fn("message", |address: &str| Msg::new(address, &Array::new().into()))
+        .register_fn("message", |address: &str, args: Dynamic| Msg::new(address, &args))
+        .register_get("address", |msg: &mut Msg| -> Text { Ok(text_of(msg.parsed()?.address())) })
+        .register_get("types", |msg: &mut Msg| -> Text { Ok(text_of(msg.parsed()?.tags())) })
+        .register_get("args", |msg: &mut Msg| msg.args())
+        .register_get("from", |msg: &mut Msg| text_of(msg.origin().next().unwrap_or_default()))
+        .register_get("captures", |msg: &mut Msg| {
+            msg.origin().skip(1).map(capture).collect::<Array>()
+        })
+        .register_get("time", |msg: &mut Msg| msg.time as f64 / 1e6)
+        .register_set("address", |msg: &mut Msg, address: ImmutableString| {
+            msg.with_address(&address).map(|changed| *msg = changed)
+        })
+        .register_set("args", |msg: &mut Msg, args: Array| {
+            msg.with_args(&args).map(|changed| *msg = changed)
+        })
+        .register_fn("==", |left: &mut Msg, right: Msg| left.bytes() == right.bytes())
+        .register_fn("!=", |left: &mut Msg, right: Msg| left.bytes() != right.bytes())
+        .register_fn("to_string", show)
+        .register_fn("to_debug", show)
+        .register_fn("print", show)
+        .register_fn("debug", show);
+}

@@ -1,0 +1,442 @@
+//! A script as the router uses it: one version of its code, and the state that all versions share.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+use rhai::{Dynamic, Map, Position};
+
+use crate::call::{self, Outgoing};
+use crate::check::{Finding, HANDLERS};
+use crate::code::{Code, Failure, File};
+use crate::limits::{self, MEMORY, on_large_stack, weigh};
+use crate::load::Loader;
+use crate::message::Msg;
+use crate::timers::{Action, Due, Timers};
+use crate::value::kind;
+use crate::{Effects, Incoming, Mistake, Outcome, ReadText, Sent, Stage, Time};
+
+/// This many overruns suspend a script, unless it works for [`FORGIVEN_AFTER`] between two.
+const STRIKES: u32 = 3;
+const FORGIVEN_AFTER: u64 = 10_000_000_000;
+/// Timer calls in one go, after which the rest of the show gets its turn.
+const TURNS: usize = 256;
+
+/// One version of a script file.
+pub struct Script {
+    code: Arc<Code>,
+    live: Arc<Mutex<Live>>,
+    fingerprint: u64,
+    handles_messages: bool,
+    /// What `init` gave when it was tried out.
+    initial: Map,
+    top_level_log: Vec<String>,
+    suspension_notice: String,
+}
+
+/// What survives an edit.
+#[derive(Default)]
+struct Live {
+    this: Dynamic,
+    timers: Timers,
+    /// The version that timers call; `None` before the first starts, and after it is retired.
+    current: Option<Arc<Code>>,
+    asked_to_wake: Option<u64>,
+    strikes: u32,
+    last_strike: u64,
+    /// Weighing `this` walks all of it, so that waits until the calls have cost about as much.
+    operations_until_weighing: u64,
+    told_of_stray_value: bool,
+}
+
+/// One call to make.
+struct Turn<'a> {
+    /// The version that holds `file`.
+    code: &'a Arc<Code>,
+    file: &'a File,
+    function: &'a str,
+    now: Time,
+    time: u64,
+    beat: Option<f64>,
+    /// See [`call::Call::unnamed_at_start`].
+    unnamed_at_start: Option<usize>,
+}
+
+impl<'a> Turn<'a> {
+    fn new(code: &'a Arc<Code>, function: &'a str, now: Time) -> Self {
+        Self {
+            code,
+            file: code.main(),
+            function,
+            now,
+            time: now.mono,
+            beat: None,
+            unnamed_at_start: None,
+        }
+    }
+
+    /// Makes the call, and leaves what it asked for in the thread's [`call::Call`].
+    fn make(
+        &self,
+        args: &mut [&mut Dynamic],
+        running_timers: usize,
+        accept: impl FnOnce(Dynamic, &mut Dynamic) -> Outcome<()>,
+    ) -> Result<(), Failure> {
+        call::with(|call| {
+            call.code = Some(self.code.clone());
+            (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
+            (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
+            call.bytes_sent = 0;
+        });
+        let outcome = self.file.call(self.function, args).and_then(|value| accept(value, args[0]));
+        call::with(|call| (call.code, call.values) = (None, None));
+        outcome.map_err(|error| self.failure(*error))
+    }
+
+    fn failure(&self, error: rhai::EvalAltResult) -> Failure {
+        Failure::new(error, self.file.name(), self.file.position_of(self.function))
+    }
+}
+
+/// The starting state: what `init` returned, or else what it put in `this`.
+fn starting_state(returned: Dynamic, this: &mut Dynamic) -> Outcome<Map> {
+    let started_timers = call::with(|call| !call.requests.timers.is_empty());
+    let filled_this = this.as_map_ref().is_ok_and(|this| !this.is_empty());
+    let state = match returned.flatten() {
+        state if state.is_map() => state,
+        other if other.is_unit() || started_timers || filled_this => this.take(),
+        other => other,
+    };
+    if weigh(&state, MEMORY).is_none() {
+        return limits::too_large("Size of the state");
+    }
+    let wrong =
+        |other| format!("`init` must give a map like `#{{ count: 0 }}`, not {}", kind(&other));
+    state.try_cast_result().map_err(|other| wrong(other).into())
+}
+
+/// Queues the messages in what a handler returned, and notes anything else in `stray`.
+fn send_returned(value: &Dynamic, depth: usize, stray: &mut Option<&'static str>) -> Outcome<()> {
+    if let Some(message) = value.read_lock::<Msg>() {
+        let outgoing =
+            Outgoing { endpoint: None, message: message.clone(), at: None, reliable: false };
+        call::with(|call| call.send(outgoing))?;
+    } else if let Some(items) = value.as_array_ref().ok().filter(|_| depth < limits::NESTING) {
+        items.iter().try_for_each(|item| send_returned(item, depth + 1, stray))?;
+    } else if !value.is_unit() {
+        *stray = Some(kind(value));
+    }
+    Ok(())
+}
+
+impl Script {
+    /// Reads and checks a script and its imports. It shares its state and timers with `previous`,
+    /// but changes nothing until it is [activated](Self::activate).
+    pub fn compile(
+        path: &Path,
+        read: &ReadText,
+        stage: &Stage,
+        endpoints: &[String],
+        previous: Option<&Script>,
+    ) -> Result<Self, Vec<Mistake>> {
+        on_large_stack(|| {
+            let mut loader = Loader::load(path, read, endpoints);
+            if !loader.mistakes.is_empty() {
+                return Err(loader.mistakes);
+            }
+            let files = std::mem::take(&mut loader.files);
+            let code =
+                Arc::new(Code { files, stage: stage.clone(), suspended: AtomicBool::new(false) });
+            let mut initial = Map::new();
+            let mut has_work = HANDLERS.iter().any(|(name, parameter)| {
+                *name != "init" && code.main().has(name, parameter.is_some().into())
+            });
+            if code.main().has("init", 0) {
+                call::with(|call| call.trial_stage = Some(stage.copy()));
+                let turn = Turn::new(&code, "init", Time::default());
+                let outcome = turn.make(&mut [&mut Map::new().into()], 0, |value, this| {
+                    starting_state(value, this).map(|state| initial = state)
+                });
+                has_work |= !call::with(std::mem::take).requests.timers.is_empty();
+                outcome.unwrap_or_else(|failure| loader.note_failure(failure));
+            }
+            // A file that was cut short between two functions is still valid rhai.
+            let handles_messages = code.main().has("on_message", 1);
+            if !handles_messages && (!has_work || previous.is_some_and(|old| old.handles_messages))
+            {
+                let text = format!("{} has no `on_message`", path.display());
+                let help = Some("add `fn on_message(msg) { ... }`; it may be empty".into());
+                loader.note(0, Finding { position: Position::START, text, help });
+            }
+            if !loader.mistakes.is_empty() {
+                return Err(loader.mistakes);
+            }
+            let fresh =
+                || Arc::new(Mutex::new(Live { this: Map::new().into(), ..Live::default() }));
+            Ok(Self {
+                code,
+                live: previous.map_or_else(fresh, |previous| previous.live.clone()),
+                fingerprint: loader.fingerprint(),
+                handles_messages,
+                initial,
+                top_level_log: loader.log,
+                suspension_notice: format!(
+                    "{} is suspended until it is saved again",
+                    path.display()
+                ),
+            })
+        })
+    }
+
+    /// Differs whenever the text of the script or of an import does. A suspended script also
+    /// differs from a fresh copy of itself, so that saving it unchanged starts it again.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint ^ u64::from(self.is_suspended())
+    }
+
+    fn is_suspended(&self) -> bool {
+        self.code.suspended.load(Ordering::Relaxed)
+    }
+
+    /// Makes this the running version: adds `init`'s new keys to the state, and calls `on_start`.
+    pub fn activate(&self, now: Time, effects: &mut dyn Effects) {
+        let live = &mut *self.live.lock();
+        self.code.stage.0.tempo.lock().start(now.mono);
+        self.code.suspended.store(false, Ordering::Relaxed);
+        (live.current, live.strikes, live.told_of_stray_value) =
+            (Some(self.code.clone()), 0, false);
+        self.top_level_log.iter().for_each(|line| effects.log(line));
+
+        let mut turn = Turn { unnamed_at_start: Some(0), ..Turn::new(&self.code, "init", now) };
+        let (mut initial, mut started) = (self.initial.clone(), true);
+        if turn.file.has("init", 0) {
+            let outcome = on_large_stack(|| {
+                turn.make(&mut [&mut Map::new().into()], live.timers.len(), |value, this| {
+                    starting_state(value, this).map(|state| initial = state)
+                })
+            });
+            turn.unnamed_at_start = call::with(|call| call.unnamed_at_start);
+            started = self.conclude(live, outcome, now, effects);
+        }
+        if let Ok(mut this) = live.this.as_map_mut() {
+            initial.append(&mut this);
+        }
+        live.this = initial.into();
+        turn.function = "on_start";
+        if turn.file.has("on_start", 0) {
+            started &= self.run(live, &turn, &mut [], effects);
+        }
+        if started {
+            for name in
+                live.timers.end_stale(&self.code).iter().filter(|name| !name.starts_with('#'))
+            {
+                effects.log(&format!(
+                    "the timer `{name}` has ended, since the script no longer has it"
+                ));
+            }
+        }
+        self.ask_to_wake(live, effects);
+    }
+
+    /// Ends the timers of a script that no route names any more.
+    pub fn retire(&self) {
+        let mut live = self.live.lock();
+        (live.current, live.timers) = (None, Timers::default());
+    }
+
+    /// Calls `on_message`.
+    pub fn on_message(&self, incoming: &Incoming<'_>, now: Time, effects: &mut dyn Effects) {
+        if self.is_suspended() {
+            effects.failed(&self.suspension_notice);
+        } else if self.handles_messages {
+            let turn = Turn { time: incoming.time, ..Turn::new(&self.code, "on_message", now) };
+            let message = Dynamic::from(Msg::incoming(incoming));
+            self.run(&mut self.live.lock(), &turn, &mut [message], effects);
+        }
+    }
+
+    /// Calls `on_connect`.
+    pub fn on_connect(&self, endpoint: &str, now: Time, effects: &mut dyn Effects) {
+        self.on_link("on_connect", endpoint, now, effects);
+    }
+
+    /// Calls `on_disconnect`.
+    pub fn on_disconnect(&self, endpoint: &str, now: Time, effects: &mut dyn Effects) {
+        self.on_link("on_disconnect", endpoint, now, effects);
+    }
+
+    fn on_link(&self, handler: &str, endpoint: &str, now: Time, effects: &mut dyn Effects) {
+        if !self.is_suspended() && self.code.main().has(handler, 1) {
+            let turn = Turn::new(&self.code, handler, now);
+            self.run(&mut self.live.lock(), &turn, &mut [endpoint.into()], effects);
+        }
+    }
+
+    /// Runs the timers that are due. At each wake-up, call it for every script: when one changes
+    /// the tempo, it asks for a wake-up so that the others can move their beats.
+    pub fn run_timers(&self, now: Time, effects: &mut dyn Effects) {
+        let live = &mut *self.live.lock();
+        let Some(current) = live.current.clone() else { return };
+        live.asked_to_wake.take_if(|asked| *asked <= now.mono);
+        let mut operations = 0;
+        for _ in 0..TURNS {
+            let tempo = current.stage.tempo_map();
+            let Some(timer) = live.timers.take_due(now.mono, &tempo, live.takes_calls()) else {
+                break;
+            };
+            match &timer.action {
+                Action::Send { endpoint, message } => {
+                    let (endpoint, message) = (Some(endpoint.as_str()), message.bytes());
+                    effects.send(Sent { endpoint, message, at: None, reliable: false });
+                }
+                Action::Call { function, file, code } => {
+                    let mut versions = [&current, code].into_iter();
+                    let found =
+                        versions.find_map(|code| Some((code, code.file_with(function, file)?)));
+                    let Some((code, file)) = found else { continue };
+                    let time = timer.due.time(&tempo).min(now.mono);
+                    let beat = if let Due::Beat { at, .. } = timer.due { Some(at) } else { None };
+                    let turn =
+                        Turn { file, time, beat, ..Turn::new(code, function.fn_name(), now) };
+                    self.run(live, &turn, &mut function.curry().to_vec(), effects);
+                    operations += limits::operations();
+                }
+            }
+            if operations > limits::OPERATIONS {
+                break;
+            }
+        }
+        self.ask_to_wake(live, effects);
+    }
+
+    /// Calls a handler or a timer's function, and tells whether it succeeded.
+    fn run(
+        &self,
+        live: &mut Live,
+        turn: &Turn<'_>,
+        args: &mut [Dynamic],
+        effects: &mut dyn Effects,
+    ) -> bool {
+        let mut stray = None;
+        let outcome = on_large_stack(|| {
+            let accept = |value, _: &mut _| send_returned(&value, 0, &mut stray);
+            let (this, timers) = (&mut live.this, live.timers.len());
+            let outcome = match args {
+                [only] => turn.make(&mut [this, only], timers, accept),
+                _ => turn.make(
+                    &mut [this].into_iter().chain(args).collect::<Vec<_>>(),
+                    timers,
+                    accept,
+                ),
+            };
+            outcome.and(live.bound_state(&self.initial).map_err(|error| turn.failure(*error)))
+        });
+        // A function's value is that of its last statement, so a stray one is often no mistake.
+        if let Some(kind) = stray
+            && turn.function == "on_message"
+            && call::with(|call| call.requests.timers.is_empty())
+            && !std::mem::replace(&mut live.told_of_stray_value, true)
+        {
+            let text = format!(
+                "`on_message` gave {kind}, which is not a message and was not sent; end it with `()` if that is meant"
+            );
+            call::with(|call| call.log(&turn.failure(text.into()).to_string()));
+        }
+        self.conclude(live, outcome, turn.now, effects)
+    }
+
+    /// Carries out what the call on this thread asked for, or reports its failure.
+    fn conclude(
+        &self,
+        live: &mut Live,
+        outcome: Result<(), Failure>,
+        now: Time,
+        effects: &mut dyn Effects,
+    ) -> bool {
+        let mut requests = call::with(|call| std::mem::take(&mut call.requests));
+        requests.log.iter().for_each(|line| effects.log(line));
+        if let Err(failure) = outcome {
+            effects.failed(&failure.to_string());
+            live.strikes += u32::from(failure.is_overrun);
+            if failure.is_overrun {
+                live.last_strike = now.mono;
+                if live.strikes >= STRIKES && !self.code.suspended.swap(true, Ordering::Relaxed) {
+                    live.strikes = 0;
+                    let notice = &self.suspension_notice;
+                    effects.suspended(&format!(
+                        "{notice}, after {STRIKES} overruns; the last: {failure}"
+                    ));
+                }
+            }
+            return false;
+        }
+        if now.mono.saturating_sub(live.last_strike) > FORGIVEN_AFTER {
+            live.strikes = 0;
+        }
+        for Outgoing { endpoint, message, at, reliable } in requests.sends.drain(..) {
+            effects.send(Sent {
+                endpoint: endpoint.as_deref(),
+                message: message.bytes(),
+                at,
+                reliable,
+            });
+        }
+        call::with(|call| call.requests.sends = requests.sends);
+        if let Some(tempo) = requests.tempo {
+            *self.code.stage.0.tempo.lock() = tempo;
+            live.asked_to_wake = Some(now.mono);
+            effects.wake_at(now.mono);
+        }
+        if !requests.timers.is_empty() && live.current.is_some() {
+            requests.timers.into_iter().for_each(|change| live.timers.apply(change));
+            self.ask_to_wake(live, effects);
+        }
+        true
+    }
+
+    fn ask_to_wake(&self, live: &mut Live, effects: &mut dyn Effects) {
+        if let Some((time, _)) =
+            live.timers.earliest(&self.code.stage.tempo_map(), live.takes_calls())
+            && live.asked_to_wake.is_none_or(|asked| time < asked)
+        {
+            live.asked_to_wake = Some(time);
+            effects.wake_at(time);
+        }
+    }
+}
+
+impl Live {
+    fn takes_calls(&self) -> bool {
+        self.current.as_ref().is_some_and(|code| !code.suspended.load(Ordering::Relaxed))
+    }
+
+    /// If `this` has outgrown its bound, puts its largest key back to its starting value.
+    fn bound_state(&mut self, initial: &Map) -> Outcome<()> {
+        self.operations_until_weighing =
+            self.operations_until_weighing.saturating_sub(limits::operations());
+        if self.operations_until_weighing > 0 {
+            return Ok(());
+        }
+        if let Some(weight) = weigh(&self.this, MEMORY) {
+            self.operations_until_weighing = 200 + weight as u64 / 1024;
+            return Ok(());
+        }
+        let mut state = self.this.take().try_cast::<Map>().unwrap_or_default();
+        let mut emptied = None;
+        // One key is usually to blame. If it is their number, only starting afresh helps.
+        let weight = |value| weigh(value, MEMORY).unwrap_or(usize::MAX);
+        if let Some((key, _)) = state.iter().find(|(_, value)| weight(value) > MEMORY / 2) {
+            emptied = Some(key.clone());
+        }
+        match &emptied {
+            Some(key) => drop(state.remove(key)),
+            None => state.clear(),
+        }
+        let mut restored = initial.clone();
+        restored.append(&mut state);
+        self.this = restored.into();
+        let name = emptied.map_or("this".to_owned(), |key| format!("this.{key}"));
+        limits::too_large(&format!("`{name}` was put back to its starting value, since it grew"))
+    }
+}
