@@ -1,6 +1,7 @@
 //! The call in progress on this thread: what it may know, and what it has asked for so far.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::{ArcMutexGuard, RawMutex};
@@ -44,6 +45,8 @@ pub struct Call {
     pub unnamed_at_start: Option<usize>,
     pub running_timers: usize,
     pub bytes_sent: usize,
+    /// The strings that are OSC symbols, by their place in memory.
+    pub symbols: BTreeMap<usize, ImmutableString>,
     /// Takes the place of the real stage while a script is tried out.
     pub trial_stage: Option<Stage>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.

@@ -7,6 +7,7 @@ use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Namespace,
 
 use crate::engine::{ENGINE, NO_SLEEP};
 use crate::functions::TIMER_STARTERS;
+use crate::load::Loaded;
 use crate::value::capture;
 
 pub const TARGET_FORM: &str =
@@ -150,7 +151,7 @@ pub struct Checker<'a> {
     pub survey: &'a Survey,
     pub endpoints: &'a [String],
     /// The imports by their aliases; `None` for one that has mistakes of its own.
-    pub modules: &'a [(ImmutableString, Option<(AST, std::sync::Arc<rhai::Module>)>)],
+    pub modules: &'a [(ImmutableString, Option<Loaded>)],
     pub findings: Vec<Finding>,
 }
 
@@ -159,7 +160,8 @@ impl Checker<'_> {
         let ast = self.ast;
         each_node(&ast.clone_statements_only(), |node| self.node(node, &[]));
         for function in ast.iter_fn_def() {
-            let alone = ast.clone_functions_only_filtered(|_, _, _, name, parameters| {
+            let mut alone = ast.clone_functions_only();
+            alone.retain_functions(|_, _, name, parameters| {
                 function.name == name && function.params.len() == parameters
             });
             each_node(&alone, |node| self.node(node, &function.params));

@@ -1,10 +1,12 @@
 //! One compiled version of a script with its imports, and calls into it.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use parking_lot::Mutex;
 use rhai::{
     AST, Caches, Dynamic, EvalAltResult, EvalContext, FnPtr, GlobalRuntimeState, Position, Scope,
+    ScriptFuncDef,
 };
 
 use crate::engine::ENGINE;
@@ -37,6 +39,25 @@ impl Code {
             self.files.iter().filter(|file| file.has(function.fn_name(), function.curry().len()));
         files.max_by_key(|file| file.name() == preferred)
     }
+
+    /// This version's counterpart of a closure of `old`, whose name changes with any edit: the one
+    /// in the same place, if its function still has as many closures with the same captures.
+    pub fn successor(&self, closure: &FnPtr, old: &File) -> Option<FnPtr> {
+        let (owner, original) = old.closures().find(|(_, it)| it.name == closure.fn_name())?;
+        let alike = |file: &File| -> Vec<_> {
+            let alike = file
+                .closures()
+                .filter(|(around, it)| *around == owner && it.params == original.params);
+            alike.map(|(_, it)| it.clone()).collect()
+        };
+        let (before, after) =
+            (alike(old), alike(self.files.iter().find(|file| file.name() == old.name())?));
+        let index = before.iter().position(|it| it.name == original.name)?;
+        let mut successor =
+            FnPtr::from(after.get(index).filter(|_| before.len() == after.len())?.clone());
+        successor.set_curry(closure.iter_curry().cloned());
+        Some(successor)
+    }
 }
 
 impl File {
@@ -68,6 +89,21 @@ impl File {
             EvalAltResult::Exit(value, _) => Ok(value),
             _ => Err(error),
         })
+    }
+
+    /// The closures in the order of the text, each with the name of the function around it.
+    fn closures(&self) -> impl Iterator<Item = (&str, &Arc<ScriptFuncDef>)> {
+        let mut functions: Vec<_> = self.ast.iter_fn_def().collect();
+        functions.sort_by_key(|function| function.body.start_position());
+        let (mut owner, mut closures) = ("", Vec::new());
+        for function in functions {
+            if rhai::is_valid_identifier(&function.name) {
+                owner = &function.name;
+            } else {
+                closures.push((owner, function));
+            }
+        }
+        closures.into_iter()
     }
 
     /// Where a function's body begins.

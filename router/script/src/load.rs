@@ -18,7 +18,7 @@ use crate::{Mistake, Outcome, ReadText, call};
 const TOP_LEVEL_ALLOWANCE: u32 = 4;
 
 /// A file as written, and as others import it.
-type Loaded = (AST, Arc<Module>);
+pub type Loaded = (AST, Arc<Module>);
 
 struct Source {
     path: PathBuf,

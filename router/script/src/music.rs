@@ -3,7 +3,7 @@
 use rhai::{Array, Blob, Dynamic, Engine};
 
 use crate::Outcome;
-use crate::value::{bytes_of, kind, number, tagged};
+use crate::value::{bytes_of, kind, number, symbol, tagged};
 
 /// What `amp_to_db` gives for silence, since receivers take infinity badly.
 const SILENCE_DB: f64 = -144.0;
@@ -92,7 +92,7 @@ pub fn register(engine: &mut Engine) {
         .register_fn("osc_int", osc_int)
         .register_fn("osc_double", |value: Dynamic| number(&value).map(|value| tagged(value, b'd')))
         .register_fn("osc_string", |value: Dynamic| value.to_string())
-        .register_fn("osc_symbol", |value: Dynamic| tagged(value.to_string(), b'S'))
+        .register_fn("osc_symbol", |value: Dynamic| symbol(value.to_string().into()))
         .register_fn("osc_char", osc_char)
         .register_fn("osc_impulse", || tagged((), b'I'));
     // A sender may give 1 where 1.0 was expected, and a capture may be a number already.

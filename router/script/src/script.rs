@@ -88,6 +88,7 @@ impl<'a> Turn<'a> {
             (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
             (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
             call.bytes_sent = 0;
+            call.symbols.clear();
         });
         let outcome = self.file.call(self.function, args).and_then(|value| accept(value, args[0]));
         call::with(|call| (call.code, call.values) = (None, None));
@@ -189,13 +190,13 @@ impl Script {
         })
     }
 
-    /// Differs whenever the text of the script or of an import does. A suspended script also
-    /// differs from a fresh copy of itself, so that saving it unchanged starts it again.
+    /// Differs whenever the text of the script or of an import does.
     pub fn fingerprint(&self) -> u64 {
-        self.fingerprint ^ u64::from(self.is_suspended())
+        self.fingerprint
     }
 
-    fn is_suspended(&self) -> bool {
+    /// Whether it waits for a save, which should replace it even if its text is unchanged.
+    pub fn is_suspended(&self) -> bool {
         self.code.suspended.load(Ordering::Relaxed)
     }
 
@@ -227,6 +228,7 @@ impl Script {
         if turn.file.has("on_start", 0) {
             started &= self.run(live, &turn, &mut [], effects);
         }
+        live.timers.follow_edit(&self.code);
         if started {
             for name in
                 live.timers.end_stale(&self.code).iter().filter(|name| !name.starts_with('#'))

@@ -137,6 +137,19 @@ impl Timers {
         }
     }
 
+    /// Moves repeating closures to their edited form. One that fires once keeps its code, since
+    /// it usually ends what that code began.
+    pub fn follow_edit(&mut self, current: &Arc<Code>) {
+        for timer in self.0.iter_mut().filter(|timer| timer.due.repeats() && !timer.from_start) {
+            if let Action::Call { function, file, code } = &mut timer.action
+                && let Some(old) = code.file_with(function, file)
+                && let Some(successor) = current.successor(function, old)
+            {
+                (*function, *code) = (successor, current.clone());
+            }
+        }
+    }
+
     /// Ends the repeating timers that `current` has no use for: those that an earlier start began
     /// and its own did not, and those whose function it lacks. Gives their names.
     pub fn end_stale(&mut self, current: &Arc<Code>) -> Vec<ImmutableString> {

@@ -9,8 +9,8 @@ use std::borrow::Cow;
 use crosspatch_wire::osc::{self, Arg, Args, TimeTag};
 use rhai::{Array, Dynamic, ImmutableString};
 
-use crate::Outcome;
 use crate::limits::{NESTING, SIZE, too_large};
+use crate::{Outcome, call};
 
 /// Bytes that are not UTF-8 stand in strings as private characters from here on.
 const ESCAPES: u32 = 0x10_ff00;
@@ -62,6 +62,13 @@ pub fn tagged(value: impl Into<Dynamic>, tag: u8) -> Dynamic {
     let mut value = value.into();
     value.set_tag(tag.into());
     value
+}
+
+/// A string that leaves as a symbol. rhai drops a string's tag when it is assigned, so the call
+/// also remembers the string itself.
+pub fn symbol(text: ImmutableString) -> Dynamic {
+    call::with(|call| call.symbols.insert(text.as_ptr().addr(), text.clone()));
+    tagged(text, b'S')
 }
 
 /// An address part: a number if [`spell`] can give its spelling back, else a string.
@@ -145,7 +152,7 @@ pub fn decode(args: &mut Args<'_>, depth: usize) -> Outcome<Array> {
             Arg::Long(value) => tagged(value, b'h'),
             Arg::Time(time) => tagged(time.0 as i64, b't'),
             Arg::Double(value) => tagged(value, b'd'),
-            Arg::Symbol(text) => tagged(text_of(text), b'S'),
+            Arg::Symbol(text) => symbol(text_of(text)),
             Arg::Char(code) => {
                 char::from_u32(code).map_or_else(|| tagged(i64::from(code), b'c'), Dynamic::from)
             }
@@ -196,7 +203,9 @@ fn visit(values: &[Dynamic], depth: usize, each: &mut impl FnMut(Arg<'_>)) -> Ou
             if bytes.contains(&0) {
                 return Err("OSC text cannot hold a zero byte; send a blob instead".into());
             }
-            each(if tag == b'S' { Arg::Symbol(&bytes) } else { Arg::Str(&bytes) });
+            let is_symbol =
+                tag == b'S' || call::with(|call| call.symbols.contains_key(&text.as_ptr().addr()));
+            each(if is_symbol { Arg::Symbol(&bytes) } else { Arg::Str(&bytes) });
         } else if let Ok(blob) = value.as_blob_ref() {
             each(match (tag, <[u8; 4]>::try_from(&blob[..])) {
                 (b'r', Ok(bytes)) => Arg::Color(bytes),
