@@ -219,6 +219,28 @@ fn stagebox_and_card(keys: &str) -> (Router, Cable, Cable) {
     (router, raw_midi("fmidi", 0), raw_midi("VirMIDI", 0))
 }
 
+/// The emulated bus has no speed limit and overruns the kernel's USB driver, so this waits for
+/// the driver. It never waits for the router.
+fn play_from_usb(device: &Cable, bytes: &[u8]) {
+    let passed_on = || {
+        let status = std::fs::read_to_string("/proc/asound/Stagebox/midi0").unwrap();
+        let figure = |name| -> usize {
+            let line = status.lines().rfind(|line| line.contains(name)).unwrap();
+            line.rsplit(' ').next().unwrap().parse().unwrap()
+        };
+        figure("Rx bytes") - figure("Avail")
+    };
+    // USB carries three bytes at a time.
+    for chunk in bytes.chunks(3 * 1000) {
+        let (before, started) = (passed_on(), Instant::now());
+        device.write(chunk);
+        while passed_on() < before + chunk.len() {
+            assert!(started.elapsed() < PATIENCE, "the driver did not get it");
+            std::thread::yield_now();
+        }
+    }
+}
+
 fn long_messages_and_bursts_arrive_whole() {
     let (_router, device, card) = stagebox_and_card("sysex_rate = 30000");
     // A virtual card writes with running status, so the channel keeps changing.
@@ -226,7 +248,10 @@ fn long_messages_and_bursts_arrive_whole() {
     burst.iter_mut().step_by(6).for_each(|status| *status += 1);
     for bytes in [sysex(65536), burst] {
         assert_carried(&card, &device, &bytes);
-        assert_carried(&device, &card, &bytes);
+        std::thread::scope(|scope| {
+            scope.spawn(|| play_from_usb(&device, &bytes));
+            assert!(card.read(bytes.len()) == bytes, "the bytes changed on the way");
+        });
     }
 }
 

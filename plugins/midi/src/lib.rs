@@ -103,6 +103,8 @@ impl Midi {
         if let Err(why) = self.connect() {
             self.host.waiting(why);
         }
+        #[cfg(target_os = "linux")]
+        self.system.iter_mut().for_each(System::report_losses);
         self.next_scan = Instant::now() + RESCAN;
     }
 

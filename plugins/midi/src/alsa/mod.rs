@@ -7,6 +7,7 @@
 //!
 //! and its virtual port is two clients of one name, of which ALSA's tools find only the first.
 
+mod driver;
 mod output;
 mod reader;
 mod room;
@@ -22,6 +23,7 @@ use crate::config::{CABLE_RATE, Config, Target};
 use crate::inbox::Inbox;
 use crate::lock;
 use crate::ports::{HELPER, Port};
+use driver::Driver;
 pub use output::Output;
 use reader::Reader;
 
@@ -60,6 +62,8 @@ pub struct System {
     client: Arc<Client>,
     host: Host,
     is_slow: bool,
+    /// The input's driver, and the bytes that it had lost when last asked.
+    driver: Option<(Driver, usize)>,
     _reader: Reader,
 }
 
@@ -89,18 +93,36 @@ impl System {
             client.subscribe(Addr::system_announce(), address).map_err(unavailable)?;
         }
         let _reader = Reader::start(host, client.clone(), inbox.clone()).map_err(unavailable)?;
-        Ok(Self { client, host: host.clone(), is_slow: config.sysex_rate < CABLE_RATE, _reader })
+        Ok(Self {
+            client,
+            host: host.clone(),
+            is_slow: config.sysex_rate < CABLE_RATE,
+            driver: None,
+            _reader,
+        })
     }
 
     pub fn ports(&self) -> Result<Vec<Port>, String> {
-        let mut ports = list(&lock(&self.client.seq));
-        ports.iter_mut().for_each(find_socket);
-        Ok(ports)
+        let ports = list(&lock(&self.client.seq));
+        Ok(ports.into_iter().map(with_place).collect())
     }
 
     pub fn listen(&mut self, port: &Port) -> Result<(), String> {
         let source = self.watch(port)?;
-        self.client.subscribe(source, self.client.address).map_err(|why| busy(port, why))
+        self.client.subscribe(source, self.client.address).map_err(|why| busy(port, why))?;
+        let driver = Driver::of(&lock(&self.client.seq), source);
+        self.driver = driver.and_then(|driver| driver.overruns().map(|lost| (driver, lost)));
+        Ok(())
+    }
+
+    /// Reports input that was lost before it reached the sequencer.
+    pub fn report_losses(&mut self) {
+        let Some((driver, before)) = &mut self.driver else { return };
+        if let Some(lost) = driver.overruns().filter(|lost| lost > before) {
+            let messages = (lost - std::mem::replace(before, lost)).div_ceil(3);
+            let why = "the device sent faster than its driver could follow; slow the device down";
+            self.host.dropped(messages as u64, why);
+        }
     }
 
     pub fn output(&mut self, port: &Port) -> Result<Output, String> {
@@ -125,9 +147,7 @@ impl System {
 }
 
 pub fn ports() -> Result<Vec<Port>, String> {
-    let mut ports = list(&open_sequencer()?);
-    ports.iter_mut().for_each(find_socket);
-    Ok(ports)
+    Ok(list(&open_sequencer()?).into_iter().map(with_place).collect())
 }
 
 /// The ports, each with its card's number as its place, if it has one.
@@ -162,14 +182,14 @@ fn list(seq: &Seq) -> Vec<Port> {
 
 /// Turns a card's number into its USB socket. It is apart from [`list`] to keep file reads out
 /// of the lock that the reader needs.
-fn find_socket(port: &mut Port) {
+fn with_place(port: Port) -> Port {
     let device = std::fs::canonicalize(format!("/sys/class/sound/card{}/device", port.place));
     let socket =
         device.ok().filter(|path| path.to_string_lossy().contains("/usb")).and_then(|path| {
             // The last part is the interface: "1-2.4:1.0".
             Some(format!("usb-{}", path.file_name()?.to_str()?.split(':').next()?))
         });
-    port.place = socket.unwrap_or_else(|| port.id.clone());
+    Port { place: socket.unwrap_or_else(|| port.id.clone()), ..port }
 }
 
 /// Keeps ALSA's own complaints on this thread off the terminal.

@@ -8,6 +8,7 @@ use alsa::{PollDescriptors, Seq};
 use crosspatch_plugin::Host;
 
 use super::Client;
+use super::driver::Driver;
 use crate::lock;
 
 /// The most that is sent on one look, since others may fill the same queues.
@@ -18,7 +19,6 @@ const EVENT_SIZE: usize = 28;
 const PATIENCE: Duration = Duration::from_millis(250);
 /// How many ports that only pass messages on, such as Midi Through, are followed.
 const HOPS: u8 = 3;
-const PORTS_PER_DEVICE: i32 = 32;
 
 #[derive(Clone, Copy, Default)]
 struct Space {
@@ -101,56 +101,25 @@ impl Room {
 
 /// Where a receiver's free space is read.
 enum Gauge {
-    Program {
-        free_events: usize,
-    },
-    Driver {
-        card: i32,
-        device: i32,
-        output: i32,
-    },
-    /// A virtual card, whose reader gets what we send as input.
-    VirtualCard {
-        card: i32,
-        device: i32,
-    },
+    Program { free_events: usize },
+    Card(Driver),
 }
 
 impl Gauge {
     fn read(&self) -> Space {
-        let status = |card, device| {
-            std::fs::read_to_string(format!("/proc/asound/card{card}/midi{device}")).ok()
-        };
-        let bytes = match *self {
-            Self::Program { free_events } => return Space { events: free_events, ..ALLOWANCE },
-            Self::Driver { card, device, output } => status(card, device)
-                .and_then(|text| figure(&text, &format!("Output {output}"), "Avail")),
-            Self::VirtualCard { card, device } => status(card, device).and_then(|text| {
-                figure(&text, "Input 0", "Buffer size")?
-                    .checked_sub(figure(&text, "Input 0", "Avail")?)
-            }),
-        };
-        Space { bytes: bytes.unwrap_or(ALLOWANCE.bytes), ..ALLOWANCE }
+        match self {
+            Self::Program { free_events } => Space { events: *free_events, ..ALLOWANCE },
+            Self::Card(driver) => {
+                Space { bytes: driver.room().unwrap_or(ALLOWANCE.bytes), ..ALLOWANCE }
+            }
+        }
     }
 }
 
-fn figure(status: &str, heading: &str, name: &str) -> Option<usize> {
-    let below = status.lines().skip_while(|line| *line != heading).skip(1);
-    let mut section = below.take_while(|line| line.starts_with(' '));
-    section.find_map(|line| line.trim().strip_prefix(name)?.split_once(':')?.1.trim().parse().ok())
-}
-
 fn find_receivers(seq: &Seq, own: Addr, port: Addr, hops: u8, found: &mut Vec<(Addr, Gauge)>) {
-    let Ok(client) = seq.get_any_client_info(port.client) else { return };
     let is_start = port == own && hops == HOPS;
-    if let Ok(card) = client.get_card() {
-        let name = client.get_name().unwrap_or_default().strip_prefix("Virtual Raw MIDI ");
-        let (device, output) = (port.port / PORTS_PER_DEVICE, port.port % PORTS_PER_DEVICE);
-        let gauge = match name.and_then(|numbers| numbers.split_once('-')?.1.parse().ok()) {
-            Some(device) => Gauge::VirtualCard { card, device },
-            None => Gauge::Driver { card, device, output },
-        };
-        found.push((port, gauge));
+    if let Some(driver) = Driver::of(seq, port) {
+        found.push((port, Gauge::Card(driver)));
     } else if let Some(free_events) = free_events(seq, port.client).filter(|_| !is_start) {
         found.push((port, Gauge::Program { free_events }));
     } else if hops > 0 {
