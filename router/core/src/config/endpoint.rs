@@ -1,0 +1,234 @@
+//! An `[endpoint.NAME]` table.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crosspatch_pattern::Pattern;
+use crosspatch_wire::format::{Codec, Format, Framing, LineEnding};
+use crosspatch_wire::notation::parse_message;
+
+use super::beside;
+use super::reader::{Table, Value};
+use crate::report::suggest;
+use crate::rig::{Endpoint, EndpointId, Keepalive, Timing};
+
+const FORMATS: [(&str, Format); 5] = [
+    ("osc", Format::Osc),
+    ("midi", Format::Midi),
+    ("text", Format::Text),
+    ("raw", Format::Raw),
+    ("synthcontrol", Format::SynthControl),
+];
+const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
+
+/// Gives a transport's findings about some options: the key at fault, and why.
+type Check = Arc<dyn Fn(&[(String, String)]) -> Vec<(Option<String>, String)> + Send + Sync>;
+
+/// What a plugin says of its transport.
+#[derive(Clone)]
+#[allow(missing_docs)]
+pub struct TransportInfo {
+    pub name: String,
+    pub summary: String,
+    pub stream: bool,
+    pub noisy: bool,
+    pub default_format: String,
+    pub keys: Vec<KeyInfo>,
+    pub check: Check,
+}
+
+/// A key that a transport takes.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub struct KeyInfo {
+    pub name: String,
+    pub help: String,
+    /// One of the plugin header's `CP_OPTION_` kinds.
+    pub kind: u32,
+}
+
+pub(super) fn read<'a>(
+    name: &str,
+    span: Range<usize>,
+    value: Value<'a>,
+    id: EndpointId,
+    transports: &'a [TransportInfo],
+) -> Option<Endpoint> {
+    if name.is_empty() || name.contains(|c: char| c.is_control() || c == ':' || c == '/') {
+        value.reader.note(
+            span.clone(),
+            "an endpoint's name cannot be empty, or hold `:` or `/`".into(),
+            None,
+            false,
+        );
+    }
+    let table = value.table()?;
+    let kind = table.require("type", "\"udp\"")?;
+    let word = kind.text()?;
+    let Some(transport) =
+        transports.iter().find(|transport| transport.name.eq_ignore_ascii_case(word))
+    else {
+        return kind.refuse_with(
+            format!("unknown type `{word}`"),
+            suggest(word, transports.iter().map(|transport| &*transport.name)),
+        );
+    };
+    let options = read_options(&table, transport, &span);
+    let codec = read_codec(&table, transport);
+    let unbundle = table.flag("unbundle").unwrap_or(false) || !codec.carries_bundles();
+    let carries_tags = codec.carries_time_tags() && !unbundle;
+    let timing = table.get("timing").and_then(|value| {
+        match value.choice(
+            "timing",
+            &[("forward", Timing::Forward), ("hold", Timing::Hold), ("ignore", Timing::Ignore)],
+        )? {
+            Timing::Forward if !carries_tags => value.refuse_with(
+                "this endpoint's output carries no time tags to forward",
+                "use \"hold\" or \"ignore\"",
+            ),
+            timing => Some(timing),
+        }
+    });
+    let endpoint = Endpoint {
+        id,
+        name: name.into(),
+        transport: transport.name.clone(),
+        options,
+        unbundle,
+        timing: timing.unwrap_or(if carries_tags { Timing::Forward } else { Timing::Hold }),
+        force: table.get("numbers").and_then(|value| {
+            value.choice("kind of number", &[("float", b'f'), ("integer", b'i')])
+        }),
+        sysex_gap: table.get("sysex_gap").and_then(Value::duration).unwrap_or_default(),
+        on_connect: table
+            .get("on_connect")
+            .and_then(|value| read_messages(value, &codec))
+            .unwrap_or_default(),
+        keepalive: table.get("keepalive").and_then(|value| read_keepalive(value, &codec)),
+        codec,
+        span,
+        key_spans: table
+            .entries
+            .iter()
+            .map(|(key, _, value)| (key.to_string(), value.span()))
+            .collect(),
+        routes: Default::default(),
+        live: Default::default(),
+    };
+    table.refuse_other_keys();
+    Some(endpoint)
+}
+
+fn read_options<'a>(
+    table: &Table<'a>,
+    transport: &'a TransportInfo,
+    endpoint: &Range<usize>,
+) -> Vec<(String, String)> {
+    let reader = table.whole.reader;
+    let text = |value: Value<'_>| match value.is_integer() {
+        true => value.integer().map(|number| number.to_string()),
+        false => value.text().map(str::to_owned),
+    };
+    let (mut options, mut readable) = (Vec::new(), true);
+    for key in &transport.keys {
+        let Some(value) = table.get(&key.name) else { continue };
+        let values = match key.kind {
+            1 => value.integer().map(|number| vec![number.to_string()]),
+            2 => value.number().map(|number| vec![number.to_string()]),
+            3 => value.boolean().map(|flag| vec![flag.to_string()]),
+            4 => value.each(text),
+            5 => value
+                .text()
+                .map(|path| vec![beside(&reader.source.path, path).to_string_lossy().into()]),
+            _ => text(value).map(|text| vec![text]),
+        };
+        readable &= values.is_some();
+        options.extend(values.into_iter().flatten().map(|value| (key.name.clone(), value)));
+    }
+    for (key, text) in (transport.check)(&options) {
+        match table.entries.iter().find(|entry| Some(entry.0) == key.as_deref()) {
+            Some(entry) => reader.note(entry.2.span(), text, None, false),
+            // What seems to be missing may be the value that could not be read.
+            None if readable => reader.note(endpoint.clone(), text, None, false),
+            None => {}
+        }
+    }
+    options
+}
+
+fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
+    let usual = FORMATS
+        .iter()
+        .find(|format| format.0 == transport.default_format)
+        .map_or(Format::Osc, |format| format.1);
+    let endings = [
+        ("lf", LineEnding::Lf),
+        ("crlf", LineEnding::CrLf),
+        ("cr", LineEnding::Cr),
+        ("none", LineEnding::None),
+    ];
+    let framing = |value: Value<'_>| match transport.stream {
+        true => value.choice("framing", &[("slip", Framing::Slip), ("length", Framing::Length)]),
+        false => value
+            .refuse(format!("{} keeps packets apart by itself; remove `framing`", transport.name)),
+    };
+    Codec {
+        format: table
+            .get("format")
+            .and_then(|value| value.choice("format", &FORMATS))
+            .unwrap_or(usual),
+        stream: transport.stream,
+        framing: table.get("framing").and_then(framing),
+        slashless: table.flag("slashless").unwrap_or(!transport.noisy),
+        running_status: table.flag("running_status").unwrap_or(false),
+        line_ending: table
+            .get("line_ending")
+            .and_then(|value| value.choice("line ending", &endings))
+            .unwrap_or_default(),
+        untagged: table.flag("untagged").unwrap_or(false),
+        signatures: table.get("signatures").and_then(read_signatures).unwrap_or_default(),
+    }
+}
+
+fn read_signatures(value: Value<'_>) -> Option<Vec<(Pattern, Vec<u8>)>> {
+    let read = |(pattern, _, value): &(&str, Range<usize>, Value<'_>)| {
+        let pattern =
+            Pattern::parse(pattern).map_or_else(|why| value.refuse(why.to_string()), Some)?;
+        match value.text()? {
+            types if types.chars().all(|tag| "ifsbhtdScrm".contains(tag)) => {
+                Some((pattern, types.into()))
+            }
+            _ => value.refuse("expected type letters from i f s b h t d S c r m, such as \"if\""),
+        }
+    };
+    Some(value.table()?.entries.iter().filter_map(read).collect())
+}
+
+fn read_messages(value: Value<'_>, codec: &Codec) -> Option<Vec<Vec<u8>>> {
+    value.each(|item| {
+        let message =
+            parse_message(item.text()?).map_or_else(|why| item.refuse(why.to_string()), Some)?;
+        match codec.encode(&message, &mut Vec::new(), &mut |_| {}) {
+            Ok(()) => Some(message),
+            Err(why) => item.refuse(why.to_string()),
+        }
+    })
+}
+
+fn read_keepalive(value: Value<'_>, codec: &Codec) -> Option<Keepalive> {
+    if !value.toml.get_ref().is_table() {
+        return value.expected("a table such as { send = \"/xremote\", every = \"5s\" }");
+    }
+    let table = value.table()?;
+    let messages =
+        table.require("send", "\"/xremote\"").and_then(|value| read_messages(value, codec));
+    let every = table.require("every", "\"5s\"").and_then(|value| match value.duration()? {
+        every if every < SHORTEST_KEEPALIVE => {
+            value.refuse_with("the shortest interval is 10 ms", "for seconds, write \"5s\"")
+        }
+        every => Some(every.as_nanos() as u64),
+    });
+    table.refuse_other_keys();
+    Some(Keepalive { messages: messages?, every: every? })
+}

@@ -1,0 +1,316 @@
+//! From the text of a route file to a [`Rig`].
+
+mod endpoint;
+mod reader;
+mod route;
+mod shaping;
+mod test;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crosspatch_script::{ReadText, Script, Stage};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+pub use endpoint::{KeyInfo, TransportInfo};
+use reader::{Reader, Table, Value};
+pub(crate) use test::{Addressed, Step, Test, parse_addressed};
+
+use crate::report::{Finding, Report, Source};
+use crate::rig::Rig;
+
+/// The version of the route file format that this build reads. A file may state its own.
+const FORMAT_VERSION: i64 = 1;
+
+/// Reads a file for the core.
+pub type ReadFile = Arc<dyn Fn(&Path) -> std::io::Result<Vec<u8>> + Send + Sync>;
+
+/// The `[router]` table.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Settings {
+    /// The plugin folder.
+    pub plugins: Option<PathBuf>,
+    /// Whether to spend a core on lower latency.
+    pub spin: bool,
+    /// Whether to look for saved files by polling.
+    pub poll: bool,
+    /// Whether to leave feedback loops alone.
+    pub allow_loops: bool,
+}
+
+type Tree<'a> = Spanned<DeValue<'a>>;
+
+self_cell::self_cell!(
+    /// A file's text, with the TOML that borrows from it.
+    struct Parsed {
+        owner: Arc<Source>,
+        #[covariant]
+        dependent: Tree,
+    }
+);
+
+/// A route file that is valid TOML.
+pub struct RouteFile {
+    parsed: Parsed,
+    read: ReadText,
+}
+
+impl RouteFile {
+    /// Reads a file.
+    pub fn read(path: &Path, read: ReadFile) -> Result<Self, Report> {
+        let text = read_text(&read, path).map_err(|text| {
+            let source = Arc::new(Source { path: path.into(), text: String::new() });
+            Report(vec![Finding { source, span: None, text, help: None, is_warning: false }])
+        })?;
+        Self::from_text(path, &text, read)
+    }
+
+    /// Reads text as though it were the file at `path`.
+    pub fn from_text(path: &Path, text: &str, read: ReadFile) -> Result<Self, Report> {
+        let source = Arc::new(Source { path: path.into(), text: text.into() });
+        Self::parse(source, Arc::new(move |path| read_text(&read, path)))
+    }
+
+    fn parse(source: Arc<Source>, read: ReadText) -> Result<Self, Report> {
+        let text = &source.text;
+        let parsed = Parsed::try_new(source.clone(), |source| {
+            match DeTable::parse_recoverable(&source.text) {
+                (table, errors) if errors.is_empty() => {
+                    Ok(Spanned::new(0..0, DeValue::Table(table.into_inner())))
+                }
+                (_, errors) => Err(errors),
+            }
+        });
+        let errors = match parsed {
+            Ok(parsed) => return Ok(Self { parsed, read }),
+            Err(errors) => errors,
+        };
+        let reader = Reader { source: source.clone(), findings: Default::default() };
+        let mut lines_seen = Vec::new();
+        for error in errors {
+            let span = error.span().unwrap_or(0..0);
+            let start =
+                text[..text.floor_char_boundary(span.start)].rfind('\n').map_or(0, |at| at + 1);
+            // Later errors on a line only follow from its first.
+            if !lines_seen.contains(&start) {
+                lines_seen.push(start);
+                let help = syntax_help(text[start..].lines().next().unwrap_or_default());
+                reader.note(span, error.message().into(), help.map(Into::into), false);
+            }
+        }
+        Err(Report(reader.findings.into_inner()))
+    }
+
+    /// The `[router]` table. Its mistakes are reported by [`Rig::compile`].
+    pub fn settings(&self) -> Settings {
+        let reader = self.reader();
+        let top = Value { reader: &reader, toml: self.parsed.borrow_dependent() }.table();
+        top.and_then(|top| read_settings(&top)).unwrap_or_default()
+    }
+
+    fn reader(&self) -> Reader {
+        Reader { source: self.parsed.borrow_owner().clone(), findings: Default::default() }
+    }
+}
+
+fn read_text(read: &ReadFile, path: &Path) -> Result<String, String> {
+    let bytes = read(path).map_err(|why| format!("cannot read {}: {why}", path.display()))?;
+    let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
+    if damaged || text.contains('\0') {
+        let line = text.lines().position(|line| line.contains(['\u{fffd}', '\0'])).unwrap_or(0) + 1;
+        return Err(format!(
+            "{}:{line} is not UTF-8 text (Windows-1252, perhaps); save the file with the encoding UTF-8",
+            path.display()
+        ));
+    }
+    Ok(text.replace("\r\n", "\n"))
+}
+
+fn syntax_help(line: &str) -> Option<&'static str> {
+    let is_decimal_comma = |text: &[u8]| matches!(text, [b'0'..=b'9', b',', b'0'..=b'9']);
+    if line.contains(['“', '”', '„', '‘', '’']) {
+        Some("these are curly quotes from a word processor; type straight ones: \"")
+    } else if line.contains('\u{a0}') {
+        Some("this line holds a non-breaking space; type a plain one")
+    } else if line.contains('\\') {
+        Some("text that holds a backslash goes in single quotes: 'C:\\shows\\cues.rhai'")
+    } else if line.as_bytes().windows(3).any(is_decimal_comma) {
+        Some("write numbers with a decimal point, not a comma: 0.5")
+    } else {
+        None
+    }
+}
+
+fn beside(file: &Path, relative: &str) -> PathBuf {
+    file.parent().unwrap_or(Path::new("")).join(relative)
+}
+
+fn read_settings(top: &Table<'_>) -> Option<Settings> {
+    let table = top.get("router")?.table()?;
+    let file = &table.whole.reader.source.path;
+    let settings = Settings {
+        plugins: table.get("plugins").and_then(Value::text).map(|folder| beside(file, folder)),
+        spin: table.flag("spin").unwrap_or(false),
+        allow_loops: table.flag("allow_loops").unwrap_or(false),
+        poll: table.flag("poll").unwrap_or(false),
+    };
+    if let Some(monitor) =
+        table.get("monitor").filter(|value| value.toml.get_ref().as_bool() != Some(false))
+    {
+        monitor.reader.note(
+            monitor.span(),
+            "this version has no monitor page, so `monitor` does nothing".into(),
+            None,
+            true,
+        );
+    }
+    table.refuse_other_keys();
+    Some(settings)
+}
+
+/// Compiles each script file once, however many routes name it.
+struct Scripts<'a> {
+    read: &'a ReadText,
+    stage: Stage,
+    endpoints: &'a [String],
+    previous: Option<&'a Rig>,
+    compiled: HashMap<PathBuf, Option<Arc<Script>>>,
+}
+
+impl Scripts<'_> {
+    fn get(&mut self, value: Value<'_>) -> Option<Arc<Script>> {
+        let path: PathBuf = beside(&value.reader.source.path, value.text()?).components().collect();
+        if let Some(known) = self.compiled.get(&path) {
+            return known.clone();
+        }
+        let previous = self.previous.and_then(|rig| rig.scripts.get(&path));
+        let script = match Script::compile(
+            &path,
+            self.read,
+            &self.stage,
+            self.endpoints,
+            previous.map(|script| &**script),
+        ) {
+            Ok(script) => {
+                let unchanged = previous
+                    .filter(|old| old.fingerprint() == script.fingerprint() && !old.is_suspended());
+                Some(unchanged.cloned().unwrap_or_else(|| Arc::new(script)))
+            }
+            Err(mistakes) => {
+                for mistake in mistakes {
+                    if mistake.source.is_empty() {
+                        value.reader.note(value.span(), mistake.text, mistake.help, false);
+                        continue;
+                    }
+                    let source = Arc::new(Source { path: mistake.path, text: mistake.source });
+                    let (span, text, help) = (Some(mistake.span), mistake.text, mistake.help);
+                    value.reader.findings.borrow_mut().push(Finding {
+                        source,
+                        span,
+                        text,
+                        help,
+                        is_warning: false,
+                    });
+                }
+                None
+            }
+        };
+        self.compiled.insert(path, script.clone());
+        script
+    }
+}
+
+impl Rig {
+    /// Checks a route file and its scripts. What `previous` has in common with it keeps its state.
+    pub fn compile(
+        file: &RouteFile,
+        transports: &[TransportInfo],
+        previous: Option<&Rig>,
+    ) -> Result<Rig, Report> {
+        let reader = file.reader();
+        let top = Value { reader: &reader, toml: file.parsed.borrow_dependent() }
+            .table()
+            .expect("a TOML file is a table");
+        if let Some(version) = top
+            .get("version")
+            .filter(|value| value.integer().is_some_and(|version| version != FORMAT_VERSION))
+        {
+            version.refuse_with::<()>(
+                format!("this program reads route files of version {FORMAT_VERSION}"),
+                "a later version needs a later Crosspatch",
+            );
+        }
+
+        let mut rig = Rig::empty(reader.source.clone(), previous);
+        rig.loop_guard = !read_settings(&top).unwrap_or_default().allow_loops;
+        let declared = top
+            .get("endpoint")
+            .and_then(Value::table)
+            .map(|table| table.entries)
+            .unwrap_or_default();
+        let names: Vec<String> = declared.iter().map(|entry| entry.0.into()).collect();
+        for (name, span, value) in declared {
+            if let Some(endpoint) =
+                endpoint::read(name, span, value, rig.claim_id(name), transports)
+            {
+                rig.add_endpoint(endpoint);
+            }
+        }
+
+        let mut scripts = Scripts {
+            read: &file.read,
+            stage: rig.stage.clone(),
+            endpoints: &names,
+            previous,
+            compiled: HashMap::new(),
+        };
+        let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
+        let mut routes = Vec::new();
+        for table in top
+            .get("route")
+            .map(Value::items)
+            .unwrap_or_default()
+            .into_iter()
+            .filter_map(Value::table)
+        {
+            let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
+            routes.extend(route::read(&table, line, &rig, &mut scripts).into_iter().flatten());
+        }
+        rig.scripts = scripts
+            .compiled
+            .into_iter()
+            .filter_map(|(path, script)| Some((path, script?)))
+            .collect();
+        rig.set_routes(routes, previous);
+        let tests = top.get("test").map(Value::items).unwrap_or_default();
+        rig.tests = tests.into_iter().filter_map(|value| test::read(value, &names)).collect();
+        top.refuse_other_keys();
+        if names.is_empty() {
+            let (text, help) =
+                ("this file has no endpoints", "begin with a table such as [endpoint.keys]");
+            reader.note(0..0, text.into(), Some(help.into()), false);
+        }
+
+        let mut findings = reader.findings.take();
+        findings.sort_by_key(|finding| {
+            (
+                finding.source.path != reader.source.path,
+                finding.span.as_ref().map(|span| span.start),
+            )
+        });
+        if findings.iter().any(|finding| !finding.is_warning) {
+            return Err(Report(findings));
+        }
+        rig.warnings = Report(findings);
+        if !rig.tests.is_empty() {
+            let (source, read, transports) =
+                (reader.source.clone(), file.read.clone(), transports.to_vec());
+            rig.recompile = Some(Box::new(move || {
+                Rig::compile(&RouteFile::parse(source.clone(), read.clone())?, &transports, None)
+            }));
+        }
+        Ok(rig)
+    }
+}

@@ -1,0 +1,187 @@
+//! Reads TOML values by kind, and keeps every mistake with its place in the file.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use toml::Spanned;
+use toml::de::DeValue;
+
+use crate::report::{Finding, Source, suggest};
+
+const LONGEST_DURATION: Duration = Duration::from_secs(24 * 3600);
+
+/// A route file's text, and what has been found wrong with it.
+pub(crate) struct Reader {
+    pub source: Arc<Source>,
+    pub findings: RefCell<Vec<Finding>>,
+}
+
+impl Reader {
+    pub fn note(&self, span: Range<usize>, text: String, help: Option<String>, is_warning: bool) {
+        let source = self.source.clone();
+        self.findings.borrow_mut().push(Finding {
+            source,
+            span: Some(span),
+            text,
+            help,
+            is_warning,
+        });
+    }
+}
+
+/// A value in the file. Its methods give `None` after noting a mistake.
+#[derive(Clone, Copy)]
+pub(crate) struct Value<'a> {
+    pub reader: &'a Reader,
+    pub toml: &'a Spanned<DeValue<'a>>,
+}
+
+impl<'a> Value<'a> {
+    pub fn span(self) -> Range<usize> {
+        self.toml.span()
+    }
+
+    pub fn refuse<T>(self, text: impl Into<String>) -> Option<T> {
+        self.reader.note(self.span(), text.into(), None, false);
+        None
+    }
+
+    pub fn refuse_with<T>(self, text: impl Into<String>, help: impl Into<String>) -> Option<T> {
+        self.reader.note(self.span(), text.into(), Some(help.into()), false);
+        None
+    }
+
+    pub fn expected<T>(self, what: &str) -> Option<T> {
+        let found = match self.toml.get_ref() {
+            DeValue::String(_) => "text",
+            DeValue::Integer(_) | DeValue::Float(_) => "a number",
+            DeValue::Boolean(_) => "true or false",
+            DeValue::Datetime(_) => "a date",
+            DeValue::Array(_) => "a list",
+            DeValue::Table(_) => "a table",
+        };
+        self.refuse(format!("expected {what}, found {found}"))
+    }
+
+    pub fn text(self) -> Option<&'a str> {
+        self.toml.get_ref().as_str().or_else(|| self.expected("text in quotes"))
+    }
+
+    pub fn boolean(self) -> Option<bool> {
+        self.toml.get_ref().as_bool().or_else(|| self.expected("true or false, without quotes"))
+    }
+
+    pub fn is_integer(self) -> bool {
+        self.toml.get_ref().is_integer()
+    }
+
+    pub fn integer(self) -> Option<i64> {
+        match self.toml.get_ref() {
+            DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
+                .ok()
+                .or_else(|| self.refuse("this number is too large")),
+            other => other
+                .as_str()
+                .and_then(|text| text.trim().parse().ok())
+                .or_else(|| self.expected("a whole number")),
+        }
+    }
+
+    pub fn number(self) -> Option<f64> {
+        match self.toml.get_ref() {
+            DeValue::Integer(_) => self.integer().map(|number| number as f64),
+            DeValue::Float(number) => number
+                .as_str()
+                .parse()
+                .ok()
+                .filter(|number: &f64| number.is_finite())
+                .or_else(|| self.refuse("expected a finite number")),
+            _ => self.expected("a number"),
+        }
+    }
+
+    /// Milliseconds, or text with a unit.
+    pub fn duration(self) -> Option<Duration> {
+        let seconds = match self.toml.get_ref().as_str() {
+            None => Some(self.number()? / 1e3),
+            Some(text) => {
+                [("ms", 1e-3), ("s", 1.0), ("min", 60.0)].iter().find_map(|(unit, size)| {
+                    Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+                })
+            }
+        };
+        let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        duration.filter(|duration| *duration <= LONGEST_DURATION).or_else(|| {
+            self.refuse("expected a time of up to a day, such as \"40ms\", \"1.5s\" or \"2min\"")
+        })
+    }
+
+    /// One of some words, in any letter case.
+    pub fn choice<T: Copy>(self, what: &str, choices: &[(&str, T)]) -> Option<T> {
+        let word = self.text()?;
+        let found = choices.iter().find(|(choice, _)| choice.eq_ignore_ascii_case(word));
+        found.map(|&(_, value)| value).or_else(|| {
+            self.refuse_with(
+                format!("unknown {what} `{word}`"),
+                suggest(word, choices.iter().map(|choice| choice.0)),
+            )
+        })
+    }
+
+    /// The items of a list. Any other value is a list of one.
+    pub fn items(self) -> Vec<Self> {
+        match self.toml.get_ref() {
+            DeValue::Array(items) => items.iter().map(|toml| Self { toml, ..self }).collect(),
+            _ => vec![self],
+        }
+    }
+
+    /// Reads each item, and goes on past a mistake so that all are found.
+    pub fn each<T>(self, read: impl FnMut(Self) -> Option<T>) -> Option<Vec<T>> {
+        self.items().into_iter().map(read).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    pub fn table(self) -> Option<Table<'a>> {
+        let DeValue::Table(table) = self.toml.get_ref() else { return self.expected("a table") };
+        let entries =
+            table.iter().map(|(key, toml)| (&**key.get_ref(), key.span(), Self { toml, ..self }));
+        Some(Table { whole: self, entries: entries.collect(), known: RefCell::default() })
+    }
+}
+
+/// A table, which knows the keys that were asked for so that it can refuse the others.
+pub(crate) struct Table<'a> {
+    pub whole: Value<'a>,
+    pub entries: Vec<(&'a str, Range<usize>, Value<'a>)>,
+    known: RefCell<Vec<&'a str>>,
+}
+
+impl<'a> Table<'a> {
+    pub fn get(&self, key: &'a str) -> Option<Value<'a>> {
+        self.known.borrow_mut().push(key);
+        self.entries.iter().find(|entry| entry.0 == key).map(|entry| entry.2)
+    }
+
+    pub fn require(&self, key: &'a str, example: &str) -> Option<Value<'a>> {
+        self.get(key).or_else(|| {
+            self.whole.refuse_with(
+                format!("`{key}` is missing here"),
+                format!("for example: {key} = {example}"),
+            )
+        })
+    }
+
+    pub fn flag(&self, key: &'a str) -> Option<bool> {
+        self.get(key).and_then(Value::boolean)
+    }
+
+    pub fn refuse_other_keys(&self) {
+        let known = self.known.borrow();
+        for (key, span, _) in self.entries.iter().filter(|entry| !known.contains(&entry.0)) {
+            let help = suggest(key, known.iter().copied());
+            self.whole.reader.note(span.clone(), format!("unknown key `{key}`"), Some(help), false);
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! A `[[route]]` table.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crosspatch_pattern::Pattern;
+use crosspatch_wire::format::Format;
+use crosspatch_wire::midi;
+use crosspatch_wire::osc::Arg;
+use toml::de::DeValue;
+
+use super::Scripts;
+use super::reader::{Table, Value};
+use super::shaping::{read_constant, read_pace, read_scale, read_shape};
+use crate::condition::Condition;
+use crate::mapping::{Constant, Mapping, Operand, Template};
+use crate::report::suggest;
+use crate::rig::{EndpointId, Rig, Route, Target};
+use crate::scale::Scale;
+use crate::two_way::Inverse;
+
+/// A route, and each endpoint and pattern that it listens to.
+type Compiled = (Route, Vec<(EndpointId, Pattern)>);
+
+pub(super) fn read(
+    table: &Table<'_>,
+    line: usize,
+    rig: &Rig,
+    scripts: &mut Scripts<'_>,
+) -> Option<Vec<Compiled>> {
+    let names = scripts.endpoints;
+    let entries = |key| {
+        table.require(key, "\"keys:/ch/1/note/*\"").filter(|value| {
+            !value.items().is_empty() || value.refuse::<()>("this list is empty").is_some()
+        })
+    };
+    let from = entries("from").and_then(|list| {
+        list.each(|value| {
+            let (id, address) = split(value, rig, names)?;
+            let pattern = address
+                .map_or(Ok(Pattern::any()), Pattern::parse)
+                .map_or_else(|why| value.refuse(why.to_string()), Some)?;
+            check_midi(value, rig, id, pattern.plain())?;
+            Some((id, pattern))
+        })
+    });
+    let captures = from
+        .iter()
+        .flatten()
+        .map(|(_, pattern)| pattern.capture_count())
+        .min()
+        .unwrap_or(usize::MAX);
+    let script = table.get("script").map(|value| scripts.get(value));
+
+    // A script may do all its sending by itself.
+    let to = if script.is_some() { table.get("to") } else { entries("to") };
+    let targets = to.and_then(|list| {
+        list.each(|value| {
+            let (endpoint, address) = split(value, rig, names)?;
+            let address = address
+                .map(|text| Template::parse(text, captures))
+                .transpose()
+                .map_or_else(|why| value.refuse(why), Some)?;
+            if script.is_none() {
+                check_midi(value, rig, endpoint, address.as_ref().and_then(Template::plain))?;
+            }
+            Some((endpoint, address))
+        })
+    });
+    let when = table.get("when").and_then(|value| {
+        Condition::parse(value.text()?, captures).map_or_else(
+            |why| value.refuse_with(why, "for example: when = \"@1 > 0 and $1 != 10\""),
+            Some,
+        )
+    });
+    let mapping = Mapping {
+        scales: table.get("scale").and_then(|list| list.each(read_scale)).unwrap_or_default(),
+        args: table
+            .get("args")
+            .and_then(|list| list.each(|value| read_arg(value, captures)))
+            .map(|args| args.into_iter().flatten().collect()),
+        types: table.get("types").and_then(read_types).unwrap_or_default(),
+    };
+    let (shape, pace) = (read_shape(table, &mapping.scales), read_pace(table));
+    let two_way = table.flag("two_way").unwrap_or(false);
+    if shape.as_ref().is_some_and(|shape| shape.takeover) && !two_way {
+        table.get("takeover")?.refuse_with::<()>(
+            "`takeover` needs to hear the far end's value",
+            "add two_way = true",
+        );
+    }
+    if pace.is_some() && script.is_some() {
+        table
+            .get("script")?
+            .refuse::<()>("a route with a script cannot also have `smooth` or `rate_limit`");
+    }
+    let delay = table.get("delay").and_then(Value::duration).unwrap_or_default().as_nanos() as u64;
+    let reliable = table.flag("reliable").unwrap_or(false);
+    let doc = table.get("doc").and_then(Value::text).map(str::to_owned);
+    table.refuse_other_keys();
+
+    let script = script.map_or(Some(None), |script| script.map(Some))?;
+    let mut identity = DefaultHasher::new();
+    for (key, _, value) in table.entries.iter().filter(|entry| entry.0 != "doc") {
+        (key, &value.reader.source.text[value.span()]).hash(&mut identity);
+    }
+    let (from, targets) =
+        (from?, group_targets(if to.is_some() { targets? } else { Vec::new() }, script.is_some()));
+    let (identity, state, inverse, tracks_far_value) =
+        (identity.finish(), Default::default(), None, false);
+    let route = Route {
+        line,
+        doc,
+        identity,
+        targets,
+        when,
+        shape,
+        inverse,
+        two_way,
+        tracks_far_value,
+        mapping,
+        pace,
+        script,
+        delay,
+        reliable,
+        state,
+    };
+    let out = (route, from);
+    if !two_way {
+        return Some(vec![out]);
+    }
+    match invert(table, &out) {
+        Ok(back) => Some(vec![out, back]),
+        Err(why) => table.get("two_way")?.refuse_with(
+            format!("this route cannot run both ways: {why}"),
+            "write a second route for the way back",
+        ),
+    }
+}
+
+/// Reads `endpoint` or `endpoint:/address`.
+fn split<'a>(
+    value: Value<'a>,
+    rig: &Rig,
+    names: &[String],
+) -> Option<(EndpointId, Option<&'a str>)> {
+    let text = value.text()?;
+    let (name, address) = text
+        .split_once(':')
+        .map_or((text, None), |(name, address)| (name.trim(), Some(address.trim_start())));
+    if name.contains('/') {
+        return value.refuse_with(
+            "expected an endpoint's name, a colon, and then the address",
+            "for example: \"synth:/filter/cutoff\"",
+        );
+    }
+    if !names.iter().any(|known| known == name) {
+        return value.refuse_with(
+            format!("there is no endpoint named `{name}`"),
+            suggest(name, names.iter().map(String::as_str)),
+        );
+    }
+    if address == Some("") {
+        return value.refuse_with(
+            "there is no address after the colon",
+            format!("for any address, write just \"{name}\""),
+        );
+    }
+    Some((rig.id_of(name)?, address))
+}
+
+fn check_midi(value: Value<'_>, rig: &Rig, id: EndpointId, address: Option<&[u8]>) -> Option<()> {
+    let is_midi = rig.endpoint(id).is_some_and(|endpoint| endpoint.codec.format == Format::Midi);
+    match address
+        .filter(|_| is_midi)
+        .map(|address| midi::check_address(&String::from_utf8_lossy(address)))
+    {
+        Some(Err(hint)) => value.refuse(hint.to_string()),
+        _ => Some(()),
+    }
+}
+
+fn read_types(value: Value<'_>) -> Option<Vec<u8>> {
+    match value.text()?.trim_start_matches(',') {
+        types if types.chars().all(|tag| "ifhdsSbcTFNI*".contains(tag)) => Some(types.into()),
+        _ => value.refuse_with(
+            "expected one type letter for each argument, such as \"if\"",
+            "the letters are i f h d s S b c T F N I, and * leaves an argument as it is",
+        ),
+    }
+}
+
+fn read_arg(value: Value<'_>, captures: usize) -> Option<Vec<Operand>> {
+    let bracket = |arg| [Operand::Constant(Constant::Plain(arg))].into_iter();
+    Some(match value.toml.get_ref() {
+        DeValue::String(text) => {
+            vec![Operand::parse(text, captures).map_or_else(|why| value.refuse(why), Some)?]
+        }
+        DeValue::Array(_) => {
+            let inner = value.each(|item| read_arg(item, captures))?.into_iter().flatten();
+            bracket(Arg::ArrayStart).chain(inner).chain(bracket(Arg::ArrayEnd)).collect()
+        }
+        _ => vec![Operand::Constant(read_constant(value)?)],
+    })
+}
+
+/// Endpoints that get the same address share one mapping, and one call of the script.
+fn group_targets(targets: Vec<(EndpointId, Option<Template>)>, has_script: bool) -> Vec<Target> {
+    let mut groups: Vec<Target> = Vec::new();
+    for (endpoint, address) in targets {
+        let candidates = if has_script { groups.len() } else { 1 };
+        match groups.iter_mut().rev().take(candidates).find(|group| group.address == address) {
+            Some(group) => group.endpoints.push(endpoint),
+            None => groups.push(Target { endpoints: vec![endpoint], address }),
+        }
+    }
+    if groups.is_empty() {
+        groups.push(Target { endpoints: Vec::new(), address: None });
+    }
+    groups
+}
+
+/// The way back along a two-way route, or why there is none.
+fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, String> {
+    let one_way = ["script", "when", "press_only", "toggle", "encoder", "lookup", "smooth"];
+    if let Some((key, ..)) = table.entries.iter().find(|entry| one_way.contains(&entry.0)) {
+        return Err(format!("`{key}` cannot be undone"));
+    }
+    let ([(source, pattern)], [target]) = (&from[..], &route.targets[..]) else {
+        return Err("it needs one entry in `from`, and one address in `to`".into());
+    };
+    let (pattern, inverse) =
+        Inverse::new(pattern, target.address.as_ref(), route.mapping.args.as_deref())?;
+    let scales = route.mapping.scales.iter().map(Scale::inverse).collect::<Result<_, _>>()?;
+    let back = Route {
+        doc: route.doc.clone(),
+        targets: vec![Target { endpoints: vec![*source], address: None }],
+        when: None,
+        shape: None,
+        inverse: Some(inverse),
+        tracks_far_value: route.shape.as_ref().is_some_and(|shape| shape.takeover),
+        mapping: Mapping { scales, ..Mapping::default() },
+        pace: None,
+        script: None,
+        state: route.state.clone(),
+        ..*route
+    };
+    Ok((back, target.endpoints.iter().map(|&endpoint| (endpoint, pattern.clone())).collect()))
+}

@@ -1,0 +1,118 @@
+//! The keys of a route that act on values: `scale`, the stages before it, and the pace after it.
+
+use crosspatch_wire::notation::parse_number;
+use crosspatch_wire::osc::Arg;
+use toml::de::DeValue;
+
+use super::reader::{Table, Value};
+use crate::mapping::Constant;
+use crate::pace::{GLIDE_STEP, Pace};
+use crate::scale::{Curve, Scale};
+use crate::shape::{Encoding, Shape};
+
+pub(super) fn read_constant(value: Value<'_>) -> Option<Constant> {
+    Some(match value.toml.get_ref() {
+        DeValue::Integer(_) => Constant::Plain(Arg::integer(value.integer()?)),
+        DeValue::Float(_) => Constant::Float(value.number()?),
+        DeValue::Boolean(flag) => Constant::Plain(Arg::Bool(*flag)),
+        DeValue::String(text) => Constant::Text(text.as_bytes().into()),
+        _ => return value.expected("a number, text, true or false"),
+    })
+}
+
+fn positive(value: Value<'_>) -> Option<f64> {
+    value.number().and_then(|number| {
+        if number > 0.0 { Some(number) } else { value.refuse("expected a number above 0") }
+    })
+}
+
+pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
+    let encodings = [
+        ("twos_complement", Encoding::TwosComplement),
+        ("offset", Encoding::Offset),
+        ("sign_bit", Encoding::SignBit),
+    ];
+    let toggle = |value: Value<'_>| match value.toml.get_ref().as_bool() {
+        Some(flag) => flag.then(|| [0, 1].map(|state| Constant::Plain(Arg::Int(state)))),
+        None => value.each(read_constant)?.try_into().ok().or_else(|| {
+            value.refuse("expected true, or the values for off and on, such as [0, 127]")
+        }),
+    };
+    let lookup = |value: Value<'_>| {
+        let key = |text: &str| {
+            parse_number(text.as_bytes())
+                .map_or_else(|| Constant::Text(text.into()), Constant::Plain)
+        };
+        Some(
+            value
+                .table()?
+                .entries
+                .iter()
+                .filter_map(|(text, _, value)| Some((key(text), read_constant(*value)?)))
+                .collect(),
+        )
+    };
+    let ends = scales
+        .first()
+        .map_or((0.0, 127.0), |scale| (scale.from[0], scale.from[scale.from.len() - 1]));
+    let shape = Shape {
+        press_only: table.flag("press_only").unwrap_or(false),
+        toggle: table.get("toggle").and_then(toggle),
+        encoder: table.get("encoder").and_then(|value| value.choice("encoding", &encodings)),
+        takeover: table.flag("takeover").unwrap_or(false),
+        dead_band: table.get("dead_band").and_then(positive),
+        change_only: table.flag("change_only").unwrap_or(false),
+        lookup: table.get("lookup").and_then(lookup),
+        range: (ends.0.min(ends.1), ends.0.max(ends.1)),
+    };
+    shape.does_something().then_some(shape)
+}
+
+pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {
+    let interval = table.get("rate_limit").and_then(|value| match value.number()? {
+        rate @ 0.001..=10_000.0 => Some((1e9 / rate) as u64),
+        _ => value.refuse("expected messages a second, from 0.001 to 10000"),
+    });
+    let glide = table.get("smooth").and_then(Value::duration).map(|time| time.as_nanos() as u64);
+    interval
+        .or(glide)
+        .map(|_| Pace { interval: interval.unwrap_or(GLIDE_STEP), glide: glide.unwrap_or(0) })
+}
+
+pub(super) fn read_scale(value: Value<'_>) -> Option<Scale> {
+    let table = value.table()?;
+    let points = |key| {
+        let list = table.require(key, "[0, 127]")?;
+        match list.each(Value::number)? {
+            points if points.len() < 2 => {
+                list.refuse("expected a range of two numbers, such as [0, 127]")
+            }
+            points => Some((points, list.items().iter().all(|item| item.is_integer()))),
+        }
+    };
+    let (from, to) = (points("from"), points("to"));
+    let curve = table.get("curve").and_then(|curve| match curve.toml.get_ref() {
+        DeValue::String(_) => curve.choice(
+            "curve",
+            &[
+                ("linear", Curve::Linear),
+                ("exp", Curve::Exp),
+                ("log", Curve::Log),
+                ("db", Curve::Decibel),
+            ],
+        ),
+        _ => positive(curve).map(Curve::Power),
+    });
+    let clamp = table.flag("clamp").unwrap_or(true);
+    let args = table.get("arg").and_then(|list| {
+        list.each(|item| match item.integer()? {
+            number @ 1.. => Some(number as usize - 1),
+            _ => item.refuse("arguments count from 1"),
+        })
+    });
+    table.refuse_other_keys();
+    let ((from, from_integer), (to, to_integer)) = (from?, to?);
+    let (curve, args) = (curve.unwrap_or(Curve::Linear), args.unwrap_or_default());
+    let scale = Scale { from, to, from_integer, to_integer, curve, clamp, args, backwards: false };
+    scale.check().map_or_else(|why| value.refuse(why), |()| Some(scale))
+}

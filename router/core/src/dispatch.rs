@@ -1,0 +1,295 @@
+//! From routed messages to packets: bundles, timing and each output's format.
+
+use std::fmt::Arguments;
+use std::ops::Range;
+
+use crosspatch_wire::format::Format;
+use crosspatch_wire::midi::{Key, key_event};
+use crosspatch_wire::osc::{Arg, Body, BundleWriter, Message, TimeTag};
+
+use crate::engine::Core;
+use crate::mapping::Builder;
+use crate::rig::{Endpoint, EndpointId, Rig, Timing};
+use crate::worker::{Marks, Outbox};
+use crate::{DropReason, Now};
+
+/// The most that the routes may make of one incoming packet.
+const MOST_PENDING_BYTES: usize = 8 << 20;
+
+/// Where an outgoing message came from, and what it inherits from there.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cause {
+    /// The endpoint and link at which its cause arrived.
+    pub source: Option<(EndpointId, u64)>,
+    /// The key that was pressed there.
+    pub key: Option<Key>,
+    /// The route's line and version, or the script's version.
+    pub line: u32,
+    pub version: u64,
+    /// The bundle that it arrived in.
+    pub bundle: Option<u32>,
+    /// When it leaves, if that is apart from its bundle.
+    pub at: Option<u64>,
+    /// How often it seems to have come round already.
+    pub laps: u16,
+    pub release: bool,
+    pub reliable: bool,
+    pub only_link: Option<u64>,
+}
+
+struct Emission {
+    to: EndpointId,
+    /// Empty for a bundle with nothing in it.
+    bytes: Range<usize>,
+    bundle: Option<u32>,
+    /// When the scheduler is to send it; 0 for at once.
+    due: u64,
+    marks: Marks,
+}
+
+/// A bundle of the incoming packet.
+#[derive(Clone, Copy)]
+pub(crate) struct Bundle {
+    pub parent: Option<u32>,
+    pub tag: TimeTag,
+    /// Its time, or an outer bundle's if that is later; 0 if neither has one.
+    pub due: u64,
+}
+
+/// What the routes have made of one incoming packet so far.
+#[derive(Default)]
+pub(crate) struct Pending {
+    pub bundles: Vec<Bundle>,
+    emissions: Vec<Emission>,
+    bytes: Vec<u8>,
+    packet: Vec<u8>,
+    encoded: Vec<u8>,
+    forced: Vec<u8>,
+    builder: Builder,
+    /// The bundles around the message being written, and around the one before it.
+    path: Vec<u32>,
+    open: Vec<u32>,
+}
+
+/// One call into the core, on one thread, against one rig.
+pub(crate) struct Pass<'a> {
+    pub core: &'a Core,
+    pub rig: &'a Rig,
+    pub now: Now,
+    pub pending: &'a mut Pending,
+    pub outbox: &'a mut Outbox,
+    /// Whether a key was let go whose routes have been edited.
+    pub has_orphans: bool,
+    /// The versions of scripts that were suspended.
+    pub silenced_versions: Vec<u64>,
+}
+
+impl Pass<'_> {
+    pub fn drop_message(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        self.core.observer.dropped(subject, reason, detail);
+    }
+
+    /// When a message takes effect; 0 if it has no time.
+    #[inline]
+    pub fn time_of(&self, cause: &Cause) -> u64 {
+        cause.at.unwrap_or_else(|| {
+            cause.bundle.map_or(0, |index| self.pending.bundles[index as usize].due)
+        })
+    }
+
+    /// Sends an OSC message, or with no bytes an empty bundle, by the next [`Self::dispatch`].
+    #[inline]
+    pub fn emit(&mut self, to: EndpointId, bytes: &[u8], cause: Cause) {
+        let Some(output) = self.rig.endpoint(to) else {
+            return self.drop_message(
+                "router",
+                DropReason::Absent,
+                format_args!("its endpoint was removed"),
+            );
+        };
+        let holds = cause.at.is_some() || output.timing == Timing::Hold;
+        let due = if holds { self.time_of(&cause) } else { 0 };
+        let bundle = cause.bundle.filter(|_| cause.at.is_none() && !output.unbundle);
+        let mut marks =
+            Marks { release: cause.release, reliable: cause.reliable, link: cause.only_link };
+        if self.pending.bytes.len() > MOST_PENDING_BYTES {
+            return self.drop_message(
+                &output.name,
+                DropReason::Mapping,
+                format_args!("one packet's results pass the limit of 8 MiB"),
+            );
+        }
+        let event =
+            bytes.starts_with(b"/ch/").then(|| key_event(&Message::parse(bytes).ok()?)).flatten();
+        if let Some((key, down)) = event {
+            marks.release = !down;
+            *output.live.sounding.lock().slot(key) = down.then_some((cause, due));
+        }
+        let Pending { bytes: all, emissions, builder, forced, encoded, .. } = &mut *self.pending;
+        let bytes = output
+            .force
+            .and_then(|tag| force_numbers(bytes, tag, builder, forced))
+            .unwrap_or(bytes);
+        if self.rig.loop_guard && cause.line != 0 && due <= self.now.mono {
+            self.core.loops.sent(bytes, to, &cause, self.now.mono);
+        }
+        if bundle.is_none() && due == 0 && emissions.is_empty() {
+            return leave(self.core, self.now, output, bytes, marks, encoded, self.outbox);
+        }
+        let start = all.len();
+        all.extend_from_slice(bytes);
+        emissions.push(Emission { to, bytes: start..all.len(), bundle, due, marks });
+    }
+
+    /// Sends a packet as it came, if the output would only be writing it again.
+    #[inline]
+    pub fn emit_verbatim(
+        &mut self,
+        source: &Endpoint,
+        to: EndpointId,
+        original: &[u8],
+        cause: &Cause,
+    ) -> bool {
+        let is_same = |output: &Endpoint| {
+            (output.codec.format, output.codec.line_ending, output.force)
+                == (Format::Text, source.codec.line_ending, None)
+        };
+        let fits = source.codec.format == Format::Text
+            && cause.at.is_none()
+            && self.rig.endpoint(to).is_some_and(is_same);
+        if fits {
+            self.outbox.push(to, original, Marks { reliable: cause.reliable, ..Marks::default() });
+        }
+        fits
+    }
+
+    /// Ends an incoming packet: what it caused leaves, or goes to the scheduler.
+    #[inline]
+    pub fn dispatch(&mut self) {
+        if !self.pending.emissions.is_empty() {
+            self.dispatch_emissions();
+        }
+        self.pending.bundles.clear();
+    }
+
+    fn dispatch_emissions(&mut self) {
+        let Pending { bundles, emissions, bytes, packet, encoded, path, open, .. } =
+            &mut *self.pending;
+        let now = self.now.mono;
+        // What is late goes at once, unless that would overtake a message that is only now leaving.
+        let earliest = self.core.earliest();
+        for emission in
+            emissions.iter_mut().filter(|emission| emission.due <= now && emission.due < earliest)
+        {
+            emission.due = 0;
+        }
+        emissions.sort_unstable_by_key(|emission| {
+            (emission.to, emission.due, emission.bytes.start, emission.bytes.end, emission.bundle)
+        });
+        for group in emissions
+            .chunk_by(|a, b| (a.to, a.due) == (b.to, b.due) && a.bundle.and(b.bundle).is_some())
+        {
+            let Emission { to, due, mut marks, .. } = group[0];
+            let Some(output) = self.rig.endpoint(to) else { continue };
+            let mut writer = BundleWriter::default();
+            packet.clear();
+            open.clear();
+            for emission in group {
+                path.clear();
+                path.extend(std::iter::successors(emission.bundle, |&index| {
+                    bundles[index as usize].parent
+                }));
+                path.reverse();
+                let shared = path.iter().zip(&*open).take_while(|(a, b)| a == b).count();
+                writer.close_to(packet, shared);
+                for &index in &path[shared..] {
+                    let tag = bundles[index as usize].tag;
+                    writer.open(
+                        packet,
+                        if output.timing == Timing::Forward || tag.is_immediate() {
+                            tag
+                        } else {
+                            TimeTag::IMMEDIATE
+                        },
+                    );
+                }
+                std::mem::swap(path, open);
+                if !emission.bytes.is_empty() {
+                    writer.message(packet, &bytes[emission.bytes.clone()]);
+                }
+                marks.release |= emission.marks.release;
+                marks.reliable |= emission.marks.reliable;
+            }
+            writer.close_to(packet, 0);
+            if packet.is_empty() {
+                continue;
+            } else if due == 0 {
+                leave(self.core, self.now, output, packet, marks, encoded, self.outbox);
+            } else if !self.core.schedule_packet(due, to, packet, marks) {
+                let detail = format_args!(
+                    "the scheduler holds its limit of 48 MiB; if the sender's clock is wrong, set timing = \"ignore\""
+                );
+                self.core.observer.dropped(&output.name, DropReason::Scheduler, detail);
+            }
+        }
+        emissions.clear();
+        bytes.clear();
+    }
+
+    /// Sends a message or bundle now.
+    pub fn send_now(&mut self, to: EndpointId, packet: &[u8], marks: Marks) {
+        match self.rig.endpoint(to) {
+            Some(output) => leave(
+                self.core,
+                self.now,
+                output,
+                packet,
+                marks,
+                &mut self.pending.encoded,
+                self.outbox,
+            ),
+            None => self.drop_message(
+                "router",
+                DropReason::Absent,
+                format_args!("its endpoint was removed while it waited"),
+            ),
+        }
+    }
+}
+
+#[inline]
+fn leave(
+    core: &Core,
+    now: Now,
+    output: &Endpoint,
+    packet: &[u8],
+    marks: Marks,
+    scratch: &mut Vec<u8>,
+    outbox: &mut Outbox,
+) {
+    if output.codec.is_plain_osc() {
+        outbox.push(output.id, packet, marks);
+    } else if output.codec.format == Format::Midi && packet.starts_with(b"/tempo\0") {
+        core.set_tempo(output, packet, now);
+    } else if let Err(why) =
+        output.codec.encode(packet, scratch, &mut |bytes| outbox.push(output.id, bytes, marks))
+    {
+        core.observer.dropped(&output.name, DropReason::Unencodable, format_args!("{why}"));
+    }
+}
+
+/// The message with every number as type `tag`, unless its arguments cannot be read.
+fn force_numbers<'a>(
+    bytes: &[u8],
+    tag: u8,
+    builder: &mut Builder,
+    out: &'a mut Vec<u8>,
+) -> Option<&'a [u8]> {
+    let message = Message::parse(bytes).ok().filter(|message| message.body() == Body::Tagged)?;
+    let wanted = |arg: &Arg<'_>| if arg.number().is_some() { tag } else { arg.tag() };
+    builder.clear();
+    message.args().try_for_each(|arg| builder.push_as(arg, wanted(&arg))).ok()?;
+    out.clear();
+    builder.write(message.address(), out);
+    Some(out)
+}

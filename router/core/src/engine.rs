@@ -1,0 +1,452 @@
+//! The core's entry points: packets, links, time and reloads.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use arc_swap::ArcSwapOption;
+use crosspatch_script::Script;
+use crosspatch_wire::format::{Decoded, Decoder, Format};
+use crosspatch_wire::midi::key_event;
+use crosspatch_wire::osc::{self, Event, Message};
+use parking_lot::Mutex;
+
+use crate::dispatch::{Cause, Pass};
+use crate::loops::Tracks;
+use crate::notes::Press;
+use crate::rig::{Endpoint, EndpointId, Rig};
+use crate::routing::Buffers;
+use crate::scheduler::{Scheduler, Task};
+use crate::worker::{Marks, Worker};
+use crate::{DropReason, Now, Observer};
+
+/// How many tasks one `handle_timeout` runs, so that the first of many leave without waiting.
+const TASKS_AT_ONCE: usize = 256;
+const CLOCKS_PER_BEAT: f64 = 24.0;
+const CLOCK: &[u8] = b"/clock\0\0,\0\0\0";
+
+/// A datagram, or a piece of a stream.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub struct Arrival<'a> {
+    pub bytes: &'a [u8],
+    pub reliable: bool,
+    pub sender: Option<SocketAddr>,
+}
+
+/// What became of a batch.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Received {
+    /// The last packet that held a valid message: replies go to its sender.
+    pub last_good: Option<usize>,
+    /// Whether the stream cannot be followed any further.
+    pub hang_up: bool,
+}
+
+/// The router without its I/O. Any thread may call it, with its own [`Worker`], and then flushes
+/// that worker.
+pub struct Core {
+    rig: ArcSwapOption<Rig>,
+    scheduler: Mutex<Scheduler>,
+    /// The time of the earliest task that is not known to be finished.
+    earliest: AtomicU64,
+    pub(crate) loops: Tracks,
+    pub(crate) observer: Arc<dyn Observer>,
+}
+
+impl Core {
+    /// A core that routes nothing until its first [`switch`](Self::switch).
+    pub fn new(observer: Arc<dyn Observer>) -> Self {
+        Self {
+            rig: None.into(),
+            scheduler: Mutex::default(),
+            earliest: u64::MAX.into(),
+            loops: Tracks::default(),
+            observer,
+        }
+    }
+
+    #[inline]
+    fn pass<R: Default>(
+        &self,
+        worker: &mut Worker,
+        now: Now,
+        work: impl FnOnce(&mut Pass<'_>, &mut Buffers) -> R,
+    ) -> R {
+        let rig = self.rig.load();
+        let Some(rig) = rig.as_deref() else { return R::default() };
+        let Worker { buffers, pending, outbox } = worker;
+        let mut pass = Pass {
+            core: self,
+            rig,
+            now,
+            pending,
+            outbox,
+            has_orphans: false,
+            silenced_versions: Vec::new(),
+        };
+        let result = work(&mut pass, buffers);
+        pass.dispatch();
+        if pass.has_orphans {
+            pass.silence_orphans();
+        }
+        // A suspended script will not end its notes.
+        for version in std::mem::take(&mut pass.silenced_versions) {
+            pass.silence(|_, cause| cause.version == version);
+        }
+        result
+    }
+
+    /// Routes what arrived on one link of an endpoint.
+    pub fn receive<'a>(
+        &self,
+        worker: &mut Worker,
+        id: EndpointId,
+        link: u64,
+        decoder: &mut Decoder,
+        packets: impl Iterator<Item = Arrival<'a>>,
+        now: Now,
+    ) -> Received {
+        self.pass(worker, now, |pass, buffers| {
+            let mut received = Received::default();
+            let Some(source) = pass.rig.endpoint(id) else { return received };
+            for (index, packet) in packets.enumerate() {
+                let cause = Cause {
+                    source: Some((id, link)),
+                    reliable: packet.reliable,
+                    ..Cause::default()
+                };
+                decoder.feed(packet.bytes, now.mono, &mut |decoded| {
+                    if let Decoded::Fault(fault) = &decoded {
+                        received.hang_up |= fault.is_fatal();
+                        return match packet.sender {
+                            Some(sender) => pass.drop_message(
+                                &source.name,
+                                DropReason::Damaged,
+                                format_args!("from {sender}: {fault}"),
+                            ),
+                            None => pass.drop_message(
+                                &source.name,
+                                DropReason::Damaged,
+                                format_args!("{fault}"),
+                            ),
+                        };
+                    }
+                    received.last_good = Some(index);
+                    pass.arrive(buffers, source, decoded, cause);
+                });
+            }
+            received
+        })
+    }
+
+    /// Routes a message as though it had arrived, whatever the endpoint's format.
+    pub(crate) fn inject(
+        &self,
+        worker: &mut Worker,
+        id: EndpointId,
+        message: Message<'_>,
+        now: Now,
+    ) {
+        self.pass(worker, now, |pass, buffers| {
+            if let Some(source) = pass.rig.endpoint(id) {
+                pass.route(
+                    buffers,
+                    source,
+                    message,
+                    false,
+                    Cause { source: Some((id, 0)), ..Cause::default() },
+                );
+            }
+        });
+    }
+
+    /// A device or peer has appeared.
+    pub fn link_up(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
+        self.pass(worker, now, |pass, _| {
+            let Some(endpoint) = pass.rig.endpoint(id) else { return };
+            let mut links = endpoint.live.links.lock();
+            links.retain(|&known| known != link);
+            links.push(link);
+            drop(links);
+            let keepalive = endpoint.keepalive.iter().flat_map(|keepalive| &keepalive.messages);
+            for message in endpoint.on_connect.iter().chain(keepalive) {
+                pass.emit(id, message, Cause { only_link: Some(link), ..Cause::default() });
+            }
+            pass.call_scripts(|script, now, effects| {
+                script.on_connect(&endpoint.name, now, effects)
+            });
+        });
+    }
+
+    /// A device or peer has gone. What it was holding is released.
+    pub fn link_down(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
+        self.pass(worker, now, |pass, buffers| {
+            let Some(endpoint) = pass.rig.endpoint(id) else { return };
+            endpoint.live.links.lock().retain(|&known| known != link);
+            pass.release_keys(buffers, endpoint, |press| press.link == link);
+            pass.silence(|_, cause| cause.source == Some((id, link)));
+            pass.call_scripts(|script, now, effects| {
+                script.on_disconnect(&endpoint.name, now, effects)
+            });
+        });
+    }
+
+    /// Starts routing with a rig. Flush the worker before closing endpoints: it has their releases.
+    pub fn switch(&self, worker: &mut Worker, rig: Arc<Rig>, now: Now) {
+        let old = self.rig.load_full();
+        self.pass(worker, now, |pass, buffers| {
+            let stays = |old: &Endpoint| rig.endpoint(old.id).is_some_and(|new| new.same_wiring(old));
+            let closing: Vec<_> = pass.rig.endpoints().filter(|old| !stays(old)).map(|old| old.id).collect();
+            pass.wind_down(buffers, &closing);
+            let outdated = |task: &Task| matches!(task, Task::Pace { route, .. } if !rig.versions.contains(&route.version()));
+            let tasks = self.scheduler.lock().extract(outdated);
+            tasks.into_iter().for_each(|task| pass.finish_early(buffers, task));
+            pass.rig.scripts.iter().filter(|(path, _)| !rig.scripts.contains_key(*path)).for_each(|(_, script)| script.retire());
+        });
+
+        // Scripts get their new keys before any thread can route to them.
+        let Worker { pending, outbox, .. } = worker;
+        let mut pass = Pass {
+            core: self,
+            rig: &rig,
+            now,
+            pending,
+            outbox,
+            has_orphans: false,
+            silenced_versions: Vec::new(),
+        };
+        for (path, script) in &rig.scripts {
+            if !old
+                .as_ref()
+                .and_then(|old| old.scripts.get(path))
+                .is_some_and(|old| Arc::ptr_eq(old, script))
+            {
+                pass.call_script(path, Script::activate);
+            }
+        }
+        self.rig.store(Some(rig.clone()));
+        pass.silence_orphans();
+        // A timer that was due during the switch may have woken the old rig.
+        self.schedule(now.mono, Task::Timers);
+
+        let interval = |rig: &Rig, id| Some(rig.endpoint(id)?.keepalive.as_ref()?.every);
+        for endpoint in rig.endpoints() {
+            let every = interval(&rig, endpoint.id);
+            if let Some(every) =
+                every.filter(|_| every != old.as_ref().and_then(|old| interval(old, endpoint.id)))
+            {
+                self.scheduler
+                    .lock()
+                    .extract(|task| matches!(task, Task::Keepalive(id) if *id == endpoint.id));
+                self.schedule(now.mono + every, Task::Keepalive(endpoint.id));
+            }
+        }
+    }
+
+    /// Releases every note. Nothing else that is scheduled leaves.
+    pub fn shut_down(&self, worker: &mut Worker, now: Now) {
+        self.pass(worker, now, |pass, buffers| {
+            let all: Vec<_> = pass.rig.endpoints().map(|endpoint| endpoint.id).collect();
+            pass.wind_down(buffers, &all);
+            pass.rig.scripts.values().for_each(|script| script.retire());
+        });
+        self.rig.store(None);
+        self.scheduler.lock().extract(|_| true);
+    }
+
+    /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.
+    pub fn handle_timeout(&self, worker: &mut Worker, now: Now) {
+        self.pass(worker, now, |pass, buffers| {
+            for _ in 0..TASKS_AT_ONCE {
+                let Some((due, task)) = self.scheduler.lock().pop_due(now.mono) else { break };
+                pass.run_task(buffers, due, task);
+                pass.dispatch();
+            }
+        });
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) next has work.
+    pub fn next_deadline(&self) -> Option<u64> {
+        let scheduler = self.scheduler.lock();
+        self.earliest.store(scheduler.next_due().unwrap_or(u64::MAX), Ordering::Release);
+        scheduler.next_due()
+    }
+
+    pub(crate) fn earliest(&self) -> u64 {
+        self.earliest.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn schedule(&self, due: u64, task: Task) {
+        self.scheduler.lock().add(due, task);
+        self.announce(due);
+    }
+
+    pub(crate) fn schedule_packet(
+        &self,
+        due: u64,
+        to: EndpointId,
+        packet: &[u8],
+        marks: Marks,
+    ) -> bool {
+        let added = self.scheduler.lock().add_packet(due, to, packet, marks);
+        self.announce(due);
+        added
+    }
+
+    fn announce(&self, due: u64) {
+        if self.earliest.fetch_min(due, Ordering::AcqRel) > due {
+            self.observer.deadline_moved();
+        }
+    }
+
+    /// Starts, changes or, with 0, stops the MIDI clock of an output.
+    pub(crate) fn set_tempo(&self, output: &Endpoint, packet: &[u8], now: Now) {
+        let tempo = Message::parse(packet).ok().and_then(|message| message.args().next()?.number());
+        let Some(tempo) = tempo.filter(|tempo| *tempo == 0.0 || (1.0..=1000.0).contains(tempo))
+        else {
+            let detail =
+                format_args!("/tempo takes 1 to 1000 beats a minute, or 0 to stop the clock");
+            return self.observer.dropped(&output.name, DropReason::Unencodable, detail);
+        };
+        let period =
+            if tempo == 0.0 { 0 } else { (60e9 / (tempo * CLOCKS_PER_BEAT)).round() as u64 };
+        let mut clock = output.live.clock_period.lock();
+        if clock.replace(period).is_none() {
+            self.schedule(now.mono, Task::MidiClock(output.id));
+        }
+    }
+}
+
+impl Pass<'_> {
+    #[inline]
+    fn arrive(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        decoded: Decoded<'_>,
+        mut cause: Cause,
+    ) {
+        match decoded {
+            Decoded::Message { message, original } => {
+                if !self.admit(buffers, source, message, &mut cause) {
+                    return;
+                }
+                if source.codec.format == Format::Text {
+                    buffers.original.extend_from_slice(original);
+                }
+                self.route(buffers, source, message, false, cause);
+                buffers.original.clear();
+            }
+            Decoded::Composite(message) => self.route(buffers, source, message, true, cause),
+            Decoded::Bundle(packet) => {
+                self.abandon_probe(buffers, source);
+                self.route_bundle(buffers, source, packet, cause);
+            }
+            Decoded::Fault(_) => {}
+        }
+        self.dispatch();
+    }
+
+    fn run_task(&mut self, buffers: &mut Buffers, due: u64, task: Task) {
+        // After a stall, what repeats goes on from now instead of catching up in a burst.
+        let now = self.now.mono;
+        let next = |period: u64| {
+            if now - due > period.max(100_000_000) { now + period } else { due + period }
+        };
+        match task {
+            Task::Send { to, packet, marks } => {
+                self.send_now(to, &packet, marks);
+                self.core.scheduler.lock().recycle(packet);
+            }
+            Task::Pace { route, key } => self.pace_step(buffers, &route, key, false),
+            Task::Timers => self.call_scripts(Script::run_timers),
+            Task::LoopProbe(id) => self.judge_probe(buffers, id),
+            Task::Keepalive(id) => {
+                let Some(endpoint) = self.rig.endpoint(id) else { return };
+                let Some(keepalive) = &endpoint.keepalive else { return };
+                if !endpoint.live.links.lock().is_empty() {
+                    keepalive
+                        .messages
+                        .iter()
+                        .for_each(|message| self.emit(id, message, Cause::default()));
+                }
+                self.core.schedule(next(keepalive.every), task);
+            }
+            Task::MidiClock(id) => {
+                let Some(endpoint) = self.rig.endpoint(id) else { return };
+                let mut clock = endpoint.live.clock_period.lock();
+                *clock = clock.filter(|&period| period > 0);
+                if let Some(period) = *clock {
+                    self.core.schedule(next(period), task);
+                    self.send_now(id, CLOCK, Marks::default());
+                }
+            }
+        }
+    }
+
+    /// Ends every note that comes from or goes to endpoints which are about to close.
+    fn wind_down(&mut self, buffers: &mut Buffers, closing: &[EndpointId]) {
+        if closing.is_empty() {
+            return;
+        }
+        let rig = self.rig;
+        let reaches_closing = |press: &Press| {
+            press.entries.iter().any(|entry| {
+                entry.route.script.is_some()
+                    || entry
+                        .route
+                        .targets
+                        .iter()
+                        .flat_map(|target| &target.endpoints)
+                        .any(|to| closing.contains(to))
+            })
+        };
+        for source in rig.endpoints() {
+            self.release_keys(buffers, source, |press| {
+                closing.contains(&source.id) || reaches_closing(press)
+            });
+        }
+        self.silence(|to, cause| {
+            closing.contains(&to) || cause.source.is_some_and(|(id, _)| closing.contains(&id))
+        });
+        let is_ending = |task: &Task| match task {
+            Task::Send { to, marks, .. } => marks.release && closing.contains(to),
+            Task::MidiClock(id) => closing.contains(id),
+            _ => false,
+        };
+        let tasks = self.core.scheduler.lock().extract(is_ending);
+        tasks.into_iter().for_each(|task| self.finish_early(buffers, task));
+    }
+
+    fn finish_early(&mut self, buffers: &mut Buffers, task: Task) {
+        match task {
+            Task::Send { to, packet, marks } => {
+                // Cues that share a bundle with a release must not fire early with it.
+                let mut releases = Vec::new();
+                let _ = osc::walk(&packet, &mut |event| {
+                    if let Event::Message(bytes) = event {
+                        releases.extend(
+                            key_event(&Message::parse(bytes)?)
+                                .filter(|(_, down)| !down)
+                                .map(|_| bytes),
+                        );
+                    }
+                    Ok(())
+                });
+                if releases.is_empty() {
+                    releases.push(&packet);
+                }
+                releases.into_iter().for_each(|bytes| self.send_now(to, bytes, marks));
+                self.core.scheduler.lock().recycle(packet);
+            }
+            Task::Pace { route, key } => self.pace_step(buffers, &route, key, true),
+            Task::MidiClock(id) => self
+                .rig
+                .endpoint(id)
+                .into_iter()
+                .for_each(|endpoint| *endpoint.live.clock_period.lock() = None),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,326 @@
+//! A compiled route file. It never changes: a reload makes another.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crosspatch_pattern::{Pattern, Table};
+use crosspatch_script::{Script, Stage};
+use crosspatch_wire::format::Codec;
+use parking_lot::Mutex;
+
+use crate::condition::Condition;
+use crate::config::Test;
+use crate::loops::Probe;
+use crate::mapping::{Mapping, Template};
+use crate::notes::{Held, Sounding};
+use crate::pace::Pace;
+use crate::report::{Finding, Report, Source};
+use crate::shape::{Shape, State};
+use crate::two_way::Inverse;
+
+#[inline]
+pub(crate) fn hash_of(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
+}
+
+/// Stands for an endpoint's name, in this rig and in those that follow it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct EndpointId(pub u32);
+
+/// What an output does with a time tag in the future.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Timing {
+    Forward,
+    Hold,
+    Ignore,
+}
+
+#[derive(PartialEq)]
+pub(crate) struct Keepalive {
+    pub messages: Vec<Vec<u8>>,
+    pub every: u64,
+}
+
+/// An endpoint of the route file.
+pub struct Endpoint {
+    /// Its number.
+    pub id: EndpointId,
+    /// Its name.
+    pub name: String,
+    /// Its `type`.
+    pub transport: String,
+    /// The keys that belong to the transport.
+    pub options: Vec<(String, String)>,
+    /// Its format.
+    pub codec: Codec,
+    /// The pause after each SysEx message.
+    pub sysex_gap: Duration,
+    pub(crate) timing: Timing,
+    pub(crate) unbundle: bool,
+    /// The type that every number leaves as.
+    pub(crate) force: Option<u8>,
+    pub(crate) on_connect: Vec<Vec<u8>>,
+    pub(crate) keepalive: Option<Keepalive>,
+    pub(crate) span: Range<usize>,
+    pub(crate) key_spans: Vec<(String, Range<usize>)>,
+    pub(crate) routes: Option<Routes>,
+    pub(crate) live: Arc<Live>,
+}
+
+impl Endpoint {
+    /// Whether the transport can stay open from one to the other.
+    pub fn same_wiring(&self, other: &Self) -> bool {
+        (&self.transport, &self.options, &self.codec)
+            == (&other.transport, &other.options, &other.codec)
+    }
+}
+
+/// What is known of an endpoint at run time. It passes from rig to rig.
+#[derive(Default)]
+pub(crate) struct Live {
+    pub links: Mutex<Vec<u64>>,
+    pub held: Mutex<Held>,
+    pub sounding: Mutex<Sounding>,
+    /// The time between MIDI clocks while they are scheduled; 0 stops them.
+    pub clock_period: Mutex<Option<u64>>,
+    pub probe: Mutex<Probe>,
+    pub is_probing: AtomicBool,
+}
+
+/// The routes from one endpoint, in file order, and the table that finds them.
+pub(crate) struct Routes {
+    pub table: Table,
+    pub entries: Vec<Arc<Entry>>,
+    pub catch_alls: Vec<Arc<Route>>,
+}
+
+/// One entry of a route's `from`.
+pub(crate) struct Entry {
+    pub pattern: Pattern,
+    pub route: Arc<Route>,
+}
+
+pub(crate) struct Target {
+    pub endpoints: Vec<EndpointId>,
+    pub address: Option<Template>,
+}
+
+pub(crate) struct Route {
+    pub line: usize,
+    pub doc: Option<String>,
+    /// The same for a route that an edit left alone.
+    pub identity: u64,
+    pub targets: Vec<Target>,
+    pub when: Option<Condition>,
+    pub shape: Option<Shape>,
+    pub two_way: bool,
+    /// Set on the way back along a two-way route.
+    pub inverse: Option<Inverse>,
+    /// Whether the other direction needs this one's values, for `takeover`.
+    pub tracks_far_value: bool,
+    pub mapping: Mapping,
+    pub pace: Option<Pace>,
+    pub state: Arc<Mutex<State>>,
+    pub script: Option<Arc<Script>>,
+    pub delay: u64,
+    pub reliable: bool,
+}
+
+impl Route {
+    /// Changes with the route, and with its script.
+    pub fn version(&self) -> u64 {
+        self.identity ^ self.script.as_ref().map_or(0, |script| script.fingerprint())
+    }
+}
+
+/// Endpoints, routes, scripts and tests, ready to run.
+pub struct Rig {
+    source: Arc<Source>,
+    /// Every name that an endpoint has had since the start.
+    names: HashMap<String, (EndpointId, Arc<Live>)>,
+    endpoints: Vec<Option<Endpoint>>,
+    pub(crate) routes: Vec<Arc<Route>>,
+    pub(crate) scripts: BTreeMap<PathBuf, Arc<Script>>,
+    /// Where each script's messages go when no incoming message says: the `to` of its first route.
+    pub(crate) script_targets: HashMap<PathBuf, Vec<EndpointId>>,
+    /// The version of each route, and of each script's timers.
+    pub(crate) versions: HashSet<u64>,
+    pub(crate) stage: Stage,
+    pub(crate) loop_guard: bool,
+    pub(crate) tests: Vec<Test>,
+    pub(crate) warnings: Report,
+    /// Compiles the same file afresh, so that each test starts from nothing.
+    pub(crate) recompile: Option<Recompile>,
+}
+
+pub(crate) type Recompile = Box<dyn Fn() -> Result<Rig, Report> + Send + Sync>;
+
+impl Rig {
+    pub(crate) fn empty(source: Arc<Source>, previous: Option<&Rig>) -> Self {
+        Self {
+            source,
+            names: previous.map(|rig| rig.names.clone()).unwrap_or_default(),
+            endpoints: Vec::new(),
+            routes: Vec::new(),
+            scripts: BTreeMap::new(),
+            script_targets: HashMap::new(),
+            versions: HashSet::new(),
+            stage: previous.map(|rig| rig.stage.clone()).unwrap_or_default(),
+            loop_guard: true,
+            tests: Vec::new(),
+            warnings: Report::default(),
+            recompile: None,
+        }
+    }
+
+    pub(crate) fn claim_id(&mut self, name: &str) -> EndpointId {
+        let next = EndpointId(self.names.len() as u32);
+        self.names.entry(name.into()).or_insert_with(|| (next, Arc::default())).0
+    }
+
+    pub(crate) fn add_endpoint(&mut self, mut endpoint: Endpoint) {
+        endpoint.live = self.names[&endpoint.name].1.clone();
+        self.endpoints.resize_with(self.names.len(), || None);
+        let index = endpoint.id.0 as usize;
+        self.endpoints[index] = Some(endpoint);
+    }
+
+    pub(crate) fn set_routes(
+        &mut self,
+        routes: Vec<(Route, Vec<(EndpointId, Pattern)>)>,
+        previous: Option<&Rig>,
+    ) {
+        let mut states = HashMap::<_, Vec<_>>::new();
+        for route in previous.iter().flat_map(|rig| rig.routes.iter().rev()) {
+            states.entry(route.identity).or_default().push(&route.state);
+        }
+        let mut entries = HashMap::<_, Vec<_>>::new();
+        for (mut route, sources) in routes {
+            if let Some(state) = states.get_mut(&route.identity).and_then(Vec::pop) {
+                route.state = state.clone();
+            }
+            self.versions.insert(route.version());
+            let route = Arc::new(route);
+            for (id, pattern) in sources {
+                entries
+                    .entry(id)
+                    .or_default()
+                    .push(Arc::new(Entry { pattern, route: route.clone() }));
+            }
+            self.routes.push(route);
+        }
+        for endpoint in self.endpoints.iter_mut().flatten() {
+            endpoint.routes = entries.remove(&endpoint.id).map(|entries| Routes {
+                table: Table::new(entries.iter().map(|entry| entry.pattern.clone()).collect()),
+                catch_alls: entries
+                    .iter()
+                    .filter(|entry| entry.pattern.is_any())
+                    .map(|entry| entry.route.clone())
+                    .collect(),
+                entries,
+            });
+        }
+        for (path, script) in &self.scripts {
+            let first = self
+                .routes
+                .iter()
+                .find(|route| route.script.as_ref().is_some_and(|own| Arc::ptr_eq(own, script)));
+            self.script_targets.insert(
+                path.clone(),
+                first.map(|route| route.targets[0].endpoints.clone()).unwrap_or_default(),
+            );
+            self.versions.insert(hash_of(path.as_path()));
+        }
+    }
+
+    pub(crate) fn id_of(&self, name: &str) -> Option<EndpointId> {
+        self.names.get(name).map(|known| known.0)
+    }
+
+    /// The endpoint, unless this rig no longer has it.
+    #[inline]
+    pub fn endpoint(&self, id: EndpointId) -> Option<&Endpoint> {
+        self.endpoints.get(id.0 as usize)?.as_ref()
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<&Endpoint> {
+        self.endpoint(self.id_of(name)?)
+    }
+
+    /// Every endpoint.
+    pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        self.endpoints.iter().flatten()
+    }
+
+    /// How many routes there are.
+    pub fn route_count(&self) -> usize {
+        self.routes.iter().filter(|route| route.inverse.is_none()).count()
+    }
+
+    /// What is odd about the file, but does not stop it.
+    pub fn warnings(&self) -> Option<&Report> {
+        Some(&self.warnings).filter(|report| !report.0.is_empty())
+    }
+
+    /// Shows a transport's failure at its place in the file.
+    pub fn report_at(&self, id: EndpointId, key: Option<&str>, text: &str) -> Report {
+        let span = self.endpoint(id).map(|endpoint| {
+            let at_key = endpoint.key_spans.iter().find(|(name, _)| Some(name.as_str()) == key);
+            at_key.map_or(&endpoint.span, |(_, span)| span).clone()
+        });
+        Report(vec![Finding {
+            source: self.source.clone(),
+            span,
+            text: text.into(),
+            help: None,
+            is_warning: false,
+        }])
+    }
+
+    /// What a reload changed, in a few words.
+    pub fn changes_from(&self, old: &Rig) -> String {
+        let mut changes = Vec::new();
+        for endpoint in self.endpoints() {
+            match old.endpoint(endpoint.id) {
+                None => changes.push(format!("endpoint {} added", endpoint.name)),
+                Some(before) if !before.same_wiring(endpoint) => {
+                    changes.push(format!("endpoint {} changed", endpoint.name))
+                }
+                Some(_) => {}
+            }
+        }
+        let gone = old.endpoints().filter(|endpoint| self.endpoint(endpoint.id).is_none());
+        changes.extend(gone.map(|endpoint| format!("endpoint {} removed", endpoint.name)));
+        let [now, before] = [self, old]
+            .map(|rig| rig.routes.iter().map(|route| route.identity).collect::<HashSet<_>>());
+        let (new, lost) = (now.difference(&before).count(), before.difference(&now).count());
+        for (count, what) in [
+            (new.min(lost), "changed"),
+            (new.saturating_sub(lost), "added"),
+            (lost.saturating_sub(new), "removed"),
+        ] {
+            changes.extend(
+                (count > 0)
+                    .then(|| format!("{count} route{} {what}", if count == 1 { "" } else { "s" })),
+            );
+        }
+        for (path, script) in &self.scripts {
+            if old.scripts.get(path).is_some_and(|before| !Arc::ptr_eq(before, script)) {
+                changes.push(format!(
+                    "script {} changed",
+                    path.file_name().unwrap_or_default().display()
+                ));
+            }
+        }
+        if changes.is_empty() {
+            "the same routes, scripts and connections".into()
+        } else {
+            changes.join(", ")
+        }
+    }
+}

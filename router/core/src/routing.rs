@@ -1,0 +1,270 @@
+//! Finds the routes that a message matches, and takes it through each.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crosspatch_pattern::{Captures, Found, Part, Pattern};
+use crosspatch_wire::midi::{key_event, write_release};
+use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::osc::{self, Event, Message};
+
+use crate::DropReason;
+use crate::dispatch::{Bundle, Cause, Pass};
+use crate::mapping::{Inputs, Misfit, Scratch};
+use crate::notes::{Press, SUSTAIN};
+use crate::rig::{Endpoint, Entry, Route};
+
+/// Buffers that routing reuses, so that it allocates nothing.
+#[derive(Default)]
+pub(crate) struct Buffers {
+    found: Option<Box<Found>>,
+    captures: Captures,
+    pub scratch: Scratch,
+    shaped: Vec<u8>,
+    pub mapped: Vec<u8>,
+    /// The packet as it arrived, while a message of a text endpoint is routed.
+    pub original: Vec<u8>,
+}
+
+/// Why a route sends nothing.
+pub(crate) enum Stop {
+    /// It is not meant to.
+    Filtered,
+    Misfit(Misfit),
+}
+
+impl From<Misfit> for Stop {
+    fn from(misfit: Misfit) -> Self {
+        Self::Misfit(misfit)
+    }
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the route at line {}", self.line)
+    }
+}
+
+/// Whether a pattern spells out the kind of a composite MIDI address, such as `nrpn` or `msc`.
+pub(crate) fn names_composite(pattern: &Pattern, address: &[u8]) -> bool {
+    let kind = address
+        .split(|&byte| byte == b'/')
+        .nth(if address.starts_with(b"/ch/") { 3 } else { 1 })
+        .unwrap_or_default();
+    pattern.parts().any(|part| match part {
+        Part::Plain(plain) => plain == kind,
+        Part::Wild(text) => text.split(['{', ',', '}']).any(|choice| choice.as_bytes() == kind),
+        Part::AnyDepth => false,
+    })
+}
+
+impl Pass<'_> {
+    /// Routes each message of a valid bundle.
+    pub fn route_bundle(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        packet: &[u8],
+        mut cause: Cause,
+    ) {
+        let mut is_empty = false;
+        let _ = osc::walk(packet, &mut |event| {
+            match event {
+                Event::Open(tag) => {
+                    let wall = self.now.mono as i64 + self.now.wall_offset;
+                    let own = if tag.is_immediate() {
+                        0
+                    } else {
+                        (tag.to_unix_nanos(wall) - self.now.wall_offset).max(1) as u64
+                    };
+                    let bundle =
+                        Bundle { parent: cause.bundle, tag, due: own.max(self.time_of(&cause)) };
+                    cause.bundle = Some(self.pending.bundles.len() as u32);
+                    self.pending.bundles.push(bundle);
+                }
+                Event::Message(bytes) => {
+                    self.route(buffers, source, Message::parse(bytes)?, false, cause)
+                }
+                Event::Close => {
+                    if is_empty {
+                        self.route_empty_bundle(source, cause);
+                    }
+                    cause.bundle =
+                        cause.bundle.and_then(|index| self.pending.bundles[index as usize].parent);
+                }
+            }
+            is_empty = matches!(event, Event::Open(_));
+            Ok(())
+        });
+    }
+
+    /// With no address to match, it goes where everything goes unchanged.
+    fn route_empty_bundle(&mut self, source: &Endpoint, cause: Cause) {
+        let routes = source.routes.iter().flat_map(|routes| &routes.catch_alls);
+        let plain = routes.filter(|route| route.script.is_none() && route.when.is_none());
+        for target in
+            plain.flat_map(|route| &route.targets).filter(|target| target.address.is_none())
+        {
+            target.endpoints.iter().for_each(|&to| self.emit(to, &[], cause));
+        }
+    }
+
+    #[inline]
+    pub fn route(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        message: Message<'_>,
+        composite: bool,
+        mut cause: Cause,
+    ) {
+        let address = message.address();
+        let mut found = buffers.found.take().unwrap_or_default();
+        let (hits, entries) = match &source.routes {
+            Some(routes) => {
+                routes.table.find(address, &mut found);
+                if found.gave_up() {
+                    let detail = format_args!(
+                        "a pattern in an incoming address is past the limit for matching"
+                    );
+                    self.drop_message(&source.name, DropReason::NoRoute, detail);
+                }
+                (found.hits(), &routes.entries[..])
+            }
+            None => (&[][..], &[][..]),
+        };
+        let mut last: Option<&Arc<Route>> = None;
+        let matches = hits.iter().map(|hit| (&entries[hit.index as usize], hit.expanded));
+        let matches =
+            matches.filter(|(entry, _)| !composite || names_composite(&entry.pattern, address));
+        // A route fires once, however many of its `from` entries match.
+        let matches = matches.filter(|(entry, expanded)| {
+            *expanded
+                || last.replace(&entry.route).is_none_or(|last| !Arc::ptr_eq(last, &entry.route))
+        });
+
+        let mut fired = false;
+        if let Some((key, down)) = key_event(&message) {
+            let link = cause.source.map_or(0, |(_, link)| link);
+            let mut press = Press {
+                entries: matches.map(|(entry, _)| entry.clone()).collect(),
+                link,
+                due: self.time_of(&cause),
+            };
+            let earlier = source.live.held.lock().slot(key).take();
+            let is_stale = |entry: &Arc<Entry>| !self.rig.versions.contains(&entry.route.version());
+            let edited =
+                earlier.as_ref().is_some_and(|earlier| earlier.entries.iter().any(is_stale));
+            match earlier {
+                Some(earlier) if !down || key.index == SUSTAIN => press.entries = earlier.entries,
+                // Struck again before its release, which the old routes would now never see.
+                Some(mut earlier) if edited => {
+                    earlier.entries.retain(|entry| is_stale(entry));
+                    let mut release = Vec::new();
+                    write_release(key, &mut release);
+                    self.release_key(buffers, source, &release, &earlier);
+                }
+                _ => {}
+            }
+            (cause.key, cause.release) = (Some(key), !down);
+            for entry in &press.entries {
+                self.fire(buffers, source, entry, address, message, cause);
+                fired = true;
+            }
+            *source.live.held.lock().slot(key) = (down && fired).then_some(press);
+            self.has_orphans |= edited;
+        } else {
+            for (entry, expanded) in matches {
+                let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
+                self.fire(buffers, source, entry, address, message, cause);
+                fired = true;
+            }
+        }
+        if !fired && !composite {
+            self.drop_message(
+                &source.name,
+                DropReason::NoRoute,
+                format_args!("no route takes {}", Escaped(&address[..address.len().min(200)])),
+            );
+        }
+        buffers.found = Some(found);
+    }
+
+    /// Takes a message through one route that it matches.
+    #[inline]
+    pub fn fire(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        entry: &Entry,
+        address: &[u8],
+        message: Message<'_>,
+        cause: Cause,
+    ) {
+        if let Err(Stop::Misfit(why)) =
+            self.try_fire(buffers, source, entry, address, message, cause)
+        {
+            let shown = Escaped(&address[..address.len().min(200)]);
+            self.drop_message(
+                &source.name,
+                DropReason::Mapping,
+                format_args!("{} cannot take {shown}: {why}", entry.route),
+            );
+        }
+    }
+
+    #[inline]
+    fn try_fire(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        entry: &Entry,
+        address: &[u8],
+        message: Message<'_>,
+        mut cause: Cause,
+    ) -> Result<(), Stop> {
+        let Buffers { captures, scratch, shaped, mapped, original, .. } = buffers;
+        let route = &entry.route;
+        captures.clear();
+        if entry.pattern.capture_count() > 0 {
+            entry.pattern.captures(address, captures);
+        }
+        let mut inputs = Inputs { address, captures, message };
+        if route.when.as_ref().is_some_and(|when| !when.holds(&inputs)) {
+            return Err(Stop::Filtered);
+        }
+        if let Some(inverse) = &route.inverse {
+            inputs.message = inverse.apply(&inputs, scratch, shaped)?;
+            inputs.address = inputs.message.address();
+        } else if let Some(shape) = &route.shape {
+            inputs.message = shape.apply(&inputs, &route.state, scratch, shaped)?;
+        }
+        (cause.line, cause.version) = (route.line as u32, route.version());
+        cause.reliable |= route.reliable;
+        if route.delay > 0 {
+            cause.at = Some(self.time_of(&cause).max(self.now.mono) + route.delay);
+        }
+        for (index, target) in route.targets.iter().enumerate() {
+            mapped.clear();
+            route.mapping.apply(target.address.as_ref(), &inputs, scratch, mapped)?;
+            // An address made from what arrived can be anything.
+            if mapped[0] != b'/' && (osc::is_bundle(mapped) || Message::parse(mapped).is_err()) {
+                return Err(Misfit::BadAddress.into());
+            }
+            if route.two_way && route.is_echo(message.bytes(), mapped, self.now.mono) {
+                return Err(Stop::Filtered);
+            }
+            if let Some(script) = &route.script {
+                self.run_script(script, source, &inputs, mapped, &target.endpoints, cause);
+            } else if route.pace.is_none() || self.pace(route, index, mapped, &cause)? {
+                let unchanged = !original.is_empty() && mapped == message.bytes();
+                for &to in &target.endpoints {
+                    if !(unchanged && self.emit_verbatim(source, to, original, &cause)) {
+                        self.emit(to, mapped, cause);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

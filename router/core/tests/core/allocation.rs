@@ -1,0 +1,46 @@
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use crate::bench::*;
+
+thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: it only counts, and leaves the work to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promises, passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: as above.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn script_free_routes_allocate_nothing_for_each_message() {
+    let mapped = "when = '@1 >= 0'\nscale = { from = [0, 1], to = [0, 127] }\nargs = ['$1', '@1']\ntypes = 'sf'";
+    let routes = route("a:/fader/*", "b:/mix/${1:02}", mapped)
+        + &route("a", "c", "")
+        + &route("keys", "module", "");
+    let mut bench = Bench::new(&format!("timing = 'hold'\n{routes}"));
+    let (fader, mut left) = (message("/fader/7 0.5"), 0);
+    for round in 0..100 {
+        let timed = bundle(bench.tag_in(5), &[fader.clone(), fader.clone()]);
+        let before = ALLOCATIONS.get();
+        bench.feed("a", &fader);
+        bench.feed("a", &timed);
+        bench.feed("keys", &[0x90, 60, 100, 60, 0, 0xb0, 7, 1]);
+        bench.pass_time(100 * MS);
+        bench.worker.flush(|_, packets| left += packets.count());
+        assert!(round < 2 || ALLOCATIONS.get() == before, "round {round} allocated");
+    }
+    assert_eq!(left, 700);
+}

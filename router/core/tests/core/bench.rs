@@ -1,0 +1,176 @@
+//! A core with OSC endpoints `a`, `b` and `c` and MIDI endpoints `keys` and `module`.
+
+use std::collections::HashMap;
+use std::fmt::Arguments;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use crosspatch_core::*;
+use crosspatch_wire::format::Decoder;
+use crosspatch_wire::notation::parse_message;
+use crosspatch_wire::osc::{self, BundleWriter, Event, Message, TimeTag};
+
+pub const MS: u64 = 1_000_000;
+const ENDPOINTS: &str = "
+[endpoint.a]\ntype = 'wire'\n[endpoint.c]\ntype = 'wire'
+[endpoint.keys]\ntype = 'wire'\nformat = 'midi'\n[endpoint.module]\ntype = 'wire'\nformat = 'midi'
+[endpoint.b]\ntype = 'wire'\n";
+
+#[derive(Default)]
+pub struct Log(Mutex<String>);
+
+impl Observer for Log {
+    fn dropped(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        self.log(Level::Warning, subject, format_args!("{}: {detail}", reason.name()));
+    }
+
+    fn log(&self, _: Level, subject: &str, text: Arguments<'_>) {
+        *self.0.lock().unwrap() += &format!("{subject}: {text}\n");
+    }
+
+    fn deadline_moved(&self) {}
+}
+
+/// Keys at the start of `routes` belong to endpoint `b`. Every script file holds `script`.
+pub fn compile(routes: &str, script: &str, previous: Option<&Rig>) -> Result<Arc<Rig>, String> {
+    let script = script.to_owned();
+    let wire = TransportInfo {
+        name: "wire".into(),
+        summary: String::new(),
+        stream: false,
+        noisy: false,
+        default_format: "osc".into(),
+        keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: 1 }],
+        check: Arc::new(|_| Vec::new()),
+    };
+    let read: ReadFile = Arc::new(move |_| Ok(script.clone().into()));
+    let file = RouteFile::from_text(Path::new("show.toml"), &format!("{ENDPOINTS}{routes}"), read);
+    file.and_then(|file| Rig::compile(&file, &[wire], previous))
+        .map(Arc::new)
+        .map_err(|report| report.render(false))
+}
+
+pub fn route(from: &str, to: &str, more: &str) -> String {
+    format!("[[route]]\nfrom = '{from}'\nto = '{to}'\n{more}\n")
+}
+
+pub fn message(text: &str) -> Vec<u8> {
+    parse_message(text).unwrap()
+}
+
+pub fn bundle(tag: TimeTag, elements: &[Vec<u8>]) -> Vec<u8> {
+    let (mut out, mut writer) = (Vec::new(), BundleWriter::default());
+    writer.open(&mut out, tag);
+    elements.iter().for_each(|element| writer.message(&mut out, element));
+    out
+}
+
+pub struct Bench {
+    pub core: Core,
+    pub worker: Worker,
+    pub now: Now,
+    rig: Arc<Rig>,
+    log: Arc<Log>,
+    decoders: HashMap<EndpointId, Decoder>,
+}
+
+impl Bench {
+    pub fn new(routes: &str) -> Self {
+        Self::with_script(routes, "")
+    }
+
+    pub fn with_script(routes: &str, script: &str) -> Self {
+        let (log, rig) = (
+            Arc::new(Log::default()),
+            compile(routes, script, None).unwrap_or_else(|why| panic!("{why}")),
+        );
+        let now = Now { mono: 5000 * MS, wall_offset: 1_800_000_000_000_000_000 };
+        let (core, mut worker) = (Core::new(log.clone()), Worker::default());
+        core.switch(&mut worker, rig.clone(), now);
+        Self { core, worker, now, rig, log, decoders: HashMap::new() }
+    }
+
+    pub fn edit(&mut self, routes: &str, script: &str) -> Vec<String> {
+        self.rig = compile(routes, script, Some(&self.rig)).unwrap_or_else(|why| panic!("{why}"));
+        self.core.switch(&mut self.worker, self.rig.clone(), self.now);
+        self.output()
+    }
+
+    pub fn id(&self, name: &str) -> EndpointId {
+        self.rig.endpoints().find(|endpoint| endpoint.name == name).unwrap().id
+    }
+
+    pub fn log(&self) -> String {
+        self.log.0.lock().unwrap().clone()
+    }
+
+    pub fn tag_in(&self, ms: i64) -> TimeTag {
+        TimeTag::from_unix_nanos(self.now.mono as i64 + self.now.wall_offset + ms * MS as i64)
+    }
+
+    pub fn feed(&mut self, name: &str, bytes: &[u8]) {
+        let id = self.id(name);
+        let decoder = self
+            .decoders
+            .entry(id)
+            .or_insert_with(|| Decoder::new(&self.rig.endpoint(id).unwrap().codec, false));
+        let arrival = Arrival { bytes, reliable: false, sender: None };
+        self.core.receive(&mut self.worker, id, 0, decoder, [arrival].into_iter(), self.now);
+    }
+
+    pub fn send_bytes(&mut self, name: &str, bytes: &[u8]) -> Vec<String> {
+        self.feed(name, bytes);
+        self.output()
+    }
+
+    pub fn send(&mut self, text: &str) -> Vec<String> {
+        let (name, text) = text.split_once(':').unwrap();
+        self.send_bytes(name, &message(text))
+    }
+
+    pub fn wait(&mut self, ms: u64) -> Vec<String> {
+        self.pass_time(ms * MS);
+        self.output()
+    }
+
+    pub fn pass_time(&mut self, nanos: u64) {
+        let end = self.now.mono + nanos;
+        while let Some(due) = self.core.next_deadline().filter(|&due| due <= end) {
+            self.now.mono = self.now.mono.max(due);
+            self.core.handle_timeout(&mut self.worker, self.now);
+        }
+        self.now.mono = end;
+    }
+
+    pub fn packets(&mut self) -> Vec<(String, Vec<u8>)> {
+        let mut all = Vec::new();
+        self.worker.flush(|id, packets| {
+            let name = &self.rig.endpoint(id).unwrap().name;
+            all.extend(packets.map(|packet| (name.clone(), packet.bytes.to_vec())));
+        });
+        all
+    }
+
+    /// MIDI in hexadecimal; a bundle in braces, with a star if it has a time.
+    pub fn output(&mut self) -> Vec<String> {
+        let show = |(name, bytes): (String, Vec<u8>)| {
+            if bytes[0] >= 0x80 {
+                return format!("{name}:{bytes:02x?}");
+            }
+            let mut words = Vec::new();
+            let visit = &mut |event| {
+                words.push(match event {
+                    Event::Open(tag) => if tag.is_immediate() { "{" } else { "*{" }.to_owned(),
+                    Event::Message(bytes) => Message::parse(bytes)?.to_string(),
+                    Event::Close => "}".to_owned(),
+                });
+                Ok(())
+            };
+            osc::walk(&bytes, visit).unwrap();
+            format!("{name}:{}", words.join(" "))
+        };
+        self.packets().into_iter().map(show).collect()
+    }
+}
+
+pub const NOTHING: [&str; 0] = [];

@@ -1,0 +1,137 @@
+//! Reads one link's bytes.
+
+use super::framing::Deframer;
+use super::text::{self, Lines};
+use super::{Codec, Fault, Format, Framing, legacy};
+use crate::midi::{Composites, Parser, to_message};
+use crate::osc::{self, Arg, Damage, Event, Message, write_message};
+
+/// Something that a [`Decoder`] has read.
+#[derive(Debug)]
+pub enum Decoded<'a> {
+    /// One message.
+    Message {
+        /// As OSC.
+        message: Message<'a>,
+        /// As a packet of the endpoint's own format.
+        original: &'a [u8],
+    },
+    /// A whole, valid OSC bundle.
+    Bundle(&'a [u8]),
+    /// What the MIDI messages before it add up to.
+    Composite(Message<'a>),
+    /// Input that was dropped.
+    Fault(Fault),
+}
+
+/// The state of one link's input.
+pub struct Decoder {
+    codec: Codec,
+    frames: Deframer,
+    lines: Lines,
+    midi: Option<Box<(Parser, Composites)>>,
+    osc: Vec<u8>,
+}
+
+impl Decoder {
+    /// A decoder. If the peer called us and the codec names no framing, it is detected.
+    pub fn new(codec: &Codec, accepted: bool) -> Self {
+        let frames = Deframer::new(codec.framing.or((!accepted).then_some(Framing::Slip)));
+        Self { codec: codec.clone(), frames, lines: Lines::default(), midi: None, osc: Vec::new() }
+    }
+
+    /// The framing, once it is known.
+    pub fn framing(&self) -> Option<Framing> {
+        self.frames.framing
+    }
+
+    /// What is lost if the link ends here.
+    pub fn finish(&mut self) -> Option<Fault> {
+        self.frames.finish()
+    }
+
+    /// Reads a datagram, or the next piece of a stream.
+    #[inline]
+    pub fn feed(&mut self, bytes: &[u8], now: u64, sink: &mut impl FnMut(Decoded<'_>)) {
+        let Self { codec, frames, lines, midi, osc } = self;
+        match codec.format {
+            Format::Midi => {
+                let (parser, composites) = &mut **midi.get_or_insert_default();
+                parser.push(bytes, &mut |whole| match whole {
+                    Ok(original) => {
+                        osc.clear();
+                        to_message(original, osc);
+                        give(osc, original, sink);
+                        osc.clear();
+                        composites.read(original, now, osc);
+                        Message::parse(osc)
+                            .into_iter()
+                            .for_each(|message| sink(Decoded::Composite(message)));
+                    }
+                    Err(fault) => sink(Decoded::Fault(fault)),
+                });
+            }
+            Format::Text => {
+                for piece in [bytes, if codec.stream { b"" } else { b"\n" }] {
+                    lines.push(piece, &mut |line| match line {
+                        Ok(line) => {
+                            osc.clear();
+                            text::decode(line, osc);
+                            line.extend_from_slice(codec.line_ending.bytes());
+                            give(osc, line, sink);
+                        }
+                        Err(fault) => sink(Decoded::Fault(fault)),
+                    });
+                }
+            }
+            _ => {
+                let mut take = |frame: Result<&[u8], Fault>| {
+                    if let Err(fault) =
+                        frame.and_then(|packet| read_packet(codec, packet, osc, sink))
+                    {
+                        sink(Decoded::Fault(fault));
+                    }
+                };
+                if codec.is_framed() { frames.push(bytes, &mut take) } else { take(Ok(bytes)) }
+            }
+        }
+    }
+}
+
+fn give(osc: &[u8], original: &[u8], sink: &mut impl FnMut(Decoded<'_>)) {
+    sink(Message::parse(osc).map_or_else(
+        |damage| Decoded::Fault(damage.into()),
+        |message| Decoded::Message { message, original },
+    ));
+}
+
+#[inline]
+fn read_packet(
+    codec: &Codec,
+    original: &[u8],
+    scratch: &mut Vec<u8>,
+    sink: &mut impl FnMut(Decoded<'_>),
+) -> Result<(), Fault> {
+    let mut packet = original;
+    if !codec.is_plain_osc() {
+        scratch.clear();
+        match codec.format {
+            Format::Raw => write_message(scratch, b"/raw", [Arg::Blob(original)]),
+            _ => legacy::decode(codec, original, scratch)?,
+        }
+        packet = scratch;
+    }
+    let check = |bytes| match Message::parse(bytes)? {
+        message if codec.slashless || message.address()[0] == b'/' => Ok(message),
+        _ => Err(Damage::Slashless),
+    };
+    if osc::is_bundle(packet) {
+        osc::walk(packet, &mut |event| {
+            if let Event::Message(bytes) = event { check(bytes).map(drop) } else { Ok(()) }
+        })?;
+        sink(Decoded::Bundle(packet));
+    } else {
+        sink(Decoded::Message { message: check(packet)?, original });
+    }
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! Cuts a MIDI byte stream into whole messages.
+
+use crate::format::{Fault, MAX_PACKET};
+
+#[derive(Default)]
+pub(crate) struct Parser {
+    /// The message so far. After a channel message its status stays, as running status.
+    message: Vec<u8>,
+    /// Whether data with no status has been reported already.
+    is_skipping: bool,
+}
+
+pub(super) fn length_of(status: u8) -> usize {
+    match status {
+        0xc0..=0xdf | 0xf1 | 0xf3 => 2,
+        0x80..=0xef | 0xf2 => 3,
+        0xf0 => usize::MAX,
+        _ => 1,
+    }
+}
+
+impl Parser {
+    pub fn push(&mut self, bytes: &[u8], sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        for &byte in bytes {
+            let in_sysex = self.message.first() == Some(&0xf0);
+            match byte {
+                0xf8.. => {
+                    sink(Ok(&[byte]));
+                    continue;
+                }
+                0xf7 if in_sysex => {}
+                0x80.. => {
+                    if in_sysex || self.message.len() > 1 {
+                        sink(Err(Fault::MidiCutShort));
+                    }
+                    self.message.clear();
+                    if byte == 0xf7 {
+                        self.skip(Fault::MidiWithoutStatus, sink);
+                        continue;
+                    }
+                    self.is_skipping = false;
+                }
+                _ if self.message.is_empty() || self.message.len() >= MAX_PACKET - 1 => {
+                    self.skip(
+                        if in_sysex { Fault::TooLong } else { Fault::MidiWithoutStatus },
+                        sink,
+                    );
+                    continue;
+                }
+                _ => {}
+            }
+            self.message.push(byte);
+            if byte == 0xf7 || self.message.len() == length_of(self.message[0]) {
+                sink(Ok(&self.message));
+                self.message.truncate(usize::from(self.message[0] < 0xf0));
+            }
+        }
+    }
+
+    fn skip(&mut self, fault: Fault, sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        self.message.clear();
+        if !std::mem::replace(&mut self.is_skipping, true) {
+            sink(Err(fault));
+        }
+    }
+}
