@@ -1,1 +1,12 @@
-//! The websocket transport.
+//! Crosspatch's WebSocket transport: a server for many clients, or a client that reconnects.
+
+mod config;
+mod connections;
+mod handshake;
+mod link;
+mod origins;
+mod sender;
+mod sockets;
+mod transport;
+
+crosspatch_plugin::export!("websocket", transport::WebSocket);

@@ -1,0 +1,204 @@
+//! The receiving half: gets connections by listening or dialling, and serves them.
+
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use crosspatch_plugin::{Error, Handover, Host, Key, Options, Transport};
+use mio::net::{TcpListener, TcpStream};
+use mio::{Events, Interest, Poll, Token, Waker};
+
+use crate::config::{self, Config, Server};
+use crate::connections::{Connections, Remote};
+use crate::handshake::Handshake;
+use crate::origins::Origins;
+use crate::sender::{Links, WebSocketSender};
+use crate::sockets;
+
+const WAKER: Token = Token(0);
+const LISTENER: Token = Token(1);
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
+const ACCEPTS_PER_TURN: usize = 16;
+
+pub struct WebSocket {
+    config: Config,
+    host: Host,
+    poll: Poll,
+    events: Events,
+    waker: Arc<Waker>,
+    connections: Connections,
+    /// A connection's token is also its link's number.
+    last_token: Token,
+    listener: Option<TcpListener>,
+    dialling: Option<Receiver<io::Result<TcpStream>>>,
+    /// When to bind, accept or dial next.
+    next_attempt: Option<Instant>,
+}
+
+impl Transport for WebSocket {
+    const SUMMARY: &'static str = "WebSocket server or client, for browsers and web apps";
+    const KEYS: &'static [Key] = config::KEYS;
+
+    type Config = Config;
+    type Sender = WebSocketSender;
+
+    fn configure(options: &Options) -> Option<Config> {
+        Config::read(options)
+    }
+
+    fn open(
+        config: Config,
+        host: Host,
+        _: Vec<Handover>,
+    ) -> Result<(Self, WebSocketSender), Error> {
+        let poll = Poll::new()?;
+        let links = Links::default();
+        let mut transport = Self {
+            config,
+            waker: Arc::new(Waker::new(poll.registry(), WAKER)?),
+            poll,
+            events: Events::with_capacity(64),
+            connections: Connections::new(host.clone(), links.clone()),
+            host: host.clone(),
+            last_token: LISTENER,
+            listener: None,
+            dialling: None,
+            next_attempt: None,
+        };
+        transport.attempt()?;
+        Ok((transport, WebSocketSender { host, links }))
+    }
+
+    fn waker(&self) -> impl Fn() + Send + Sync + 'static {
+        let waker = Arc::clone(&self.waker);
+        move || drop(waker.wake())
+    }
+
+    fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
+        let until_attempt =
+            self.next_attempt.map_or(timeout, |at| at.saturating_duration_since(Instant::now()));
+        let wait = timeout.min(until_attempt).min(self.connections.patience());
+        match self.poll.poll(&mut self.events, Some(wait)) {
+            Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error.into()),
+            _ => {}
+        }
+        for event in &self.events {
+            match event.token() {
+                WAKER => {}
+                LISTENER => self.next_attempt = Some(Instant::now()),
+                Token(id) => self.connections.mark_ready(id as u64),
+            }
+        }
+        self.connections.serve();
+        self.follow_dialling();
+        if self.next_attempt.take_if(|at| *at <= Instant::now()).is_some() {
+            self.attempt()?;
+        }
+        Ok(())
+    }
+}
+
+impl WebSocket {
+    fn attempt(&mut self) -> io::Result<()> {
+        match &self.config {
+            Config::Listen(..) if self.listener.is_none() => self.bind(),
+            Config::Listen(_, origins) => {
+                self.accept(&Arc::clone(origins));
+                Ok(())
+            }
+            Config::Connect(server) => self.dial(server.clone()),
+        }
+    }
+
+    fn retry_later(&mut self) {
+        self.next_attempt.get_or_insert_with(|| Instant::now() + RETRY_PAUSE);
+    }
+
+    fn bind(&mut self) -> io::Result<()> {
+        let Config::Listen(lookup, _) = &mut self.config else { return Ok(()) };
+        match lookup.poll(Duration::ZERO).map(|address| sockets::listen(address?)) {
+            Some(Ok(mut listener)) => {
+                self.poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
+                self.host.waiting(format_args!("listening on {}", listener.local_addr()?));
+                self.listener = Some(listener);
+                return Ok(());
+            }
+            Some(Err(error)) => {
+                self.host.waiting(crosspatch_net::refusal(&lookup.address, &error).unwrap_or_else(
+                    || format!("waiting for the address {}: {error}", lookup.address),
+                ))
+            }
+            None => {}
+        }
+        self.retry_later();
+        Ok(())
+    }
+
+    fn accept(&mut self, origins: &Arc<Origins>) {
+        for _ in 0..ACCEPTS_PER_TURN {
+            let Some(listener) = &self.listener else { return };
+            match listener.accept() {
+                Ok((mut stream, address)) => match self.adopt(&mut stream) {
+                    Ok(id) => self.connections.add(
+                        id,
+                        Remote::Client(crosspatch_net::plain(address)),
+                        Handshake::accept(stream, Arc::clone(origins)),
+                    ),
+                    Err(error) => self.host.warn(format_args!("refused {address}: {error}")),
+                },
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
+                Err(error) => {
+                    self.host.warn(format_args!("cannot accept a client: {error}"));
+                    return self.retry_later();
+                }
+            }
+        }
+        self.next_attempt = Some(Instant::now());
+    }
+
+    /// Dials on a thread of its own, since a name look-up can neither be polled nor cancelled.
+    fn dial(&mut self, server: Server) -> io::Result<()> {
+        let (result, dialling) = mpsc::channel();
+        let waker = Arc::clone(&self.waker);
+        self.host.spawn(move || {
+            // Either fails only when the endpoint has closed meanwhile.
+            let _ = result.send(sockets::connect(&server.host, server.port));
+            let _ = waker.wake();
+        })?;
+        self.dialling = Some(dialling);
+        Ok(())
+    }
+
+    fn follow_dialling(&mut self) {
+        let Config::Connect(server) = &self.config else { return };
+        if let Some(outcome) = self.dialling.as_ref().and_then(|dialling| dialling.try_recv().ok())
+        {
+            self.dialling = None;
+            let url = server.url.clone();
+            match outcome.and_then(|mut stream| Ok((self.adopt(&mut stream)?, stream))) {
+                Ok((id, stream)) => self.connections.add(
+                    id,
+                    Remote::Server(url.to_string()),
+                    Handshake::request(stream, &url),
+                ),
+                Err(error) => self.host.waiting(format_args!("waiting for {url}: {error}")),
+            }
+        }
+        if self.dialling.is_none() && self.connections.is_empty() {
+            self.retry_later();
+        }
+    }
+
+    /// Readies a stream for polling, and gives its number.
+    fn adopt(&mut self, stream: &mut TcpStream) -> io::Result<u64> {
+        sockets::tune(stream)?;
+        self.last_token.0 += 1;
+        self.poll.registry().register(
+            stream,
+            self.last_token,
+            Interest::READABLE | Interest::WRITABLE,
+        )?;
+        Ok(self.last_token.0 as u64)
+    }
+}
