@@ -1,1 +1,5 @@
-//! Socket code that the transports share.
+//! Socket code that the transports share. This crate is internal.
+
+mod address;
+
+pub use address::{Address, Lookup, bind, plain, refusal};

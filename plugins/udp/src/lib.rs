@@ -1,1 +1,309 @@
-//! The udp transport.
+//! The UDP transport: one socket for both directions.
+
+#[cfg_attr(target_os = "linux", path = "batch_linux.rs")]
+mod batch;
+mod socket;
+
+use std::io::ErrorKind;
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use crosspatch_net::{Address, Lookup, plain, refusal};
+use crosspatch_plugin::{
+    Error, Handle, Handover, Host, Key, Kind, Options, Packet, Sender, Transport,
+};
+
+use batch::{BATCH, Inbox, Outbox, Waiter};
+use socket::Interface;
+
+const LINK: u64 = 0;
+const RETRY: Duration = Duration::from_millis(250);
+/// How often a name is looked up again, in case it has moved.
+const REFRESH: Duration = Duration::from_secs(10);
+/// How long opening waits for a name, so that the first message finds it known.
+const FIRST_LOOKUP: Duration = Duration::from_millis(200);
+
+crosspatch_plugin::export!("udp", Udp);
+
+struct Config {
+    listen: Option<Address>,
+    send: Option<Address>,
+    reply_port: Option<u16>,
+    group: Option<std::net::IpAddr>,
+    interface: Option<Interface>,
+    ttl: Option<u8>,
+}
+
+/// What the receiving half finds out for the sending half.
+#[derive(Default)]
+struct Shared {
+    /// The socket, and whether it is IPv6.
+    socket: Mutex<Option<(Arc<UdpSocket>, bool)>>,
+    target: Mutex<Option<SocketAddr>>,
+    is_blocked: AtomicBool,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+struct Udp {
+    config: Config,
+    host: Host,
+    shared: Arc<Shared>,
+    socket: Option<Arc<UdpSocket>>,
+    lookup: Option<Lookup>,
+    /// When to try binding or looking up again.
+    next_attempt: Option<Instant>,
+    waiter: Waiter,
+    inbox: Inbox,
+    /// Whether more is likely to be waiting already.
+    is_busy: bool,
+}
+
+impl Transport for Udp {
+    const SUMMARY: &'static str = "UDP datagrams";
+    const KEYS: &'static [Key] = &[
+        Key::new("listen", Kind::Text, "the port, or address and port, to receive on").dump_url(),
+        Key::new("send", Kind::Text, "the host and port to send to").send_url(),
+        Key::new("reply_port", Kind::Integer, "the port at which the last sender takes replies"),
+        Key::new("multicast", Kind::Text, "a multicast group to join"),
+        Key::new(
+            "interface",
+            Kind::Text,
+            "the network interface for multicast: its name or IPv4 address",
+        ),
+        Key::new("ttl", Kind::Integer, "how many routers multicast may cross"),
+    ];
+    type Config = Config;
+    type Sender = UdpSender;
+
+    fn configure(options: &Options) -> Option<Config> {
+        if options.text("listen").or(options.text("send")).is_none() {
+            options.refuse(Error::new("a udp endpoint needs `listen`, `send` or both"));
+        }
+        if options.text("reply_port").and(options.text("send")).is_some() {
+            options.refuse(Error::at(
+                "reply_port",
+                "with `send`, all output goes there; remove one of the two",
+            ));
+        }
+        let group = |text: &str| {
+            text.parse()
+                .ok()
+                .filter(std::net::IpAddr::is_multicast)
+                .ok_or("expected a multicast address, such as \"239.0.0.1\"")
+        };
+        Some(Config {
+            listen: options.parse("listen", Address::parse),
+            send: options.parse("send", Address::parse_target),
+            reply_port: options
+                .get("reply_port", "a port from 1 to 65535")
+                .map(std::num::NonZeroU16::get),
+            group: options.parse("multicast", group),
+            interface: options.text("interface").map(Interface::new),
+            ttl: options.get("ttl", "a number from 0 to 255"),
+        })
+    }
+
+    fn open(
+        config: Config,
+        host: Host,
+        inherited: Vec<Handover>,
+    ) -> Result<(Self, UdpSender), Error> {
+        let (shared, waiter) = (Arc::new(Shared::default()), Waiter::new()?);
+        let sender = UdpSender {
+            host: host.clone(),
+            shared: shared.clone(),
+            reply_port: config.reply_port,
+            wake: Box::new(waiter.waker()),
+            outbox: Outbox::default(),
+        };
+        let lookup = config.send.clone().map(Lookup::new);
+        let mut udp = Self {
+            config,
+            host,
+            shared,
+            socket: None,
+            lookup,
+            next_attempt: None,
+            waiter,
+            inbox: Inbox::default(),
+            is_busy: false,
+        };
+        let label = socket::label(&udp.config);
+        let inherited = inherited.into_iter().find_map(|handover| match handover.handle {
+            Handle::Socket(socket) if handover.label == label => Some(UdpSocket::from(socket)),
+            _ => None,
+        });
+        udp.attach(inherited, FIRST_LOOKUP)?;
+        Ok((udp, sender))
+    }
+
+    fn waker(&self) -> impl Fn() + Send + Sync + 'static {
+        self.waiter.waker()
+    }
+
+    fn poll(&mut self, mut timeout: Duration) -> Result<(), Error> {
+        if let Some(when) = self.next_attempt {
+            if when <= Instant::now() {
+                self.attach(None, Duration::ZERO)?;
+            }
+            timeout = timeout.min(RETRY);
+        }
+        let is_blocked = self.shared.is_blocked.load(Ordering::Acquire);
+        if is_blocked || !(self.is_busy || timeout.is_zero()) {
+            self.waiter.wait(self.socket.as_deref(), is_blocked, timeout)?;
+        }
+        if is_blocked {
+            self.shared.is_blocked.store(false, Ordering::Release);
+            self.host.writable(LINK);
+        }
+        let Some(socket) = &self.socket else { return Ok(()) };
+        let count = self.inbox.receive(socket, |packets| self.host.receive(LINK, packets));
+        self.is_busy = count > 1;
+        if count == BATCH
+            && let lost @ 1.. = self.inbox.newly_lost(socket)
+        {
+            self.host.dropped(
+                lost,
+                "they came faster than they could be routed, and the system's buffer was full",
+            );
+        }
+        Ok(())
+    }
+
+    fn hand_over(self, _: UdpSender) -> Vec<Handover> {
+        let socket = self.socket.as_ref().and_then(|socket| socket.try_clone().ok());
+        socket
+            .map(|socket| {
+                Handover::new(
+                    socket::label(&self.config),
+                    Handle::Socket(socket.into()),
+                    Vec::new(),
+                )
+            })
+            .into_iter()
+            .collect()
+    }
+}
+
+impl Udp {
+    /// Binds the socket if it is not yet bound, and looks up the target.
+    fn attach(&mut self, inherited: Option<UdpSocket>, patience: Duration) -> Result<(), Error> {
+        let known = *lock(&self.shared.target);
+        let target =
+            match self.lookup.as_mut().map(|lookup| (lookup.poll(patience), &lookup.address)) {
+                Some((Some(Ok(target)), _)) => Some(target),
+                Some((Some(Err(why)), name)) if known.is_none() => {
+                    self.host.waiting(format_args!("waiting for {name}: {why}"));
+                    None
+                }
+                _ => None,
+            };
+        let is_named = self.config.send.as_ref().is_some_and(|send| send.literal().is_none());
+        self.next_attempt =
+            is_named.then(|| Instant::now() + if target.is_some() { REFRESH } else { RETRY });
+        let is_new = self.socket.is_none();
+        if is_new {
+            let socket = match inherited.map_or_else(|| socket::open(&self.config), Ok) {
+                Ok(socket) => Arc::new(socket),
+                Err(why) => {
+                    if let Some(text) =
+                        self.config.listen.as_ref().and_then(|listen| refusal(listen, &why))
+                    {
+                        return Err(Error::at("listen", text));
+                    }
+                    self.host.waiting(format_args!(
+                        "waiting for the network address or interface: {why}"
+                    ));
+                    self.next_attempt = Some(Instant::now() + RETRY);
+                    return Ok(());
+                }
+            };
+            self.waiter.watch(&socket)?;
+            self.inbox.newly_lost(&socket);
+            *lock(&self.shared.socket) = Some((socket.clone(), socket.local_addr()?.is_ipv6()));
+            self.socket = Some(socket);
+        }
+        let sending = target.map(|target| format!("sending to {target}"));
+        *lock(&self.shared.target) = target.or(known);
+        if let Some(socket) = self.socket.as_ref().filter(|_| is_new) {
+            let local = socket.local_addr()?;
+            let shown = if local.ip().is_unspecified() {
+                format!("0.0.0.0:{}", local.port())
+            } else {
+                local.to_string()
+            };
+            let parts =
+                self.config.listen.iter().map(|_| format!("listening on {shown}")).chain(sending);
+            self.host.link_up(LINK, parts.collect::<Vec<_>>().join(", "));
+        } else if let Some(sending) = sending.filter(|_| target != known) {
+            self.host.info(sending);
+        }
+        Ok(())
+    }
+}
+
+struct UdpSender {
+    host: Host,
+    shared: Arc<Shared>,
+    reply_port: Option<u16>,
+    wake: Box<dyn Fn() + Send>,
+    outbox: Outbox,
+}
+
+impl Sender for UdpSender {
+    fn send(&mut self, _: u64, packets: &[Packet<'_>]) -> usize {
+        let (target, bound) = (*lock(&self.shared.target), lock(&self.shared.socket));
+        let Some((socket, is_ipv6)) = &*bound else { return 0 };
+        let destination = |packet: &Packet<'_>| {
+            let sender = || {
+                packet.peer.socket_addr().map(|mut peer| {
+                    peer.set_port(self.reply_port.unwrap_or(peer.port()));
+                    peer
+                })
+            };
+            target.filter(|_| !packet.is_reply()).or_else(sender)
+        };
+        let mut done = 0;
+        while let Some(first) = packets.get(done) {
+            let same = packets[done..]
+                .iter()
+                .take(BATCH)
+                .take_while(|next| (next.peer, next.is_reply()) == (first.peer, first.is_reply()))
+                .count();
+            let Some(to) = destination(first) else {
+                self.host.dropped(same as u64, "there is nobody to send to yet; without `send`, output goes to whoever sent last");
+                done += same;
+                continue;
+            };
+            let to = match to {
+                SocketAddr::V4(v4) if *is_ipv6 => (v4.ip().to_ipv6_mapped(), v4.port()).into(),
+                _ => to,
+            };
+            done += match self.outbox.send(socket, to, &packets[done..done + same]) {
+                Ok(sent) => sent,
+                Err(why) if why.kind() == ErrorKind::WouldBlock => {
+                    self.shared.is_blocked.store(true, Ordering::Release);
+                    (self.wake)();
+                    break;
+                }
+                Err(why) => {
+                    self.host.dropped(
+                        1,
+                        format_args!(
+                            "cannot send {} bytes to {}: {why}",
+                            first.bytes().len(),
+                            plain(to)
+                        ),
+                    );
+                    1
+                }
+            };
+        }
+        done
+    }
+}

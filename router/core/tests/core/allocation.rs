@@ -28,8 +28,8 @@ static ALLOCATOR: Counting = Counting;
 fn script_free_routes_allocate_nothing_for_each_message() {
     let mapped = "when = '@1 >= 0'\nscale = { from = [0, 1], to = [0, 127] }\nargs = ['$1', '@1']\ntypes = 'sf'";
     let routes = route("a:/fader/*", "b:/mix/${1:02}", mapped)
-        + &route("a", "c", "")
-        + &route("keys", "module", "");
+        + route("a", "c", "").as_str()
+        + route("keys", "module", "").as_str();
     let mut bench = Bench::new(&format!("timing = 'hold'\n{routes}"));
     let (fader, mut left) = (message("/fader/7 0.5"), 0);
     for round in 0..100 {

@@ -25,7 +25,7 @@ fn each_address_has_its_own_state_which_survives_other_edits() {
     let toggle = route("a:/*", "b", "toggle = true");
     let mut bench = Bench::new(&toggle);
     assert_eq!([bench.send("a:/x 1"), bench.send("a:/y 1")].concat(), ["b:/x 1", "b:/y 1"]);
-    bench.edit(&(route("c", "b", "") + &toggle), "");
+    bench.edit(&(route("c", "b", "") + toggle.as_str()), "");
     assert_eq!(bench.send("a:/x 1"), ["b:/x 0"]);
 }
 

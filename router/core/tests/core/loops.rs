@@ -15,7 +15,7 @@ fn echo(bench: &mut Bench, returns_to: impl Fn(&str) -> &str) -> bool {
 
 #[test]
 fn a_loop_through_two_echoing_devices_is_broken_and_its_routes_named() {
-    let mut bench = Bench::new(&(route("a:/x", "b:/y", "") + &route("b:/y", "a:/x", "")));
+    let mut bench = Bench::new(&(route("a:/x", "b:/y", "") + route("b:/y", "a:/x", "").as_str()));
     (0..3).for_each(|n| bench.feed("a", &message(&format!("/x {}", n / 2))));
     assert!(echo(&mut bench, |name| name));
     assert!(
@@ -37,7 +37,7 @@ fn a_loop_that_returns_by_another_endpoint_is_broken() {
 #[test]
 fn real_repeats_all_arrive_in_order_even_past_an_echoing_device() {
     for (gap, varies) in [(0, false), (MS, false), (20 * MS, false), (MS, true)] {
-        let mut bench = Bench::new(&(route("a", "b", "") + &route("b", "a", "")));
+        let mut bench = Bench::new(&(route("a", "b", "") + route("b", "a", "").as_str()));
         let sent: Vec<_> = (0..6000)
             .map(|n| message(&format!("/x {}", if varies && n % 2 == 1 { n } else { 0 })))
             .collect();

@@ -81,7 +81,9 @@ fn when_compares_across_types() {
 #[test]
 fn an_incoming_pattern_fires_plain_routes_in_order_and_a_catch_all_once() {
     let mut bench = Bench::new(
-        &(route("a:/m/2", "b", "") + &route("a:/m/1", "b:/one", "") + &route("a", "c", "")),
+        &(route("a:/m/2", "b", "")
+            + route("a:/m/1", "b:/one", "").as_str()
+            + route("a", "c", "").as_str()),
     );
     assert_eq!(bench.send("a:/m/* 1"), ["b:/m/2 1", "b:/one 1", "c:/m/* 1"]);
 }
@@ -94,7 +96,7 @@ fn a_route_fires_once_however_many_of_its_patterns_match() {
 
 #[test]
 fn a_bundle_stays_whole_for_each_endpoint() {
-    let mut bench = Bench::new(&(route("a:/x/*", "b:/$1", "") + &route("a:/x/2", "c", "")));
+    let mut bench = Bench::new(&(route("a:/x/*", "b:/$1", "") + route("a:/x/2", "c", "").as_str()));
     let inner = bundle(bench.tag_in(9), &[message("/x/2"), message("/other")]);
     let packet = bundle(TimeTag::IMMEDIATE, &[message("/x/1"), inner, message("/x/3")]);
     assert_eq!(bench.send_bytes("a", &packet), ["c:{ *{ /x/2 } }", "b:{ /1 *{ /2 } /3 }"]);
@@ -119,7 +121,7 @@ fn an_output_can_unbundle_and_force_numbers() {
 
 #[test]
 fn a_misfit_costs_only_its_own_route_and_is_explained() {
-    let mut bench = Bench::new(&(route("a", "b", "args = ['@2']") + &route("a", "c", "")));
+    let mut bench = Bench::new(&(route("a", "b", "args = ['@2']") + route("a", "c", "").as_str()));
     assert_eq!(bench.send("a:/x 1"), ["c:/x 1"]);
     assert!(
         bench.log().contains("the route at line 14 cannot take /x: it has no argument 2"),
@@ -130,8 +132,9 @@ fn a_misfit_costs_only_its_own_route_and_is_explained() {
 
 #[test]
 fn composite_midi_reaches_only_routes_that_name_it() {
-    let mut bench =
-        Bench::new(&(route("keys:/ch/1/**", "a", "") + &route("keys:/ch/*/cc14/*", "b:/fine", "")));
+    let mut bench = Bench::new(
+        &(route("keys:/ch/1/**", "a", "") + route("keys:/ch/*/cc14/*", "b:/fine", "").as_str()),
+    );
     bench.send_bytes("keys", &[0xb0, 7, 0x50]);
     assert_eq!(bench.send_bytes("keys", &[0xb0, 39, 0x10]), ["a:/ch/1/cc/39 16", "b:/fine 10256"]);
 }

@@ -90,7 +90,7 @@ proptest! {
     fn any_route_is_refused_or_sends_valid_osc(
         to in "(/|#|[$@][12*]|\\$\\{1:0?2\\}|é|x|bundle){0,5}",
         more in "(when = \"([$@]1|é| |<|==|and|1|'){0,6}\"|args = \\['([$@][12*]|x){0,3}'\\]|types = '[ifsbcT*]{0,3}'|two_way = true|smooth = 1|toggle = true|)",
-        sent in "/(x|é|7|\\*)( (1|-2.5|f:NaN|\"\"|\"#bundle\"|nil|b:00|\\[ 1 \\]|h:9999999999|c:0)){0,3}",
+        sent in "/(x|é|7|\\*)( (1|-2\\.5|f:NaN|\"\"|\"#bundle\"|nil|b:00|\\[ 1 \\]|h:9999999999|c:0)){0,3}",
     ) {
         let routes = route("a:/*", &format!("b:{to}"), &more);
         if compile(&routes, "", None).is_ok() {

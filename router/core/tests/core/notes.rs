@@ -40,7 +40,8 @@ fn a_key_struck_again_after_an_edit_ends_its_old_note() {
 #[test]
 fn a_vanished_source_and_an_exit_release_notes_and_the_pedal() {
     for exits in [false, true] {
-        let mut bench = Bench::new(&(voice("b:/v") + &route("keys:/ch/1/cc/64", "module", "")));
+        let mut bench =
+            Bench::new(&(voice("b:/v") + route("keys:/ch/1/cc/64", "module", "").as_str()));
         bench.send_bytes("keys", &[0x90, 60, 100, 0xb0, 64, 127]);
         let id = bench.id("keys");
         match exits {
@@ -56,7 +57,7 @@ fn a_note_from_osc_ends_when_its_route_goes_but_not_before() {
     let pad = route("a:/pad", "module:/ch/2/note/36", "");
     let mut bench = Bench::new(&pad);
     bench.send("a:/pad 90");
-    assert_eq!(bench.edit(&(route("c", "b", "") + &pad), ""), NOTHING);
+    assert_eq!(bench.edit(&(route("c", "b", "") + pad.as_str()), ""), NOTHING);
     assert_eq!(bench.edit("", ""), ["module:[91, 24, 00]"]);
 }
 
@@ -70,9 +71,9 @@ fn a_target_gets_its_releases_before_it_is_rewired() {
 #[test]
 fn an_exit_sends_waiting_releases_and_no_waiting_cues() {
     let script = r#"fn on_message(msg) {
+        send("module:/ch/1/note/60", [100]);
         send_after(900, "module:/ch/1/note/60", [0]);
         send_after(900, "b:/cue", []);
-        message("/ch/1/note/60", [100])
     }"#;
     let mut bench = Bench::with_script(&route("a", "module", "script = 's.rhai'"), script);
     bench.send("a:/go");

@@ -1,0 +1,144 @@
+//! Network addresses as people write them, and looking names up without blocking.
+
+use std::fmt;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+use socket2::{Domain, Socket, Type};
+
+/// A host and a port. With no host it means every interface, or else this machine.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Address {
+    host: Option<String>,
+    port: u16,
+}
+
+impl Address {
+    /// Reads `9000`, `host:9000` or `[::1]:9000`.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (host, port) = text.trim().rsplit_once(':').unwrap_or(("", text.trim()));
+        let bare = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
+        if bare.is_none() && host.contains([':', '/', ' ']) {
+            return Err(
+                "expected a host and a port, such as \"192.168.1.20:9000\" or \"[::1]:9000\""
+                    .into(),
+            );
+        }
+        let port = port
+            .parse()
+            .map_err(|_| "expected a port from 1 to 65535 at the end, as in \"127.0.0.1:9000\"")?;
+        Ok(Self {
+            host: Some(bare.unwrap_or(host).to_owned()).filter(|host| !host.is_empty()),
+            port,
+        })
+    }
+
+    /// As [`parse`](Self::parse), for somewhere to send to.
+    pub fn parse_target(text: &str) -> Result<Self, String> {
+        match Self::parse(text)? {
+            Self { port: 0, .. } => Err("nothing can be sent to port 0".into()),
+            Self { host, port } => Ok(Self { host: host.or(Some("localhost".into())), port }),
+        }
+    }
+
+    /// The address, if it needs no look-up.
+    pub fn literal(&self) -> Option<SocketAddr> {
+        let ip: IpAddr = match self.host.as_deref() {
+            None => Ipv6Addr::UNSPECIFIED.into(),
+            Some("localhost") => Ipv4Addr::LOCALHOST.into(),
+            Some(host) => host.parse().ok()?,
+        };
+        Some((ip, self.port).into())
+    }
+
+    /// Looks the name up, which may block. Show gear mostly speaks IPv4, so that is preferred.
+    pub fn resolve(&self) -> io::Result<SocketAddr> {
+        if let Some(address) = self.literal() {
+            return Ok(address);
+        }
+        let found = (self.host.as_deref().unwrap_or_default(), self.port).to_socket_addrs()?;
+        found
+            .min_by_key(SocketAddr::is_ipv6)
+            .ok_or_else(|| io::Error::other("the name has no address"))
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.host {
+            Some(host) if host.contains(':') => write!(f, "[{host}]:{}", self.port),
+            Some(host) => write!(f, "{host}:{}", self.port),
+            None => write!(f, "port {}", self.port),
+        }
+    }
+}
+
+/// Looks a name up on another thread.
+pub struct Lookup {
+    /// What is looked up.
+    pub address: Address,
+    running: Option<Receiver<io::Result<SocketAddr>>>,
+}
+
+impl Lookup {
+    /// A look-up that has not started.
+    pub fn new(address: Address) -> Self {
+        Self { address, running: None }
+    }
+
+    /// Starts a look-up unless one is running, and gives its answer if that comes in time.
+    pub fn poll(&mut self, patience: Duration) -> Option<io::Result<SocketAddr>> {
+        if let Some(address) = self.address.literal() {
+            return Some(Ok(address));
+        }
+        let running = self.running.get_or_insert_with(|| {
+            let ((sender, answer), address) = (channel(), self.address.clone());
+            std::thread::spawn(move || sender.send(address.resolve()));
+            answer
+        });
+        let answer = running.recv_timeout(patience).ok()?;
+        self.running = None;
+        Some(answer)
+    }
+}
+
+/// A bound, non-blocking socket. Every interface means IPv4 and IPv6, where there is IPv6.
+pub fn bind(address: SocketAddr, kind: Type, reuse: bool) -> io::Result<Socket> {
+    let socket = match Socket::new(Domain::for_address(address), kind, None) {
+        Err(_) if address.ip() == Ipv6Addr::UNSPECIFIED => {
+            return bind((Ipv4Addr::UNSPECIFIED, address.port()).into(), kind, reuse);
+        }
+        socket => socket?,
+    };
+    if address.is_ipv6() {
+        socket.set_only_v6(false)?;
+    }
+    socket.set_reuse_address(reuse)?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+/// The address without the IPv6 wrapping that a socket for both families gives to IPv4.
+#[inline]
+pub fn plain(address: SocketAddr) -> SocketAddr {
+    match address.ip().to_canonical() {
+        ip @ IpAddr::V4(_) => (ip, address.port()).into(),
+        IpAddr::V6(_) => address,
+    }
+}
+
+/// Why a port cannot be listened on, and the remedy; `None` if it is only a matter of waiting.
+pub fn refusal(address: &Address, error: &io::Error) -> Option<String> {
+    match error.kind() {
+        io::ErrorKind::AddrInUse => Some(format!(
+            "cannot listen on {address}: the port is in use; close the program that has it, or choose another"
+        )),
+        io::ErrorKind::PermissionDenied => {
+            Some(format!("cannot listen on {address}: permission denied; choose a port above 1023"))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,99 @@
+//! Opens the socket, with its broadcast and multicast settings.
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+
+use socket2::Type;
+
+use crate::Config;
+
+const BUFFER_BYTES: usize = 4 << 20;
+
+/// A network interface, by its name or one of its addresses.
+#[derive(Debug)]
+pub struct Interface(String);
+
+impl Interface {
+    pub fn new(text: &str) -> Self {
+        Self(text.into())
+    }
+
+    /// Its IPv4 address, and its index for IPv6.
+    fn find(&self) -> io::Result<(Ipv4Addr, u32)> {
+        let all = if_addrs::get_if_addrs()?;
+        let own =
+            all.iter().filter(|known| known.name == self.0 || known.ip().to_string() == self.0);
+        let found = own
+            .min_by_key(|known| known.ip().is_ipv6())
+            .ok_or_else(|| io::Error::other(format!("there is no interface {}", self.0)))?;
+        Ok((
+            if let IpAddr::V4(ip) = found.ip() { ip } else { Ipv4Addr::UNSPECIFIED },
+            found.index.unwrap_or(0),
+        ))
+    }
+}
+
+/// The multicast group to join: `multicast`, or the address in `listen` if that is one.
+fn group(config: &Config) -> Option<IpAddr> {
+    config.group.or(config
+        .listen
+        .as_ref()
+        .and_then(|listen| listen.literal())
+        .map(|address| address.ip())
+        .filter(IpAddr::is_multicast))
+}
+
+/// Whether IPv4 multicast is in use, which a socket for both families cannot do everywhere.
+fn needs_ipv4(config: &Config) -> bool {
+    let target = config.send.as_ref().and_then(|send| send.literal()).map(|address| address.ip());
+    group(config).or(target.filter(IpAddr::is_multicast)).is_some_and(|ip| ip.is_ipv4())
+}
+
+/// All that went into the socket. A successor with the same label can use it as it is.
+pub fn label(config: &Config) -> String {
+    let listen = config.listen.as_ref().map(ToString::to_string);
+    format!(
+        "udp 1 {listen:?} {:?} {:?} {:?} {}",
+        config.group,
+        config.interface.as_ref().map(|interface| &interface.0),
+        config.ttl,
+        needs_ipv4(config)
+    )
+}
+
+pub fn open(config: &Config) -> io::Result<UdpSocket> {
+    let mut local = config
+        .listen
+        .as_ref()
+        .map_or(Ok(SocketAddr::from((Ipv6Addr::UNSPECIFIED, 0))), |listen| listen.resolve())?;
+    let group = group(config);
+    // Binding to one address would silence the group.
+    if group.is_some() || local.ip() == Ipv6Addr::UNSPECIFIED {
+        local.set_ip(if needs_ipv4(config) {
+            Ipv4Addr::UNSPECIFIED.into()
+        } else {
+            Ipv6Addr::UNSPECIFIED.into()
+        });
+    }
+    let socket = crosspatch_net::bind(local, Type::DGRAM, group.is_some())?;
+    socket.set_broadcast(true)?;
+    // The system may grant less, and that will do.
+    let _ = (socket.set_recv_buffer_size(BUFFER_BYTES), socket.set_send_buffer_size(BUFFER_BYTES));
+
+    let (address, index) =
+        config.interface.as_ref().map_or(Ok((Ipv4Addr::UNSPECIFIED, 0)), Interface::find)?;
+    let hops = config.ttl.unwrap_or(1).into();
+    if socket.local_addr()?.is_ipv4() {
+        socket.set_multicast_if_v4(&address)?;
+        socket.set_multicast_ttl_v4(hops)?;
+    } else {
+        socket.set_multicast_if_v6(index)?;
+        socket.set_multicast_hops_v6(hops)?;
+    }
+    match group {
+        Some(IpAddr::V4(group)) => socket.join_multicast_v4(&group, &address)?,
+        Some(IpAddr::V6(group)) => socket.join_multicast_v6(&group, index)?,
+        None => {}
+    }
+    Ok(socket.into())
+}

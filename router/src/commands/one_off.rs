@@ -1,0 +1,178 @@
+//! `crosspatch send` and `dump`: each runs a tiny rig that is made from a URL.
+
+use std::path::Path;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use crosspatch_core::{Rig, RouteFile};
+use crosspatch_plugin::{Error, Handover, Host, Key, Options, Packet, Sender, Transport, abi};
+use crosspatch_wire::notation::parse_words;
+use crosspatch_wire::osc::{self, Event, Message};
+
+use super::run::signals;
+use super::{Failure, Outcome, print, runtime, start};
+use crate::plugins::{Plugin, Registry};
+use crate::{log, watch};
+
+/// How long `send` waits for its device or peer.
+const PATIENCE: Duration = Duration::from_secs(5);
+const MOST_UNPRINTED: usize = 4096;
+
+/// Text as a TOML string that is safe on a terminal.
+pub(super) fn toml_text(text: &str) -> String {
+    let escape = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if c.is_control() => format!("\\u{:04x}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+/// The endpoint table that a URL stands for, named after its transport.
+fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String), String> {
+    let (scheme, rest) =
+        url.split_once("://").ok_or("expected a URL such as udp://127.0.0.1:9000")?;
+    let (body, query) = rest.split_once('?').unwrap_or((rest, ""));
+    let (name, body) = match scheme.strip_prefix("osc.").unwrap_or(scheme) {
+        "ws" => ("websocket", body),
+        name @ ("udp" | "tcp") => (
+            name,
+            body.trim_end_matches('/').strip_prefix(':').unwrap_or(body.trim_end_matches('/')),
+        ),
+        name => (name, body),
+    };
+    let known = || registry.all().into_iter().map(Plugin::name).collect::<Vec<_>>().join(", ");
+    let plugin = registry
+        .find(name)
+        .ok_or_else(|| format!("there is no transport `{name}`; there are {}", known()))?;
+    let mut keys: Vec<_> = query
+        .split('&')
+        .filter(|pair| !pair.is_empty())
+        .map(|pair| pair.split_once('=').unwrap_or((pair, "true")))
+        .collect();
+    let main_key = plugin.url_key(flag).filter(|_| !body.is_empty());
+    keys.extend(main_key.as_deref().map(|key| (key, body)));
+    if scheme == "osc.tcp" && flag == abi::OPTION_SEND_URL && !query.contains("framing") {
+        keys.push(("framing", "length"));
+    }
+    let value =
+        |text: &str| if matches!(text, "true" | "false") { text.into() } else { toml_text(text) };
+    let lines: String =
+        keys.iter().map(|(key, text)| format!("{} = {}\n", toml_text(key), value(text))).collect();
+    Ok((name.into(), format!("[endpoint.{name}]\ntype = \"{name}\"\n{lines}")))
+}
+
+fn compile(text: &str, registry: &Registry) -> Result<Arc<Rig>, Failure> {
+    let file = RouteFile::from_text(Path::new("URL"), text, Arc::new(watch::read_file))?;
+    Ok(Arc::new(Rig::compile(&file, &registry.infos(), None)?))
+}
+
+pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
+    let bytes = parse_words(address, &args.iter().map(String::as_str).collect::<Vec<_>>())
+        .map_err(|why| why.to_string())?;
+    let message = Message::parse(&bytes).map_err(|why| why.to_string())?.to_string();
+    let registry = Registry::new();
+    let (_, table) = endpoint(url, abi::OPTION_SEND_URL, &registry)?;
+    log::be_quiet();
+    let router = start(
+        &compile(&format!("{table}on_connect = {}", toml_text(&message)), &registry)?,
+        &registry,
+    )?;
+    let deadline = Instant::now() + PATIENCE;
+    while !router.is_connected() && Instant::now() < deadline {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    let (was_connected, why) = (router.is_connected(), router.waiting_for());
+    router.close();
+    match (was_connected, log::drops().is_empty()) {
+        (true, true) => Ok(()),
+        (true, false) => Err("the message was not sent".to_owned().into()),
+        (false, _) => Err(format!("the message was not sent: {why}").into()),
+    }
+}
+
+pub fn dump(url: &str) -> Outcome {
+    static CONSOLE: std::sync::LazyLock<abi::Plugin> =
+        std::sync::LazyLock::new(|| crosspatch_plugin::export::describe::<Console>("console"));
+    let mut registry = Registry::new();
+    let (name, table) = endpoint(url, abi::OPTION_DUMP_URL, &registry)?;
+    registry.add(Plugin(&CONSOLE));
+    let rest = format!(
+        "[endpoint.console]\ntype = \"console\"\n[[route]]\nfrom = \"{name}\"\nto = \"console\"\n[router]\nallow_loops = true"
+    );
+    let rig = compile(&(table + rest.as_str()), &registry)?;
+    runtime()?.block_on(async {
+        let mut next_signal = signals()?;
+        let router = start(&rig, &registry)?;
+        log::line(
+            crosspatch_core::Level::Info,
+            "dump",
+            format_args!("ready: printing what arrives"),
+        );
+        next_signal().await;
+        router.close();
+        Ok(())
+    })
+}
+
+/// A transport that prints. An empty packet only wakes it.
+struct Console(mpsc::Receiver<Vec<u8>>, Printer);
+
+#[derive(Clone)]
+struct Printer(mpsc::SyncSender<Vec<u8>>, Host);
+
+impl Transport for Console {
+    const SUMMARY: &'static str = "standard output";
+    const KEYS: &'static [Key] = &[];
+    type Config = ();
+    type Sender = Printer;
+
+    fn configure(_: &Options) -> Option<()> {
+        Some(())
+    }
+
+    fn open((): (), host: Host, _: Vec<Handover>) -> Result<(Self, Printer), Error> {
+        let (sender, receiver) = mpsc::sync_channel(MOST_UNPRINTED);
+        host.link_up(0, "");
+        let printer = Printer(sender, host);
+        Ok((Self(receiver, printer.clone()), printer))
+    }
+
+    fn waker(&self) -> impl Fn() + Send + Sync + 'static {
+        let sender = self.1.0.clone();
+        move || drop(sender.try_send(Vec::new()))
+    }
+
+    fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
+        for packet in
+            self.0.recv_timeout(timeout).into_iter().chain(self.0.try_iter().take(MOST_UNPRINTED))
+        {
+            let mut depth = 0;
+            let _ = osc::walk(&packet, &mut |event| {
+                let line = match event {
+                    Event::Open(tag) => {
+                        Some(format!("{:depth$}#bundle {}", "", osc::Arg::Time(tag)))
+                    }
+                    Event::Message(bytes) => {
+                        Some(format!("{:depth$}{}", "", Message::parse(bytes)?))
+                    }
+                    Event::Close => None,
+                };
+                depth = depth + 2 * usize::from(matches!(event, Event::Open(_)))
+                    - 2 * usize::from(line.is_none());
+                if line.is_some_and(|line| !print(line)) {
+                    std::process::exit(0);
+                }
+                Ok(())
+            });
+        }
+        self.1.1.writable(0);
+        Ok(())
+    }
+}
+
+impl Sender for Printer {
+    fn send(&mut self, _: u64, packets: &[Packet<'_>]) -> usize {
+        packets.iter().take_while(|packet| self.0.try_send(packet.bytes().into()).is_ok()).count()
+    }
+}

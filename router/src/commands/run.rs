@@ -1,0 +1,150 @@
+//! `crosspatch run`: routes until a signal, and reloads on each save.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crosspatch_core::{Level, Report, Rig, RouteFile, Settings};
+
+use super::{Outcome, runtime, start, summary};
+use crate::log;
+use crate::plugins::Registry;
+use crate::watch::Watcher;
+
+#[derive(PartialEq)]
+pub(super) enum Signal {
+    Stop,
+    #[cfg_attr(not(unix), allow(dead_code))]
+    Reload,
+}
+
+#[cfg(unix)]
+pub(super) fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut hangup = signal(SignalKind::hangup())?;
+    Ok(async move || {
+        tokio::select! {
+            _ = interrupt.recv() => Signal::Stop,
+            _ = terminate.recv() => Signal::Stop,
+            _ = hangup.recv() => Signal::Reload,
+        }
+    })
+}
+
+#[cfg(not(unix))]
+pub(super) fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move || {
+        interrupt.recv().await;
+        Signal::Stop
+    })
+}
+
+struct Loader<'a> {
+    path: &'a Path,
+    registry: Registry,
+    watcher: Watcher,
+    /// Those of the last file that loaded.
+    settings: Settings,
+}
+
+impl Loader<'_> {
+    fn load(&mut self, previous: Option<&Rig>) -> Result<Arc<Rig>, Report> {
+        let result = RouteFile::read(self.path, self.watcher.reader()).and_then(|file| {
+            let settings = file.settings();
+            // A file that turns out to be broken must not take the running plugins away.
+            let mut registry = self.registry.clone();
+            if settings.plugins != self.settings.plugins {
+                registry.refresh(settings.plugins.as_deref());
+            }
+            let rig = Rig::compile(&file, &registry.infos(), previous)?;
+            (self.registry, self.settings) = (registry, settings);
+            rig.warnings().into_iter().for_each(log::report);
+            Ok(Arc::new(rig))
+        });
+        self.follow();
+        result
+    }
+
+    fn follow(&mut self) {
+        self.watcher.follow(self.settings.plugins.as_deref(), self.settings.poll);
+    }
+}
+
+pub fn run(path: &Path) -> Outcome {
+    runtime()?.block_on(async {
+        let mut next_signal = signals()?;
+        let mut loader = Loader {
+            path,
+            registry: Registry::new(),
+            watcher: Watcher::new(),
+            settings: Settings::default(),
+        };
+        let mut rig = loader.load(None)?;
+        let router = start(&rig, &loader.registry)?;
+        router.set_spin(loader.settings.spin);
+        log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
+
+        let mut is_broken = false;
+        loop {
+            let is_asked = tokio::select! {
+                signal = next_signal() => if signal == Signal::Stop { break } else { true },
+                () = loader.watcher.settled() => false,
+            };
+            let has_new_plugins = loader.registry.refresh(loader.settings.plugins.as_deref());
+            if has_new_plugins {
+                router.rewire(&rig, &loader.registry).iter().for_each(log::report);
+                log::line(
+                    Level::Info,
+                    "plugins",
+                    format_args!("switched to the folder's present libraries"),
+                );
+            }
+            if !(is_asked || loader.watcher.is_outdated() || (has_new_plugins && is_broken)) {
+                loader.follow();
+                continue;
+            }
+            let loaded = loader.load(Some(&rig));
+            is_broken = loaded.is_err();
+            match loaded {
+                Ok(new) => {
+                    let failures = router.switch(&new, &loader.registry);
+                    router.set_spin(loader.settings.spin);
+                    log::line(
+                        Level::Info,
+                        "router",
+                        format_args!("reloaded: {}", new.changes_from(&rig)),
+                    );
+                    for failure in &failures {
+                        log::line(
+                            Level::Error,
+                            "router",
+                            format_args!("an endpoint cannot open and keeps trying; the rest runs"),
+                        );
+                        log::report(failure);
+                    }
+                    rig = new;
+                }
+                Err(report) => {
+                    log::line(
+                        Level::Error,
+                        "router",
+                        format_args!("the edit was not applied; the old routes run on"),
+                    );
+                    log::report(&report);
+                }
+            }
+        }
+        router.release_notes();
+        router.close();
+        for (subject, reason, count) in log::drops() {
+            log::line(
+                Level::Info,
+                &subject,
+                format_args!("{count} dropped in all: {}", reason.name()),
+            );
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,148 @@
+//! What a transport may ask of the router.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use crosspatch_core::{Arrival, DropReason, Level};
+use crosspatch_plugin::abi::{self, Context, Text, from_text};
+use crosspatch_plugin::{Handover, Packet, Peer};
+use crosspatch_wire::format::Decoder;
+
+use super::clock;
+use super::port::Port;
+use crate::log;
+
+const MOST_LINKS: usize = 1024;
+
+impl Port {
+    fn receive(&self, link: u64, packets: &[Packet<'_>]) {
+        let Some(decoder) = self.inputs.lock().get(&link).map(|input| input.0.clone()) else {
+            return log::dropped(
+                &self.name,
+                DropReason::Transport,
+                packets.len() as u64,
+                format_args!("they came by a link that is not up"),
+            );
+        };
+        let arrivals = packets.iter().map(|packet| Arrival {
+            bytes: packet.bytes(),
+            reliable: packet.is_reliable(),
+            sender: packet.peer.socket_addr(),
+        });
+        self.shared.route(|core, worker, now| {
+            self.last_heard.store(now.mono, Ordering::Relaxed);
+            let mut decoder = decoder.lock();
+            let received = core.receive(worker, self.id, link, &mut decoder, arrivals, now);
+            let mut output = self.output.lock();
+            if let Some(state) = output.link(link) {
+                state.framing = decoder.framing();
+                state.peer = received.last_good.map_or(state.peer, |index| packets[index].peer);
+            }
+            if received.hang_up {
+                output.hang_up(link);
+            }
+        });
+    }
+
+    fn link_up(&self, link: u64, accepted: bool, text: &str) {
+        let mut output = self.output.lock();
+        if let Some(known) = output.link(link) {
+            if !(std::mem::take(&mut known.is_orphan) && self.control.lock().is_rewired) {
+                return;
+            }
+        } else if output.links.len() >= MOST_LINKS {
+            log::limited(
+                Level::Warning,
+                &self.name,
+                format_args!("refused a connection: the limit is {MOST_LINKS}"),
+            );
+            return output.hang_up(link);
+        } else {
+            output.add_link(link);
+            self.inputs
+                .lock()
+                .insert(link, (Arc::new(Decoder::new(&output.codec, accepted).into()), accepted));
+        }
+        drop(output);
+        self.control.lock().waiting_for.clear();
+        self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
+        if !text.is_empty() {
+            log::limited(Level::Info, &self.name, format_args!("{text}"));
+        }
+    }
+
+    pub fn link_down(&self, link: u64, why: &str) {
+        if !self.output.lock().remove_link(link) {
+            return;
+        }
+        let input = self.inputs.lock().remove(&link);
+        if let Some(fault) = input.and_then(|(decoder, _)| decoder.lock().finish()) {
+            log::dropped(&self.name, DropReason::Damaged, 1, format_args!("{fault}"));
+        }
+        if !why.is_empty() {
+            log::limited(Level::Warning, &self.name, format_args!("{why}"));
+        }
+        self.shared.route(|core, worker, now| core.link_down(worker, self.id, link, now));
+    }
+}
+
+/// Defines a callback whose body sees the port, and its `Text` parameters as strings.
+macro_rules! callback {
+    (|$port:ident $(, $parameter:ident: $type:ty)* $(; $text:ident)?| $body:expr) => {{
+        unsafe extern "C" fn callback(context: Context $(, $parameter: $type)* $(, $text: Text)?) {
+            // SAFETY: the context is the port, which outlives its instances.
+            let $port = unsafe { &*context.cast::<Port>() };
+            // SAFETY: the plugin lends valid text.
+            $(let $text = unsafe { from_text($text) }.unwrap_or_default();)?
+            $body
+        }
+        callback
+    }};
+}
+
+pub fn host(port: &Arc<Port>) -> abi::Host {
+    extern "C" fn now(_: Context) -> u64 {
+        clock::mono()
+    }
+    abi::Host {
+        size: size_of::<abi::Host>(),
+        context: Arc::as_ptr(port).cast_mut().cast(),
+        now,
+        receive: callback!(|port, link: u64, packets: *const Packet<'_>, count: usize| {
+            // SAFETY: the plugin lends that many packets.
+            port.receive(link, unsafe { abi::slice(packets, count) })
+        }),
+        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| port.link_up(link, flags & abi::LINK_ACCEPTED != 0, &text)),
+        link_down: callback!(|port, link: u64; text| port.link_down(link, &text)),
+        writable: callback!(|port, link: u64| {
+            let mut output = port.output.lock();
+            if let Some(index) = output.links.iter().position(|known| known.id == link) {
+                output.drain_link(index);
+            }
+            port.time_pauses(&mut output);
+        }),
+        waiting: callback!(|port; text| {
+            if std::mem::replace(&mut port.control.lock().waiting_for, text.clone()) != text {
+                log::limited(Level::Info, &port.name, format_args!("{text}"));
+            }
+        }),
+        log: callback!(|port, level: u32; text| {
+            let level = match level {
+                abi::LOG_ERROR => Level::Error,
+                abi::LOG_WARNING => Level::Warning,
+                _ => Level::Info,
+            };
+            log::limited(level, &port.name, format_args!("{text}"));
+        }),
+        dropped: callback!(|port, count: u64; text| log::dropped(&port.name, DropReason::Transport, count, format_args!("{text}"))),
+        fail: callback!(|port, key: Text; text| {
+            // SAFETY: the plugin lends valid text.
+            port.control.lock().failure.get_or_insert((unsafe { from_text(key) }, text));
+            port.alert();
+        }),
+        hand_over: callback!(|port, handle: *const abi::Handle| {
+            // SAFETY: the plugin lends a valid description, and gives up its handle.
+            port.control.lock().handovers.push(unsafe { Handover::adopt(&*handle) })
+        }),
+    }
+}

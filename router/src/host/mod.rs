@@ -1,0 +1,170 @@
+//! Joins the core to real transports, threads and time.
+
+mod callbacks;
+mod clock;
+mod output;
+mod port;
+mod timer;
+
+use std::cell::Cell;
+use std::fmt::Arguments;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use crosspatch_core::{Core, DropReason, Level, Now, Observer, Report, Rig, Worker};
+
+use crate::log;
+use crate::plugins::Registry;
+use port::{Port, Wiring};
+use timer::Alarm;
+
+/// How long to wait for an endpoint to open or close before going on without it.
+const PATIENCE: Duration = Duration::from_secs(6);
+
+/// What every routing thread shares.
+struct Shared {
+    core: Core,
+    /// By endpoint number.
+    ports: ArcSwap<Vec<Option<Arc<Port>>>>,
+    spin: AtomicBool,
+}
+
+impl Shared {
+    /// Calls the core, and sends what it gives, all on this thread.
+    #[inline]
+    fn route(&self, call: impl FnOnce(&Core, &mut Worker, Now)) {
+        thread_local!(static WORKER: Cell<Option<Box<Worker>>> = const { Cell::new(None) });
+        let mut worker = WORKER.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        call(&self.core, &mut worker, clock::now());
+        let ports = self.ports.load();
+        worker.flush(|id, packets| match ports.get(id.0 as usize) {
+            Some(Some(port)) => {
+                let mut output = port.output.lock();
+                output.send(packets);
+                port.time_pauses(&mut output);
+            }
+            _ => log::dropped(
+                "router",
+                DropReason::Absent,
+                packets.count() as u64,
+                format_args!("the endpoint was removed"),
+            ),
+        });
+        let _ = WORKER.try_with(|slot| slot.set(Some(worker)));
+    }
+}
+
+struct Listener(Arc<Alarm>);
+
+impl Observer for Listener {
+    fn dropped(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        log::dropped(subject, reason, 1, detail);
+    }
+
+    fn log(&self, level: Level, subject: &str, text: Arguments<'_>) {
+        match level {
+            Level::Error => log::line(level, subject, text),
+            _ => log::limited(level, subject, text),
+        }
+    }
+
+    fn deadline_moved(&self) {
+        self.0.ring();
+    }
+}
+
+/// A running router. There is one in a process, and its timer thread ends with the process.
+pub struct Router(Arc<Shared>);
+
+impl Router {
+    pub fn new() -> Self {
+        let alarm = Arc::new(Alarm::default());
+        let core = Core::new(Arc::new(Listener(alarm.clone())));
+        let shared = Arc::new(Shared { core, ports: ArcSwap::default(), spin: false.into() });
+        let router = Self(shared.clone());
+        std::thread::spawn(move || timer::run(&shared, &alarm));
+        router
+    }
+
+    pub fn set_spin(&self, spin: bool) {
+        self.0.spin.store(spin, Ordering::Relaxed);
+    }
+
+    /// Switches to a rig. Gives a report for each endpoint that does not open; those keep trying.
+    pub fn switch(&self, rig: &Arc<Rig>, registry: &Registry) -> Vec<Report> {
+        let mut ports = Vec::clone(&self.0.ports.load());
+        for endpoint in rig.endpoints() {
+            let index = endpoint.id.0 as usize;
+            ports.resize(ports.len().max(index + 1), None);
+            ports[index]
+                .get_or_insert_with(|| Port::new(endpoint, self.0.clone()))
+                .output
+                .lock()
+                .sysex_gap = endpoint.sysex_gap;
+        }
+        self.0.ports.store(Arc::new(ports.clone()));
+        self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
+
+        // What is removed closes before anything new opens, since they may want the same port.
+        let removed: Vec<_> = ports
+            .iter_mut()
+            .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none()))
+            .collect();
+        close(&removed);
+        self.0.ports.store(Arc::new(ports));
+        self.rewire(rig, registry)
+    }
+
+    /// Gives each endpoint its options and the registry's plugin.
+    pub fn rewire(&self, rig: &Rig, registry: &Registry) -> Vec<Report> {
+        let (ports, deadline) = (self.0.ports.load_full(), Instant::now() + PATIENCE);
+        for port in ports.iter().flatten() {
+            let wiring = rig.endpoint(port.id).and_then(|endpoint| {
+                Some(Wiring::new(endpoint, registry.find(&endpoint.transport)?))
+            });
+            // A transport whose only library was removed runs on with the code that it has.
+            if wiring.is_some() {
+                port.set(wiring);
+            }
+        }
+        let failures = ports
+            .iter()
+            .flatten()
+            .filter_map(|port| Some((port.id, port.outcome(deadline).err()?)));
+        failures.map(|(id, (key, text))| rig.report_at(id, key.as_deref(), &text)).collect()
+    }
+
+    /// Whether any endpoint has a link.
+    pub fn is_connected(&self) -> bool {
+        self.0.ports.load().iter().flatten().any(|port| !port.output.lock().links.is_empty())
+    }
+
+    /// What the endpoints are waiting for.
+    pub fn waiting_for(&self) -> String {
+        self.0
+            .ports
+            .load()
+            .iter()
+            .flatten()
+            .map(|port| port.control.lock().waiting_for.clone())
+            .collect()
+    }
+
+    /// Releases every note, and routes no more.
+    pub fn release_notes(&self) {
+        self.0.route(|core, worker, now| core.shut_down(worker, now));
+    }
+
+    /// Lets the queues empty, and closes every endpoint.
+    pub fn close(self) {
+        close(&self.0.ports.load().iter().flatten().cloned().collect::<Vec<_>>());
+    }
+}
+
+fn close(ports: &[Arc<Port>]) {
+    let deadline = Instant::now() + PATIENCE;
+    ports.iter().for_each(|port| port.set(None));
+    ports.iter().for_each(|port| drop(port.outcome(deadline)));
+}

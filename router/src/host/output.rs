@@ -1,0 +1,246 @@
+//! An endpoint's links, and the bounded queues of what they cannot take at once.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crosspatch_core::{DropReason, Outgoing};
+use crosspatch_plugin::{Packet, Peer};
+use crosspatch_wire::format::{Codec, Encoder, Format, Framing};
+
+use super::clock;
+use crate::log;
+use crate::plugins::Instance;
+
+/// What one queue may hold, with each packet counted as `OVERHEAD` more than its length, and what
+/// all of an endpoint's queues may hold together. Releases get half as much again.
+const QUEUE_BYTES: usize = 2 << 20;
+const ENDPOINT_BYTES: usize = 32 << 20;
+const OVERHEAD: usize = 64;
+const BATCH: usize = 64;
+/// How long a byte takes on a MIDI cable: the pause after SysEx counts from its last one.
+const MIDI_BYTE_TIME: u64 = 320_000;
+
+struct Queued {
+    bytes: Vec<u8>,
+    release: bool,
+    reliable: bool,
+    link: Option<u64>,
+}
+
+impl Queued {
+    fn outgoing(&self) -> Outgoing<'_> {
+        Outgoing {
+            bytes: &self.bytes,
+            release: self.release,
+            reliable: self.reliable,
+            link: self.link,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Queue {
+    packets: VecDeque<Queued>,
+    bytes: usize,
+}
+
+impl Queue {
+    fn push(&mut self, name: &str, packet: Outgoing<'_>, room: usize) {
+        let Outgoing { bytes, release, reliable, link } = packet;
+        if self.bytes > 0
+            && self.bytes + bytes.len() + OVERHEAD > room + usize::from(release) * room / 2
+        {
+            let detail = format_args!(
+                "the link is too slow or has stalled, and its queue is full at {} KiB",
+                room >> 10
+            );
+            return log::dropped(name, DropReason::QueueFull, 1, detail);
+        }
+        self.bytes += bytes.len() + OVERHEAD;
+        self.packets.push_back(Queued { bytes: bytes.into(), release, reliable, link });
+    }
+}
+
+#[derive(Default)]
+pub struct Link {
+    pub id: u64,
+    /// Who last sent something valid, and in which framing.
+    pub peer: Peer,
+    pub framing: Option<Framing>,
+    /// Set while a successor has yet to announce it.
+    pub is_orphan: bool,
+    encoder: Encoder,
+    /// Framed bytes that the stream has yet to take.
+    unwritten: Vec<u8>,
+    queue: Queue,
+    /// When the pause after a SysEx message ends.
+    paused_until: Option<u64>,
+}
+
+/// Every sending call is made under the lock that holds this, so they come one at a time.
+#[derive(Default)]
+pub struct Output {
+    pub name: String,
+    pub codec: Codec,
+    pub sysex_gap: Duration,
+    pub links: Vec<Link>,
+    instance: Option<Instance>,
+    /// While the transport is opening or being replaced, what is sent waits here.
+    held: Option<Queue>,
+    /// Whether a pause has begun that the endpoint's thread must be woken to time.
+    pub has_new_pause: bool,
+}
+
+impl Output {
+    pub fn add_link(&mut self, id: u64) {
+        self.links.push(Link { id, ..Link::default() });
+    }
+
+    pub fn link(&mut self, id: u64) -> Option<&mut Link> {
+        self.links.iter_mut().find(|link| link.id == id)
+    }
+
+    pub fn remove_link(&mut self, id: u64) -> bool {
+        let Some(link) = self.links.extract_if(.., |link| link.id == id).next() else {
+            return false;
+        };
+        let lost = link.queue.packets.len() + usize::from(!link.unwritten.is_empty());
+        if lost > 0 {
+            log::dropped(
+                &self.name,
+                DropReason::Absent,
+                lost as u64,
+                format_args!("the link went before they could leave"),
+            );
+        }
+        true
+    }
+
+    pub fn hang_up(&mut self, id: u64) {
+        if let Some(instance) = self.instance {
+            // SAFETY: a sending call, under the lock, on an instance that `detach` has not taken.
+            unsafe { instance.close_link(id) }
+        }
+    }
+
+    /// Keeps what is sent from now on until [`Self::attach`].
+    pub fn hold(&mut self) {
+        self.held.get_or_insert_default();
+    }
+
+    pub fn detach(&mut self) {
+        self.hold();
+        self.instance = None;
+    }
+
+    pub fn attach(&mut self, instance: Option<Instance>) {
+        self.instance = instance;
+        self.drain();
+        let held = self.held.take().unwrap_or_default();
+        self.send(held.packets.iter().map(Queued::outgoing));
+    }
+
+    pub fn is_drained(&self) -> bool {
+        self.links.iter().all(|link| link.unwritten.is_empty() && link.queue.packets.is_empty())
+    }
+
+    pub fn next_resume(&self) -> Option<u64> {
+        self.links.iter().filter_map(|link| link.paused_until).min()
+    }
+
+    pub fn send<'a>(&mut self, packets: impl Iterator<Item = Outgoing<'a>> + Clone) {
+        if let Some(held) = &mut self.held {
+            return packets.for_each(|packet| held.push(&self.name, packet, QUEUE_BYTES));
+        }
+        if self.links.is_empty() {
+            if let count @ 1.. = packets.count() {
+                log::dropped(
+                    &self.name,
+                    DropReason::Absent,
+                    count as u64,
+                    format_args!("nothing is connected"),
+                );
+            }
+            return;
+        }
+        let room = QUEUE_BYTES.min(ENDPOINT_BYTES / self.links.len());
+        for index in 0..self.links.len() {
+            let id = self.links[index].id;
+            let own =
+                packets.clone().filter(move |packet| packet.link.is_none_or(|only| only == id));
+            let taken = if self.links[index].queue.packets.is_empty() {
+                self.offer(index, own.clone())
+            } else {
+                0
+            };
+            own.skip(taken)
+                .for_each(|packet| self.links[index].queue.push(&self.name, packet, room));
+        }
+    }
+
+    /// Sends what has been waiting, as far as the links take it.
+    pub fn drain(&mut self) {
+        (0..self.links.len()).for_each(|index| self.drain_link(index));
+    }
+
+    pub fn drain_link(&mut self, index: usize) {
+        let mut queue = std::mem::take(&mut self.links[index].queue);
+        let taken = self.offer(index, queue.packets.iter().map(Queued::outgoing));
+        queue.bytes -=
+            queue.packets.drain(..taken).map(|packet| packet.bytes.len() + OVERHEAD).sum::<usize>();
+        self.links[index].queue = queue;
+    }
+
+    /// Gives how many packets, from the first, the link took.
+    fn offer<'a>(
+        &mut self,
+        index: usize,
+        mut packets: impl Iterator<Item = Outgoing<'a>>,
+    ) -> usize {
+        let (link, Some(instance)) = (&mut self.links[index], self.instance) else { return 0 };
+        let gap = Some(self.sysex_gap.as_nanos() as u64)
+            .filter(|&gap| gap > 0 && self.codec.format == Format::Midi);
+        link.paused_until.take_if(|&mut until| until <= clock::mono());
+        let mut taken = 0;
+        loop {
+            if !link.unwritten.is_empty() {
+                // SAFETY: a sending call, under the lock, on an instance that `detach` has not taken.
+                let written = unsafe { instance.write(link.id, &link.unwritten) };
+                link.unwritten.drain(..written.min(link.unwritten.len()));
+            }
+            if !link.unwritten.is_empty() || link.paused_until.is_some() {
+                return taken;
+            }
+            let (mut batch, mut len) = ([Packet::default(); BATCH], 0);
+            for packet in packets.by_ref().take(if gap.is_some() { 1 } else { BATCH }) {
+                batch[len] =
+                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable);
+                len += 1;
+            }
+            let accepted = match &batch[..len] {
+                [] => return taken,
+                batch if self.codec.stream => {
+                    batch.iter().for_each(|packet| {
+                        link.encoder.frame(
+                            &self.codec,
+                            link.framing,
+                            packet.bytes(),
+                            &mut link.unwritten,
+                        )
+                    });
+                    len
+                }
+                // SAFETY: as above.
+                batch => unsafe { instance.send(link.id, batch) }.min(len),
+            };
+            taken += accepted;
+            if accepted < len {
+                return taken;
+            }
+            if let (Some(gap), sysex @ [0xf0, ..]) = (gap, batch[0].bytes()) {
+                link.paused_until = Some(clock::mono() + sysex.len() as u64 * MIDI_BYTE_TIME + gap);
+                self.has_new_pause = true;
+            }
+        }
+    }
+}
