@@ -1,5 +1,7 @@
 //! Socket code that the transports share. This crate is internal.
 
 mod address;
+mod streams;
 
 pub use address::{Address, Lookup, bind, plain, refusal};
+pub use streams::{StreamSender, Streams, Way};

@@ -23,6 +23,9 @@ impl Registry {
     pub fn new() -> Self {
         let built_in = [
             crosspatch_udp::plugin(),
+            crosspatch_websocket::plugin(),
+            crosspatch_bluetooth::plugin(),
+            crosspatch_tcp::plugin(),
             crosspatch_unix::plugin(),
             crosspatch_serial::plugin(),
             crosspatch_midi::plugin(),

@@ -1,0 +1,359 @@
+//! Stream sockets as links: a listener with its clients, or a client that keeps calling.
+
+use std::collections::HashMap;
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::Shutdown;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use crosspatch_plugin::{Error, Handle, Handover, Host, Packet, Peer, Sender};
+use mio::net::{TcpListener, TcpStream};
+use mio::{Events, Interest, Poll, Token, Waker};
+use socket2::{SockAddr, SockRef, Socket};
+
+const RETRY: Duration = Duration::from_millis(250);
+const MOST_CLIENTS: usize = 512;
+const WAKER: Token = Token(0);
+const LISTENER: Token = Token(1);
+const FIRST_LINK: u64 = 2;
+
+/// What differs between kinds of stream socket.
+pub trait Way {
+    /// How long a call may go unanswered before it is made afresh.
+    const CALL_TIME: Duration;
+
+    /// Whether to listen rather than call.
+    fn listens(&self) -> bool;
+    /// All that a successor must agree on to take the sockets over.
+    fn label(&self) -> String;
+    /// A bound, non-blocking socket.
+    fn bind(&mut self) -> io::Result<Socket>;
+    /// A non-blocking socket and the address to call, or `None` while that is being looked up.
+    fn dial(&mut self) -> io::Result<Option<(Socket, SockAddr)>>;
+    /// Sets a connection's options.
+    fn tune(&self, _socket: &Socket) -> io::Result<()> {
+        Ok(())
+    }
+    /// An address, for people.
+    fn name(&self, address: &SockAddr) -> String;
+    /// What to wait for after failing to listen or call, or else why to give up.
+    fn explain(&self, error: &io::Error) -> Result<String, Error>;
+}
+
+/// mio's type serves any stream socket, as only reading and writing are asked of it.
+type Sockets = Mutex<HashMap<u64, Arc<TcpStream>>>;
+
+fn lock(sockets: &Sockets) -> MutexGuard<'_, HashMap<u64, Arc<TcpStream>>> {
+    sockets.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// The receiving half.
+pub struct Streams<W> {
+    way: W,
+    host: Host,
+    poll: Poll,
+    events: Events,
+    waker: Arc<Waker>,
+    listener: Option<TcpListener>,
+    call: Option<(u64, TcpStream)>,
+    next_attempt: Instant,
+    sockets: Arc<Sockets>,
+    names: HashMap<u64, String>,
+    /// Links that may have more to read. Each gets one read in turn.
+    readable: Vec<u64>,
+    next_link: u64,
+    buffer: Vec<u8>,
+}
+
+impl<W: Way> Streams<W> {
+    /// Takes over what fits of a predecessor's sockets, or starts afresh.
+    pub fn open(
+        way: W,
+        host: Host,
+        inherited: Vec<Handover>,
+    ) -> Result<(Self, StreamSender), Error> {
+        let (poll, sockets) = (Poll::new()?, Arc::<Sockets>::default());
+        let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
+        let (sender, label) = (StreamSender(sockets.clone()), way.label());
+        let (events, next_attempt, buffer) =
+            (Events::with_capacity(256), Instant::now(), vec![0; 16 << 10]);
+        let (listener, call, names, readable) = Default::default();
+        let mut streams = Self {
+            way,
+            host,
+            poll,
+            events,
+            waker,
+            listener,
+            call,
+            next_attempt,
+            sockets,
+            names,
+            readable,
+            next_link: FIRST_LINK,
+            buffer,
+        };
+        // Numbers that the router still knows must not go to other connections.
+        let link_of =
+            |handover: &Handover| handover.data.first_chunk().map(|link| u64::from_be_bytes(*link));
+        streams.next_link =
+            inherited.iter().filter_map(link_of).max().map_or(FIRST_LINK, |last| last + 1);
+        for handover in inherited.into_iter().filter(|handover| handover.label == label) {
+            match (link_of(&handover), handover.handle) {
+                (Some(link), Handle::Socket(socket)) => streams.adopt(link, socket.into())?,
+                (None, Handle::Socket(socket)) => streams.listen_on(socket.into())?,
+                _ => {}
+            }
+        }
+        streams.attempt()?;
+        Ok((streams, sender))
+    }
+
+    /// See [`crosspatch_plugin::Transport::waker`].
+    pub fn waker(&self) -> impl Fn() + Send + Sync + use<W> {
+        let waker = self.waker.clone();
+        move || drop(waker.wake())
+    }
+
+    /// The listener and every connection, for a successor.
+    pub fn hand_over(self) -> Vec<Handover> {
+        let copy = |socket: SockRef<'_>, data| {
+            Some(Handover::new(
+                self.way.label(),
+                Handle::Socket(socket.try_clone().ok()?.into()),
+                data,
+            ))
+        };
+        let listener =
+            self.listener.as_ref().and_then(|listener| copy(listener.into(), Vec::new()));
+        lock(&self.sockets)
+            .iter()
+            .filter_map(|(link, socket)| copy((&**socket).into(), link.to_be_bytes().into()))
+            .chain(listener)
+            .collect()
+    }
+
+    /// See [`crosspatch_plugin::Transport::poll`].
+    pub fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
+        let timeout = if self.readable.is_empty() { timeout.min(RETRY) } else { Duration::ZERO };
+        match self.poll.poll(&mut self.events, Some(timeout)) {
+            Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why.into()),
+            _ => {}
+        }
+        let mut is_called = false;
+        for event in &self.events {
+            let link = event.token().0 as u64;
+            is_called |= event.token() == LISTENER;
+            if event.is_writable() && self.names.contains_key(&link) {
+                self.host.writable(link);
+            }
+            if self.names.contains_key(&link) && !self.readable.contains(&link) {
+                self.readable.push(link);
+            }
+        }
+        self.finish_call()?;
+        let mut readable = std::mem::take(&mut self.readable);
+        readable.retain(|&link| self.read(link));
+        self.readable = readable;
+        if is_called || Instant::now() >= self.next_attempt {
+            self.attempt()?;
+        }
+        Ok(())
+    }
+
+    /// Listens, accepts or calls, whichever is wanting.
+    fn attempt(&mut self) -> Result<(), Error> {
+        self.next_attempt = Instant::now() + RETRY;
+        let result = match (self.way.listens(), &self.listener) {
+            (true, Some(_)) => self.accept(),
+            (true, None) => self
+                .way
+                .bind()
+                .and_then(|socket| socket.listen(128).and_then(|()| self.listen_on(socket))),
+            (false, _) if !self.names.is_empty() => Ok(()),
+            (false, _) => match self.call.take() {
+                Some(_) => self.start_call().and(Err(ErrorKind::TimedOut.into())),
+                None => self.start_call(),
+            },
+        };
+        result.or_else(|why| self.way.explain(&why).map(|text| self.host.waiting(text)))
+    }
+
+    fn listen_on(&mut self, socket: Socket) -> io::Result<()> {
+        let name = self.way.name(&socket.local_addr()?);
+        let listener = self.listener.insert(TcpListener::from_std(socket.into()));
+        self.poll.registry().register(listener, LISTENER, Interest::READABLE)?;
+        self.host.waiting(format_args!("listening on {name}"));
+        Ok(())
+    }
+
+    fn accept(&mut self) -> io::Result<()> {
+        while let Some(listener) = &mut self.listener {
+            match SockRef::from(&*listener).accept() {
+                // Accepting bypasses mio, which on Windows has to be armed again.
+                Err(why) if why.kind() == ErrorKind::WouldBlock => {
+                    return self.poll.registry().reregister(listener, LISTENER, Interest::READABLE);
+                }
+                Err(why) => return Err(why),
+                Ok(_) if self.names.len() >= MOST_CLIENTS => {
+                    self.host.warn(format_args!("refused a client: the limit is {MOST_CLIENTS}"))
+                }
+                Ok((socket, _)) => {
+                    self.next_link += 1;
+                    // A client that has hung up already is no fault of the listener.
+                    let _ = self.adopt(self.next_link - 1, socket);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn register(&self, link: u64, socket: Socket) -> io::Result<TcpStream> {
+        socket.set_nonblocking(true)?;
+        self.way.tune(&socket)?;
+        let mut stream = TcpStream::from_std(socket.into());
+        self.poll.registry().register(
+            &mut stream,
+            Token(link as usize),
+            Interest::READABLE | Interest::WRITABLE,
+        )?;
+        Ok(stream)
+    }
+
+    fn adopt(&mut self, link: u64, socket: Socket) -> io::Result<()> {
+        let stream = self.register(link, socket)?;
+        self.announce(link, stream);
+        Ok(())
+    }
+
+    fn announce(&mut self, link: u64, stream: TcpStream) {
+        let address = SockRef::from(&stream).peer_addr().ok();
+        let name = address.as_ref().map_or("a peer".into(), |address| self.way.name(address));
+        lock(&self.sockets).insert(link, Arc::new(stream));
+        if self.way.listens() {
+            let peer = address
+                .and_then(|address| address.as_socket())
+                .map(crate::plain)
+                .map_or(Peer::default(), Peer::from);
+            self.host.link_accepted(link, peer, format_args!("{name} connected"));
+        } else {
+            self.host.link_up(link, format_args!("connected to {name}"));
+        }
+        self.names.insert(link, name);
+        self.readable.push(link);
+    }
+
+    fn start_call(&mut self) -> io::Result<()> {
+        let Some((socket, address)) = self.way.dial()? else { return Ok(()) };
+        match socket.connect(&address) {
+            #[cfg(unix)]
+            Err(why) if why.raw_os_error() == Some(libc::EINPROGRESS) => {}
+            Err(why) if why.kind() != ErrorKind::WouldBlock => return Err(why),
+            _ => {}
+        }
+        self.call = Some((self.next_link, self.register(self.next_link, socket)?));
+        self.next_link += 1;
+        self.next_attempt = Instant::now() + W::CALL_TIME;
+        Ok(())
+    }
+
+    fn finish_call(&mut self) -> Result<(), Error> {
+        let is_answered = |(link, _): &mut (u64, TcpStream)| {
+            self.events.iter().any(|event| event.token().0 as u64 == *link)
+        };
+        let Some((link, stream)) = self.call.take_if(is_answered) else { return Ok(()) };
+        self.next_attempt = Instant::now() + RETRY;
+        let socket = SockRef::from(&stream);
+        // A call to a free local port can be answered by itself.
+        let is_own_echo = socket.peer_addr().is_ok_and(|peer| {
+            peer.as_socket().is_some() && socket.local_addr().is_ok_and(|local| local == peer)
+        });
+        match stream.take_error().unwrap_or_else(Some) {
+            Some(why) => self.host.waiting(self.way.explain(&why)?),
+            None if is_own_echo => {}
+            None => self.announce(link, stream),
+        }
+        Ok(())
+    }
+
+    /// Whether there may be more.
+    fn read(&mut self, link: u64) -> bool {
+        let Some(stream) = lock(&self.sockets).get(&link).cloned() else { return false };
+        let why = match (&*stream).read(&mut self.buffer) {
+            Ok(0) => "the connection was closed".into(),
+            Ok(len) => {
+                let peer = stream.peer_addr().map(crate::plain).map_or(Peer::default(), Peer::from);
+                self.host.receive(
+                    link,
+                    &[Packet::new(&self.buffer[..len]).with_peer(peer).with_reliable(true)],
+                );
+                return true;
+            }
+            Err(why) if matches!(why.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                return why.kind() == ErrorKind::Interrupted;
+            }
+            Err(why) => why.to_string(),
+        };
+        lock(&self.sockets).remove(&link);
+        self.host.link_down(
+            link,
+            format_args!("{} disconnected: {why}", self.names.remove(&link).unwrap_or_default()),
+        );
+        false
+    }
+}
+
+/// The sending half.
+pub struct StreamSender(Arc<Sockets>);
+
+impl Sender for StreamSender {
+    /// A broken connection takes nothing; reading then finds out why.
+    fn write(&mut self, link: u64, bytes: &[u8]) -> usize {
+        let sockets = lock(&self.0);
+        let Some(mut stream) = sockets.get(&link).map(|stream| &**stream) else { return 0 };
+        let mut written = 0;
+        while written < bytes.len()
+            && let Ok(len @ 1..) = stream.write(&bytes[written..])
+        {
+            written += len;
+        }
+        written
+    }
+
+    fn close_link(&mut self, link: u64) {
+        if let Some(stream) = lock(&self.0).get(&link) {
+            let _ = stream.shutdown(Shutdown::Both);
+        }
+    }
+}
+
+/// The items of [`crosspatch_plugin::Transport`] that are the same for every `struct T(Streams<W>)`.
+#[macro_export]
+macro_rules! stream_transport {
+    ($way:ty) => {
+        const STREAM: bool = true;
+        type Config = $way;
+        type Sender = $crate::StreamSender;
+
+        fn open(
+            way: $way,
+            host: crosspatch_plugin::Host,
+            inherited: Vec<crosspatch_plugin::Handover>,
+        ) -> Result<(Self, Self::Sender), crosspatch_plugin::Error> {
+            $crate::Streams::open(way, host, inherited)
+                .map(|(streams, sender)| (Self(streams), sender))
+        }
+
+        fn waker(&self) -> impl Fn() + Send + Sync + 'static {
+            self.0.waker()
+        }
+
+        fn poll(&mut self, timeout: std::time::Duration) -> Result<(), crosspatch_plugin::Error> {
+            self.0.poll(timeout)
+        }
+
+        fn hand_over(self, _: Self::Sender) -> Vec<crosspatch_plugin::Handover> {
+            self.0.hand_over()
+        }
+    };
+}
