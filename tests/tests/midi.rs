@@ -1,7 +1,6 @@
 //! The MIDI transport against the real ALSA sequencer and USB drivers.
 #![cfg(target_os = "linux")]
 
-use std::fs::File;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -313,7 +312,7 @@ fn a_replugged_device_comes_back() {
     // So quick that the router sees the same list of ports before and after.
     router.signal(Signal::SIGSTOP);
     run("usb-device unplug");
-    run("sh -c 'while [ -e /proc/asound/Stagebox ]; do sleep 0.01; done'");
+    run("timeout 60 sh -c 'while [ -e /proc/asound/Stagebox ]; do sleep 0.01; done'");
     run("usb-device plug");
     router.signal(Signal::SIGCONT);
     let back = Instant::now();
@@ -322,14 +321,15 @@ fn a_replugged_device_comes_back() {
     assert!(peer.receive().starts_with("/ch/1/note/60 0"));
     play();
 
-    // While the old card is held, the new one gets another number.
-    let _held = File::open(format!("/dev/snd/controlC{}", card_number("Stagebox"))).unwrap();
     run("usb-device unplug");
     assert!(peer.receive().starts_with("/ch/1/note/60 0"));
     router.wait_for("box: waiting");
+    // Another card takes its number.
+    run("modprobe snd-dummy");
     run("usb-device plug");
-    let back = Instant::now();
     assert_ne!(number(router.wait_for("box: connected")), first);
-    println!("MIDI was back {:?} after a replug under another number", back.elapsed());
+    let device = format!("/dev/snd/midiC{}D0", card_number("Stagebox"));
+    let age = std::fs::metadata(device).unwrap().modified().unwrap().elapsed().unwrap();
+    println!("MIDI was back under another number within {age:?} of the device");
     play();
 }

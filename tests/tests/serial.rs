@@ -5,7 +5,6 @@ use std::io::Read;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Command;
-use std::time::Instant;
 
 use crosspatch_tests::{Cable, Router, UdpPeer, build_folder, crosspatch, hex, in_vm, osc};
 use nix::sys::termios::{ControlFlags, tcgetattr};
@@ -204,9 +203,10 @@ fn a_usb_device_is_followed_to_its_new_name() {
                 usb("unplug");
                 rig.router.wait_for("board: lost");
                 usb("plug");
-                let back = Instant::now();
                 assert!(rig.connected().contains(name));
-                println!("{keys} was back as {name} after {:?}", back.elapsed());
+                let appeared = std::fs::metadata(format!("/dev/{name}")).unwrap().modified();
+                let age = appeared.unwrap().elapsed().unwrap();
+                println!("{keys} was back as {name} within {age:?} of the device");
                 rig.assert_works(&Cable::open("/dev/ttyGS0"));
                 drop(held.take());
             }
