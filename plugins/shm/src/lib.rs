@@ -1,1 +1,157 @@
-//! The shm transport.
+//! The shared-memory transport. The other side may be an audio thread, which cannot call the
+//! system to wake us, so this side looks: often while there is traffic, and seldom when not.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crosspatch_plugin::{Error, Handover, Host, Key, Kind, Options, Packet, Sender, Transport};
+use crosspatch_shm_client::{MAX_PACKET, Reader, Writer, attach};
+
+const LINK: u64 = 0;
+const BATCH: usize = 64;
+const BUSY_LOOK: Duration = Duration::from_micros(200);
+const IDLE_LOOK: Duration = Duration::from_millis(5);
+const BUSY_TIME: Duration = Duration::from_secs(1);
+const PRESENCE_CHECK: Duration = Duration::from_millis(100);
+
+crosspatch_plugin::export!("shm", Shm);
+
+struct Shm {
+    name: String,
+    host: Host,
+    reader: Reader,
+    buffer: Vec<u8>,
+    is_up: bool,
+    visits: u32,
+    is_blocked: Arc<AtomicBool>,
+    last_packet: Instant,
+    last_check: Instant,
+}
+
+impl Transport for Shm {
+    const SUMMARY: &'static str = "shared memory with another program on this machine";
+    const KEYS: &'static [Key] =
+        &[Key::new("name", Kind::Text, "the name that both programs use").send_url().dump_url()];
+    type Config = String;
+    type Sender = ShmSender;
+
+    fn configure(options: &Options) -> Option<String> {
+        if options.text("name").is_none() {
+            options.refuse(Error::new("a shm endpoint needs a `name`"));
+        }
+        options.text("name").map(Into::into)
+    }
+
+    fn open(name: String, host: Host, _: Vec<Handover>) -> Result<(Self, ShmSender), Error> {
+        let (writer, reader) = attach(&name)
+            .map_err(|why| Error::at("name", format_args!("cannot attach to `{name}`: {why}")))?;
+        let sender = ShmSender { writer, host: host.clone(), is_blocked: Arc::default() };
+        let (now, visits, is_blocked) =
+            (Instant::now(), reader.peer_visits(), sender.is_blocked.clone());
+        let mut shm = Self {
+            name,
+            host,
+            reader,
+            buffer: vec![0; 2 * MAX_PACKET],
+            is_up: false,
+            visits,
+            is_blocked,
+            last_packet: now,
+            last_check: now,
+        };
+        shm.set_link(shm.reader.peer_is_present());
+        Ok((shm, sender))
+    }
+
+    fn waker(&self) -> impl Fn() + Send + Sync + 'static {
+        let thread = std::thread::current();
+        move || thread.unpark()
+    }
+
+    fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
+        let visits = self.reader.peer_visits();
+        if std::mem::replace(&mut self.visits, visits) != visits {
+            self.set_link(false);
+            self.set_link(true);
+        }
+        if self.is_blocked.swap(false, Ordering::AcqRel) {
+            self.host.writable(LINK);
+        }
+        let now = Instant::now();
+        // Asked before reading, so that a departed peer's last packets are not left behind.
+        let presence =
+            (now - self.last_check > PRESENCE_CHECK).then(|| self.reader.peer_is_present());
+        if self.is_up && self.receive() {
+            self.last_packet = now;
+            return Ok(());
+        }
+        if let Some(is_present) = presence {
+            self.last_check = now;
+            self.set_link(is_present);
+        }
+        if !timeout.is_zero() {
+            std::thread::park_timeout(timeout.min(if now - self.last_packet < BUSY_TIME {
+                BUSY_LOOK
+            } else {
+                IDLE_LOOK
+            }));
+        }
+        Ok(())
+    }
+}
+
+impl Shm {
+    fn set_link(&mut self, is_up: bool) {
+        match (std::mem::replace(&mut self.is_up, is_up), is_up) {
+            (false, true) => self
+                .host
+                .link_up(LINK, format_args!("connected to the other side of `{}`", self.name)),
+            (true, false) => self.host.link_down(LINK, "the other side has gone"),
+            (false, false) => self
+                .host
+                .waiting(format_args!("waiting for another program to attach to `{}`", self.name)),
+            (true, true) => {}
+        }
+    }
+
+    /// Whether anything came.
+    fn receive(&mut self) -> bool {
+        let (mut packets, mut count, mut free) =
+            ([Packet::default(); BATCH], 0, &mut self.buffer[..]);
+        while count < BATCH && free.len() >= MAX_PACKET {
+            let len = self.reader.receive(free).unwrap_or_else(|_| {
+                self.host.dropped(1, "the other side wrote an impossible index or length, so what was waiting is skipped");
+                None
+            });
+            let Some(len) = len else { break };
+            let (bytes, rest) = free.split_at_mut(len);
+            (packets[count], count, free) =
+                (Packet::new(bytes).with_reliable(true), count + 1, rest);
+        }
+        if count > 0 {
+            self.host.receive(LINK, &packets[..count]);
+        }
+        count > 0
+    }
+}
+
+struct ShmSender {
+    writer: Writer,
+    host: Host,
+    is_blocked: Arc<AtomicBool>,
+}
+
+impl Sender for ShmSender {
+    fn send(&mut self, _: u64, packets: &[Packet<'_>]) -> usize {
+        let mut send = |bytes: &[u8]| {
+            if bytes.len() > MAX_PACKET {
+                self.host.dropped(1, "a packet is past the limit of 1 MiB");
+            }
+            bytes.len() > MAX_PACKET || self.writer.send(bytes)
+        };
+        let sent = packets.iter().take_while(|packet| send(packet.bytes())).count();
+        self.is_blocked.fetch_or(sent < packets.len(), Ordering::AcqRel);
+        sent
+    }
+}

@@ -23,6 +23,7 @@ impl Registry {
     pub fn new() -> Self {
         let built_in = [
             crosspatch_udp::plugin(),
+            crosspatch_shm::plugin(),
             crosspatch_websocket::plugin(),
             crosspatch_bluetooth::plugin(),
             crosspatch_tcp::plugin(),
