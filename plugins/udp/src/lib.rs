@@ -117,6 +117,7 @@ impl Transport for Udp {
         let sender = UdpSender {
             host: host.clone(),
             shared: shared.clone(),
+            has_send: config.send.is_some(),
             reply_port: config.reply_port,
             wake: Box::new(waiter.waker()),
             outbox: Outbox::default(),
@@ -250,6 +251,7 @@ impl Udp {
 struct UdpSender {
     host: Host,
     shared: Arc<Shared>,
+    has_send: bool,
     reply_port: Option<u16>,
     wake: Box<dyn Fn() + Send>,
     outbox: Outbox,
@@ -266,7 +268,7 @@ impl Sender for UdpSender {
                     peer
                 })
             };
-            target.filter(|_| !packet.is_reply()).or_else(sender)
+            if self.has_send && !packet.is_reply() { target } else { sender() }
         };
         let mut done = 0;
         while let Some(first) = packets.get(done) {
@@ -276,7 +278,13 @@ impl Sender for UdpSender {
                 .take_while(|next| (next.peer, next.is_reply()) == (first.peer, first.is_reply()))
                 .count();
             let Some(to) = destination(first) else {
-                self.host.dropped(same as u64, "there is nobody to send to yet; without `send`, output goes to whoever sent last");
+                let why = match self.has_send {
+                    true => "the name in `send` has not been found yet",
+                    false => {
+                        "there is nobody to send to yet; without `send`, output goes to whoever sent last"
+                    }
+                };
+                self.host.dropped(same as u64, why);
                 done += same;
                 continue;
             };

@@ -90,6 +90,9 @@ pub fn open(config: &Config) -> io::Result<UdpSocket> {
         socket.set_multicast_if_v6(index)?;
         socket.set_multicast_hops_v6(hops)?;
     }
+    // Linux would also deliver the groups that other sockets have joined.
+    #[cfg(target_os = "linux")]
+    let _ = (socket.set_multicast_all_v4(false), socket.set_multicast_all_v6(false));
     match group {
         Some(IpAddr::V4(group)) => socket.join_multicast_v4(&group, &address)?,
         Some(IpAddr::V6(group)) => socket.join_multicast_v6(&group, index)?,
