@@ -225,11 +225,8 @@ impl Pass<'_> {
                 continue;
             } else if due == 0 {
                 leave(self.core, self.now, output, packet, marks, encoded, self.outbox);
-            } else if !self.core.schedule_packet(due, to, packet, marks) {
-                let detail = format_args!(
-                    "the scheduler holds its limit of 48 MiB; if the sender's clock is wrong, set timing = \"ignore\""
-                );
-                self.core.observer.dropped(&output.name, DropReason::Scheduler, detail);
+            } else {
+                self.outbox.push_later(due, to, packet, marks);
             }
         }
         emissions.clear();

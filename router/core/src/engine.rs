@@ -17,7 +17,7 @@ use crate::notes::Press;
 use crate::rig::{Endpoint, EndpointId, Rig};
 use crate::routing::Buffers;
 use crate::scheduler::{Scheduler, Task};
-use crate::worker::{Marks, Worker};
+use crate::worker::{Later, Marks, Outbox, Packets, Worker};
 use crate::{DropReason, Now, Observer};
 
 /// How many tasks one `handle_timeout` runs, so that the first of many leave without waiting.
@@ -282,16 +282,37 @@ impl Core {
         self.announce(due);
     }
 
-    pub(crate) fn schedule_packet(
-        &self,
-        due: u64,
-        to: EndpointId,
-        packet: &[u8],
-        marks: Marks,
-    ) -> bool {
-        let added = self.scheduler.lock().add_packet(due, to, packet, marks);
-        self.announce(due);
-        added
+    /// Hands over all that a worker has ready, one batch for each endpoint.
+    #[inline]
+    pub fn flush(&self, worker: &mut Worker, send: impl FnMut(EndpointId, Packets<'_>)) {
+        worker.outbox.flush(send);
+        if !worker.outbox.later.is_empty() {
+            self.schedule_later(&mut worker.outbox);
+        }
+    }
+
+    fn schedule_later(&self, outbox: &mut Outbox) {
+        for (due, later) in outbox.later.drain(..) {
+            match later {
+                Later::Task(task) => self.scheduler.lock().add(due, task),
+                Later::Packet(to, range, marks) => {
+                    if !self.scheduler.lock().add_packet(due, to, &outbox.later_bytes[range], marks)
+                    {
+                        let rig = self.rig.load();
+                        let name = rig
+                            .as_ref()
+                            .and_then(|rig| rig.endpoint(to))
+                            .map_or("router", |output| &output.name);
+                        let detail = format_args!(
+                            "the scheduler holds its limit of 48 MiB; if the sender's clock is wrong, set timing = \"ignore\""
+                        );
+                        self.observer.dropped(name, DropReason::Scheduler, detail);
+                    }
+                }
+            }
+            self.announce(due);
+        }
+        outbox.later_bytes.clear();
     }
 
     fn announce(&self, due: u64) {
@@ -415,6 +436,7 @@ impl Pass<'_> {
             Task::MidiClock(id) => closing.contains(id),
             _ => false,
         };
+        self.core.schedule_later(self.outbox);
         let tasks = self.core.scheduler.lock().extract(is_ending);
         tasks.into_iter().for_each(|task| self.finish_early(buffers, task));
     }

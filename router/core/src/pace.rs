@@ -71,7 +71,7 @@ impl Pass<'_> {
         paced.waiting.extend_from_slice(mapped);
         (paced.target, paced.arrives_at) = (target, now + pace.glide);
         if is_idle {
-            self.core.schedule(paced.free_at.max(now), Task::Pace { route: route.clone(), key });
+            self.outbox.schedule(paced.free_at.max(now), Task::Pace { route: route.clone(), key });
         }
         Ok(false)
     }
@@ -119,7 +119,7 @@ impl Pass<'_> {
         if is_last {
             paced.waiting.clear();
         } else {
-            self.core.schedule(paced.free_at, Task::Pace { route: route.clone(), key });
+            self.outbox.schedule(paced.free_at, Task::Pace { route: route.clone(), key });
         }
     }
 }

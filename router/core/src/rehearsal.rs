@@ -101,7 +101,7 @@ impl Rehearsal {
     fn wait(&mut self, time: u64, most: usize) {
         let end = self.now.mono + time;
         loop {
-            self.worker.flush(|id, packets| {
+            self.core.flush(&mut self.worker, |id, packets| {
                 let name = self.rig.endpoint(id).map_or("", |endpoint| &endpoint.name);
                 self.left.extend(
                     packets.map(|packet| {

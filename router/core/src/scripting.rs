@@ -41,7 +41,7 @@ impl Effects for Call<'_, '_> {
     }
 
     fn wake_at(&mut self, mono: u64) {
-        self.pass.core.schedule(mono, Task::Timers);
+        self.pass.outbox.schedule(mono, Task::Timers);
     }
 
     fn log(&mut self, text: &str) {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::dispatch::Pending;
 use crate::rig::EndpointId;
 use crate::routing::Buffers;
+use crate::scheduler::Task;
 
 /// A thread's buffers. They grow to the largest batch and are then reused.
 #[derive(Default)]
@@ -42,9 +43,28 @@ pub(crate) struct Outbox {
     packets: Vec<Vec<(Range<usize>, Marks)>>,
     /// The endpoints that have packets.
     used: Vec<EndpointId>,
+    /// What is for the scheduler, by its time. It goes there only once the packets have left, or
+    /// the scheduler's thread could overtake them: a note's release before the note.
+    pub later: Vec<(u64, Later)>,
+    pub later_bytes: Vec<u8>,
+}
+
+pub(crate) enum Later {
+    Packet(EndpointId, Range<usize>, Marks),
+    Task(Task),
 }
 
 impl Outbox {
+    pub fn push_later(&mut self, due: u64, to: EndpointId, packet: &[u8], marks: Marks) {
+        let start = self.later_bytes.len();
+        self.later_bytes.extend_from_slice(packet);
+        self.later.push((due, Later::Packet(to, start..self.later_bytes.len(), marks)));
+    }
+
+    pub fn schedule(&mut self, due: u64, task: Task) {
+        self.later.push((due, Later::Task(task)));
+    }
+
     #[inline]
     pub fn push(&mut self, to: EndpointId, packet: &[u8], marks: Marks) {
         let index = to.0 as usize;
@@ -81,10 +101,10 @@ impl<'a> Iterator for Packets<'a> {
     }
 }
 
-impl Worker {
+impl Outbox {
     /// Hands over all that is ready, one batch for each endpoint.
     pub fn flush(&mut self, mut send: impl FnMut(EndpointId, Packets<'_>)) {
-        let Outbox { bytes, packets, used } = &mut self.outbox;
+        let Outbox { bytes, packets, used, .. } = self;
         for id in used.drain(..) {
             let packets = &mut packets[id.0 as usize];
             send(id, Packets { bytes, packets: packets.iter() });

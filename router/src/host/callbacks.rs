@@ -76,11 +76,14 @@ impl Port {
             return;
         }
         let input = self.inputs.lock().remove(&link);
+        // Clients come and go as they please; a device of ours that goes is worth a warning.
+        let level =
+            if input.as_ref().is_some_and(|input| input.1) { Level::Info } else { Level::Warning };
         if let Some(fault) = input.and_then(|(decoder, _)| decoder.lock().finish()) {
             log::dropped(&self.name, DropReason::Damaged, 1, format_args!("{fault}"));
         }
         if !why.is_empty() {
-            log::limited(Level::Warning, &self.name, format_args!("{why}"));
+            log::limited(level, &self.name, format_args!("{why}"));
         }
         self.shared.route(|core, worker, now| core.link_down(worker, self.id, link, now));
     }

@@ -39,7 +39,7 @@ impl Shared {
         let mut worker = WORKER.try_with(Cell::take).ok().flatten().unwrap_or_default();
         call(&self.core, &mut worker, clock::now());
         let ports = self.ports.load();
-        worker.flush(|id, packets| match ports.get(id.0 as usize) {
+        self.core.flush(&mut worker, |id, packets| match ports.get(id.0 as usize) {
             Some(Some(port)) => {
                 let mut output = port.output.lock();
                 output.send(packets);

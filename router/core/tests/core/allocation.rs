@@ -31,7 +31,8 @@ fn script_free_routes_allocate_nothing_for_each_message() {
         + route("a", "c", "").as_str()
         + route("keys", "module", "").as_str();
     let mut bench = Bench::new(&format!("timing = 'hold'\n{routes}"));
-    let (fader, mut left) = (message("/fader/7 0.5"), 0);
+    bench.keeps_packets = false;
+    let fader = message("/fader/7 0.5");
     for round in 0..100 {
         let timed = bundle(bench.tag_in(5), &[fader.clone(), fader.clone()]);
         let before = ALLOCATIONS.get();
@@ -39,8 +40,7 @@ fn script_free_routes_allocate_nothing_for_each_message() {
         bench.feed("a", &timed);
         bench.feed("keys", &[0x90, 60, 100, 60, 0, 0xb0, 7, 1]);
         bench.pass_time(100 * MS);
-        bench.worker.flush(|_, packets| left += packets.count());
         assert!(round < 2 || ALLOCATIONS.get() == before, "round {round} allocated");
     }
-    assert_eq!(left, 700);
+    assert_eq!(bench.packet_count, 700);
 }

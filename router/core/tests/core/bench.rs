@@ -69,6 +69,9 @@ pub struct Bench {
     pub core: Core,
     pub worker: Worker,
     pub now: Now,
+    pub keeps_packets: bool,
+    pub packet_count: usize,
+    left: Vec<(String, Vec<u8>)>,
     rig: Arc<Rig>,
     log: Arc<Log>,
     decoders: HashMap<EndpointId, Decoder>,
@@ -87,7 +90,17 @@ impl Bench {
         let now = Now { mono: 5000 * MS, wall_offset: 1_800_000_000_000_000_000 };
         let (core, mut worker) = (Core::new(log.clone()), Worker::default());
         core.switch(&mut worker, rig.clone(), now);
-        Self { core, worker, now, rig, log, decoders: HashMap::new() }
+        Self {
+            core,
+            worker,
+            now,
+            keeps_packets: true,
+            packet_count: 0,
+            left: Vec::new(),
+            rig,
+            log,
+            decoders: HashMap::new(),
+        }
     }
 
     pub fn edit(&mut self, routes: &str, script: &str) -> Vec<String> {
@@ -116,6 +129,7 @@ impl Bench {
             .or_insert_with(|| Decoder::new(&self.rig.endpoint(id).unwrap().codec, false));
         let arrival = Arrival { bytes, reliable: false, sender: None };
         self.core.receive(&mut self.worker, id, 0, decoder, [arrival].into_iter(), self.now);
+        self.flush();
     }
 
     pub fn send_bytes(&mut self, name: &str, bytes: &[u8]) -> Vec<String> {
@@ -138,17 +152,26 @@ impl Bench {
         while let Some(due) = self.core.next_deadline().filter(|&due| due <= end) {
             self.now.mono = self.now.mono.max(due);
             self.core.handle_timeout(&mut self.worker, self.now);
+            self.flush();
         }
         self.now.mono = end;
     }
 
-    pub fn packets(&mut self) -> Vec<(String, Vec<u8>)> {
-        let mut all = Vec::new();
-        self.worker.flush(|id, packets| {
+    fn flush(&mut self) {
+        self.core.flush(&mut self.worker, |id, packets| {
             let name = &self.rig.endpoint(id).unwrap().name;
-            all.extend(packets.map(|packet| (name.clone(), packet.bytes.to_vec())));
+            self.packet_count += packets.clone().count();
+            self.left.extend(
+                packets
+                    .filter(|_| self.keeps_packets)
+                    .map(|packet| (name.clone(), packet.bytes.to_vec())),
+            );
         });
-        all
+    }
+
+    pub fn packets(&mut self) -> Vec<(String, Vec<u8>)> {
+        self.flush();
+        std::mem::take(&mut self.left)
     }
 
     /// MIDI in hexadecimal; a bundle in braces, with a star if it has a time.

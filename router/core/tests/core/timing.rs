@@ -92,3 +92,15 @@ fn a_tempo_makes_midi_clock_until_it_is_zero() {
     bench.send("a:/tempo 0");
     assert_eq!(bench.wait(1000), NOTHING);
 }
+
+#[test]
+fn nothing_is_scheduled_until_what_goes_before_it_has_left() {
+    let mut bench = Bench::new(&(route("a", "b", "") + route("a", "b", "delay = 1").as_str()));
+    bench.wait(0);
+    let (id, bytes) = (bench.id("a"), message("/x"));
+    let arrival = crosspatch_core::Arrival { bytes: &bytes, reliable: false, sender: None };
+    let mut decoder = crosspatch_wire::format::Decoder::new(&Default::default(), false);
+    bench.core.receive(&mut bench.worker, id, 0, &mut decoder, [arrival].into_iter(), bench.now);
+    bench.core.flush(&mut bench.worker, |_, _| assert_eq!(bench.core.next_deadline(), None));
+    assert_eq!(bench.core.next_deadline(), Some(bench.now.mono + MS));
+}
