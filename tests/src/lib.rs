@@ -2,6 +2,7 @@
 
 mod cable;
 mod process;
+mod rigs;
 mod router;
 mod udp;
 mod vm;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 pub use cable::Cable;
 pub use process::Process;
+pub use rigs::{Bridge, compile_c, slip};
 pub use router::Router;
 pub use udp::UdpPeer;
 pub use vm::in_vm;

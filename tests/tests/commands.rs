@@ -1,0 +1,83 @@
+//! The commands other than `run`.
+
+use std::process::Command;
+
+use crosspatch_tests::{Process, crosspatch};
+
+const ROUTES: &str = "# Café\n[endpoint.a]\ntype = 'UDP'\nlisten = '9'\n[[route]]\nfrom = 'a:/x/*'\nto = 'a:/y/$1'\n";
+
+fn run(args: &[&str], file: impl AsRef<[u8]>) -> (bool, String) {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("show.toml"), file).unwrap();
+    let mut process = Process::start(crosspatch().args(args).current_dir(&folder));
+    (process.wait().success(), process.output())
+}
+
+#[test]
+fn check_takes_files_as_people_save_them() {
+    let utf16: Vec<_> =
+        format!("\u{feff}{ROUTES}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for file in
+        [ROUTES.into(), format!("\u{feff}{}", ROUTES.replace('\n', "\r\n")).into_bytes(), utf16]
+    {
+        assert_eq!(run(&["check", "show.toml"], file), (true, "ok: 1 endpoint, 1 route\n".into()));
+    }
+}
+
+#[test]
+fn failures_name_their_cause_and_exit_non_zero() {
+    for (args, file, cause) in [
+        (
+            &["check", "show.toml"][..],
+            ROUTES.replace("'9'", "99999").into_bytes(),
+            "show.toml:4:10",
+        ),
+        (&["check", "show.toml"], b"# Caf\xe9".to_vec(), "Windows-1252"),
+        (&["run", "absent.toml"], Vec::new(), "cannot read absent.toml"),
+        (&["explain", "show.toml", "b:/x"], ROUTES.into(), "no endpoint named `b`"),
+        (&["send", "upd://127.0.0.1:9", "/x"], Vec::new(), "no transport `upd`"),
+    ] {
+        let (succeeded, output) = run(args, file);
+        assert!(!succeeded && output.contains(cause), "{output}");
+    }
+}
+
+#[test]
+fn explain_and_demo_show_what_leaves() {
+    for (args, expected) in [
+        (&["explain", "show.toml", "a:/x/3 -1"][..], "sends a:/y/3 -1"),
+        (&["demo"], "/filter/cutoff 20000.0"),
+        (&["demo"], "/voice/play 440.0 100 5"),
+    ] {
+        let (succeeded, output) = run(args, ROUTES);
+        assert!(succeeded && output.contains(expected), "{output}");
+    }
+}
+
+#[test]
+fn dump_prints_what_send_and_liblo_send_as_safe_text() {
+    for scheme in ["osc.udp", "osc.tcp"] {
+        let mut dump =
+            Process::start(crosspatch().args(["dump", &format!("{scheme}://127.0.0.1:0")]));
+        let url =
+            format!("{scheme}://{}/", dump.wait_for("listening on ").rsplit(' ').next().unwrap());
+        dump.wait_for("ready");
+        assert!(
+            crosspatch()
+                .args(["send", &url, "/x", "-1", "2.0", "two words", "true", "\u{1b}[2J"])
+                .status()
+                .unwrap()
+                .success()
+        );
+        dump.wait_for(r#"/x -1 2.0 "two words" true "\x1b[2J""#);
+        assert!(
+            Command::new("oscsend")
+                .args([&url, "/y", "ihdSmN", "1", "2", "0.5", "a", "00903c64"])
+                .status()
+                .unwrap()
+                .success()
+        );
+        dump.wait_for(r#"/y 1 h:2 d:0.5 S:"a" m:00903c64 nil"#);
+        assert!(dump.stop().success());
+    }
+}

@@ -1,0 +1,39 @@
+//! The queue of a link that has stalled.
+
+use std::io::Read;
+use std::net::TcpStream;
+
+use crosspatch_tests::{Bridge, PATIENCE, osc, slip};
+
+fn expect(mut stream: &TcpStream, bytes: &[u8]) {
+    let mut got = vec![0; bytes.len()];
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.read_exact(&mut got).unwrap();
+    assert_eq!(got, bytes);
+}
+
+#[test]
+fn a_stalled_client_delays_nobody_and_still_gets_its_release() {
+    let mut bridge = Bridge::start("type = 'tcp'\nlisten = '127.0.0.1:0'");
+    let far = bridge.router.address("far");
+    let [mut stalled, lively] = [(); 2].map(|()| TcpStream::connect(far).unwrap());
+    (0..2).for_each(|_| drop(bridge.router.wait_for(" connected")));
+    let filler = format!("/filler b:{}", "00".repeat(8000));
+    for message in std::iter::repeat_n(&filler[..], 600)
+        .chain(std::iter::repeat_n("/small", 200))
+        .chain(["/ch/1/note/60 0"])
+    {
+        bridge.send(message);
+        expect(&lively, &slip(&osc(message)));
+    }
+    bridge.router.wait_for("queue full");
+    let (release, mut got, mut buffer) = (slip(&osc("/ch/1/note/60 0")), Vec::new(), [0; 65536]);
+    stalled.set_read_timeout(Some(PATIENCE)).unwrap();
+    while !got.ends_with(&release) {
+        let len = stalled.read(&mut buffer).unwrap();
+        assert!(len > 0);
+        got.extend(&buffer[..len]);
+    }
+    let mut frames = got.split(|&byte| byte == 0xc0).filter(|frame| !frame.is_empty());
+    assert!(frames.all(|frame| crosspatch_wire::osc::validate(frame).is_ok()));
+}
