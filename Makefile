@@ -1,9 +1,10 @@
-RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+RELEASE := $(TARGET)/release
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 BENCH_PACKAGES := liblo-dev python3
 TEST_PACKAGES := $(BENCH_PACKAGES) python3-venv liblo-tools supercollider-server jackd2 socat iproute2 \
-	shellcheck xz-utils $(if $(shell command -v npm),,nodejs npm)
-PYTHON_TOOLS := $(RELEASE)/../python-tools
+	shellcheck util-linux xz-utils $(if $(shell command -v npm),,nodejs npm)
+PYTHON_TOOLS := $(TARGET)/python-tools
 
 .PHONY: build demo test lint bench
 
