@@ -192,7 +192,7 @@ typedef struct cp_plugin {
     /* Waits up to the timeout for something to do, does it, and returns. With 0 it does not
      * wait. It may return early. [endpoint] */
     void (*poll)(void *instance, uint32_t timeout_ms);
-    /* Makes the running poll, or else the next one, return at once. [any] */
+    /* Makes the running poll, or else the next one, return at once. Calls no host function. [any] */
     void (*wake)(void *instance);
     /* Returns how many packets, from the first, were sent or reported as dropped. The host
      * queues the rest until writable. NULL for a stream. [sending] */

@@ -1,7 +1,7 @@
 //! Turns a [`Transport`] into the C interface. No panic gets past these functions.
 
 use std::cell::UnsafeCell;
-use std::panic::catch_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{null, null_mut};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -186,7 +186,8 @@ unsafe extern "C" fn poll<T: Transport>(instance: abi::Instance, timeout_ms: u32
 unsafe extern "C" fn wake<T: Transport>(instance: abi::Instance) {
     // SAFETY: `open` made the instance, and the waker is `Sync`.
     let instance = unsafe { &*instance.cast::<Instance<T>>() };
-    instance.host.guard(&instance.waker);
+    // The host may not be called from here; a waker that panics leaves poll to its timeout.
+    let _ = catch_unwind(AssertUnwindSafe(&instance.waker));
 }
 
 unsafe fn with_sender<T: Transport, R: Default>(

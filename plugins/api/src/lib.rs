@@ -59,7 +59,7 @@ pub trait Transport: Sized + 'static {
     ) -> Result<(Self, Self::Sender), Error>;
 
     /// Gives a function, for any thread, that makes the running [`poll`](Self::poll), or else the
-    /// next one, return at once.
+    /// next one, return at once. It must not call the [`Host`].
     fn waker(&self) -> impl Fn() + Send + Sync + 'static;
 
     /// Waits up to `timeout` for something to do, does it, and returns. With zero it does not

@@ -28,9 +28,4 @@ impl TimeTag {
         let unwrapped = near + i128::from(self.0.wrapping_sub(near as u64) as i64);
         (((unwrapped * NANOS + 0xffff_ffff) >> 32) - SECONDS_1900_TO_1970 * NANOS) as i64
     }
-
-    /// The tag that is `nanos` later, or earlier if they are negative.
-    pub fn shifted(self, nanos: i64) -> Self {
-        Self(self.0.wrapping_add(((i128::from(nanos) << 32) / NANOS) as u64))
-    }
 }
