@@ -146,3 +146,22 @@ fn a_script_runs_once_for_several_targets() {
         Bench::with_script("[[route]]\nfrom = 'a'\nto = ['b', 'c']\nscript = 's.rhai'", script);
     assert_eq!(bench.send("a:/x"), ["b:/x 1", "c:/x 1"]);
 }
+
+#[test]
+fn an_unchanged_line_of_text_keeps_its_spelling() {
+    let mut bench = Bench::new(&format!("format = 'text'\n{}", route("b", "b", "")));
+    bench.feed("b", b"007,  1.50\n");
+    assert_eq!(bench.packets(), [("b".into(), b"007,  1.50\n".into())]);
+}
+
+#[test]
+fn a_script_hears_of_connections() {
+    let script = r#"fn on_message(msg) {}
+        fn on_connect(name) { message("/up", [name]) }
+        fn on_disconnect(name) { message("/down", [name]) }"#;
+    let mut bench = Bench::with_script(&route("a", "b", "script = 's.rhai'"), script);
+    let id = bench.id("keys");
+    bench.core.link_up(&mut bench.worker, id, 0, bench.now);
+    bench.core.link_down(&mut bench.worker, id, 0, bench.now);
+    assert_eq!(bench.output(), ["b:/up \"keys\"", "b:/down \"keys\""]);
+}
