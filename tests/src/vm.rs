@@ -1,6 +1,7 @@
 //! Running a test inside the guest that has real ALSA, Bluetooth and USB stacks.
 
 use std::process::Command;
+use std::sync::Mutex;
 
 use crate::{build_folder, root};
 
@@ -9,6 +10,9 @@ pub fn in_vm(test: impl FnOnce()) {
     if std::env::var_os("CROSSPATCH_IN_VM").is_some() {
         return test();
     }
+    // Two emulated machines at once starve each other of processor time.
+    static ONE_GUEST: Mutex<()> = Mutex::new(());
+    let _turn = ONE_GUEST.lock();
     let thread = std::thread::current();
     let output = Command::new(root().join("tests/run-in-vm"))
         .arg(std::env::current_exe().unwrap())

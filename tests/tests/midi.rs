@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 use crosspatch_tests::{Cable, PATIENCE, Process, Router, UdpPeer, crosspatch, hex, in_vm};
 use nix::sys::signal::Signal;
 
-const BURST: usize = 5000;
+/// ALSA holds 2,000 events for a reader and cannot slow a sender. A longer burst at the kernel's
+/// own speed gets through only if the router's thread happens to be scheduled in time.
+const BURST: usize = 1900;
 
 fn command(line: &str) -> Command {
     let mut command = Command::new("sh");
@@ -227,7 +229,8 @@ fn play_from_usb(device: &Cable, bytes: &[u8]) {
             let line = status.lines().rfind(|line| line.contains(name)).unwrap();
             line.rsplit(' ').next().unwrap().parse().unwrap()
         };
-        figure("Rx bytes") - figure("Avail")
+        // The kernel reads the two figures at different moments.
+        figure("Rx bytes").saturating_sub(figure("Avail"))
     };
     // USB carries three bytes at a time.
     for chunk in bytes.chunks(3 * 1000) {

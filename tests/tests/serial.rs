@@ -10,11 +10,9 @@ use crosspatch_tests::{Cable, Router, UdpPeer, build_folder, crosspatch, hex, in
 use nix::sys::termios::{ControlFlags, tcgetattr};
 use tempfile::TempDir;
 
-const END: u8 = 0xC0;
-
-/// As Arduino's OSC library frames it. The messages used here need no escapes.
+/// As Arduino's OSC library frames it.
 fn frame(message: &str) -> Vec<u8> {
-    [&[END], &osc(message)[..], &[END]].concat()
+    crosspatch_tests::slip(&osc(message))
 }
 
 /// A router between the endpoint `board` and a UDP peer.

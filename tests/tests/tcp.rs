@@ -50,9 +50,8 @@ fn length(message: &str) -> Vec<u8> {
     [&(osc(message).len() as u32).to_be_bytes()[..], &osc(message)].concat()
 }
 
-/// For messages with nothing to escape.
 fn slip(message: &str) -> Vec<u8> {
-    [&[0xC0][..], &osc(message), &[0xC0]].concat()
+    crosspatch_tests::slip(&osc(message))
 }
 
 fn expect(mut stream: &TcpStream, expected: &[u8]) {
