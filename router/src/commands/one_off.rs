@@ -79,10 +79,10 @@ pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
         &registry,
     )?;
     let deadline = Instant::now() + PATIENCE;
-    while !router.is_connected() && Instant::now() < deadline {
+    while !router.has_connected() && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(2));
     }
-    let (was_connected, why) = (router.is_connected(), router.waiting_for());
+    let (was_connected, why) = (router.has_connected(), router.waiting_for());
     router.close();
     match (was_connected, log::drops().is_empty()) {
         (true, true) => Ok(()),

@@ -86,7 +86,7 @@ pub fn run(path: &Path) -> Outcome {
         router.set_spin(loader.settings.spin);
         log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
 
-        let mut is_broken = false;
+        let (mut is_broken, mut was_interrupted) = (false, false);
         loop {
             let is_asked = tokio::select! {
                 signal = next_signal() => if signal == Signal::Stop { break } else { true },
@@ -101,11 +101,20 @@ pub fn run(path: &Path) -> Outcome {
                     format_args!("switched to the folder's present libraries"),
                 );
             }
-            if !(is_asked || loader.watcher.is_outdated() || (has_new_plugins && is_broken)) {
+            if !(is_asked
+                || was_interrupted
+                || loader.watcher.is_outdated()
+                || (has_new_plugins && is_broken))
+            {
                 loader.follow();
                 continue;
             }
             let loaded = loader.load(Some(&rig));
+            // What was read may be half a file. The end of the write brings another turn.
+            was_interrupted = loader.watcher.is_being_written();
+            if was_interrupted {
+                continue;
+            }
             is_broken = loaded.is_err();
             match loaded {
                 Ok(new) => {

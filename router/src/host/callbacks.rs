@@ -50,6 +50,7 @@ impl Port {
             if !(std::mem::take(&mut known.is_orphan) && self.control.lock().is_rewired) {
                 return;
             }
+            known.forget_device();
         } else if output.links.len() >= MOST_LINKS {
             log::limited(
                 Level::Warning,
@@ -66,6 +67,7 @@ impl Port {
         drop(output);
         self.control.lock().waiting_for.clear();
         self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
+        self.shared.has_connected.store(true, Ordering::Release);
         if !text.is_empty() {
             log::limited(Level::Info, &self.name, format_args!("{text}"));
         }

@@ -29,6 +29,7 @@ struct Shared {
     /// By endpoint number.
     ports: ArcSwap<Vec<Option<Arc<Port>>>>,
     spin: AtomicBool,
+    has_connected: AtomicBool,
 }
 
 impl Shared {
@@ -82,7 +83,12 @@ impl Router {
     pub fn new() -> Self {
         let alarm = Arc::new(Alarm::default());
         let core = Core::new(Arc::new(Listener(alarm.clone())));
-        let shared = Arc::new(Shared { core, ports: ArcSwap::default(), spin: false.into() });
+        let shared = Arc::new(Shared {
+            core,
+            ports: ArcSwap::default(),
+            spin: false.into(),
+            has_connected: false.into(),
+        });
         let router = Self(shared.clone());
         std::thread::spawn(move || timer::run(&shared, &alarm));
         router
@@ -107,6 +113,10 @@ impl Router {
         self.0.ports.store(Arc::new(ports.clone()));
         self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
 
+        // From here on, packets are meant for the new wiring.
+        for port in ports.iter().flatten() {
+            wiring(rig, registry, port).inspect(|wiring| port.hold_for(wiring));
+        }
         // What is removed closes before anything new opens, since they may want the same port.
         let removed: Vec<_> = ports
             .iter_mut()
@@ -121,9 +131,7 @@ impl Router {
     pub fn rewire(&self, rig: &Rig, registry: &Registry) -> Vec<Report> {
         let (ports, deadline) = (self.0.ports.load_full(), Instant::now() + PATIENCE);
         for port in ports.iter().flatten() {
-            let wiring = rig.endpoint(port.id).and_then(|endpoint| {
-                Some(Wiring::new(endpoint, registry.find(&endpoint.transport)?))
-            });
+            let wiring = wiring(rig, registry, port);
             // A transport whose only library was removed runs on with the code that it has.
             if wiring.is_some() {
                 port.set(wiring);
@@ -136,9 +144,9 @@ impl Router {
         failures.map(|(id, (key, text))| rig.report_at(id, key.as_deref(), &text)).collect()
     }
 
-    /// Whether any endpoint has a link.
-    pub fn is_connected(&self) -> bool {
-        self.0.ports.load().iter().flatten().any(|port| !port.output.lock().links.is_empty())
+    /// Whether any endpoint has had a link, however briefly.
+    pub fn has_connected(&self) -> bool {
+        self.0.has_connected.load(Ordering::Acquire)
     }
 
     /// What the endpoints are waiting for.
@@ -161,6 +169,11 @@ impl Router {
     pub fn close(self) {
         close(&self.0.ports.load().iter().flatten().cloned().collect::<Vec<_>>());
     }
+}
+
+fn wiring(rig: &Rig, registry: &Registry, port: &Port) -> Option<Wiring> {
+    let endpoint = rig.endpoint(port.id)?;
+    Some(Wiring::new(endpoint, registry.find(&endpoint.transport)?))
 }
 
 fn close(ports: &[Arc<Port>]) {

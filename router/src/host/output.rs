@@ -41,22 +41,22 @@ impl Queued {
 #[derive(Default)]
 struct Queue {
     packets: VecDeque<Queued>,
-    bytes: usize,
+    /// What the other packets take, and what the releases take.
+    bytes: [usize; 2],
 }
 
 impl Queue {
     fn push(&mut self, name: &str, packet: Outgoing<'_>, room: usize) {
         let Outgoing { bytes, release, reliable, link } = packet;
-        if self.bytes > 0
-            && self.bytes + bytes.len() + OVERHEAD > room + usize::from(release) * room / 2
-        {
+        let used = &mut self.bytes[usize::from(release)];
+        if *used > 0 && *used + bytes.len() + OVERHEAD > if release { room / 2 } else { room } {
             let detail = format_args!(
                 "the link is too slow or has stalled, and its queue is full at {} KiB",
                 room >> 10
             );
             return log::dropped(name, DropReason::QueueFull, 1, detail);
         }
-        self.bytes += bytes.len() + OVERHEAD;
+        *used += bytes.len() + OVERHEAD;
         self.packets.push_back(Queued { bytes: bytes.into(), release, reliable, link });
     }
 }
@@ -75,6 +75,13 @@ pub struct Link {
     queue: Queue,
     /// When the pause after a SysEx message ends.
     paused_until: Option<u64>,
+}
+
+impl Link {
+    /// After an edit it may lead to another device, which has heard no running status.
+    pub fn forget_device(&mut self) {
+        self.encoder = Encoder::default();
+    }
 }
 
 /// Every sending call is made under the lock that holds this, so they come one at a time.
@@ -186,8 +193,9 @@ impl Output {
     pub fn drain_link(&mut self, index: usize) {
         let mut queue = std::mem::take(&mut self.links[index].queue);
         let taken = self.offer(index, queue.packets.iter().map(Queued::outgoing));
-        queue.bytes -=
-            queue.packets.drain(..taken).map(|packet| packet.bytes.len() + OVERHEAD).sum::<usize>();
+        for packet in queue.packets.drain(..taken) {
+            queue.bytes[usize::from(packet.release)] -= packet.bytes.len() + OVERHEAD;
+        }
         self.links[index].queue = queue;
     }
 

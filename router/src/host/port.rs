@@ -97,6 +97,13 @@ impl Port {
         })
     }
 
+    /// Keeps what is sent from now on, if [`Self::set`] is about to change the endpoint.
+    pub fn hold_for(&self, wiring: &Wiring) {
+        if self.wanted().as_ref() != Some(wiring) {
+            self.output.lock().hold();
+        }
+    }
+
     /// Starts the endpoint, changes it, or with `None` closes it.
     pub fn set(self: &Arc<Self>, wanted: Option<Wiring>) {
         let mut output = self.output.lock();

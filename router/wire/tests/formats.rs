@@ -104,11 +104,14 @@ fn composites_follow_what_real_gear_sends() {
     for (bytes, text) in [
         ("b02711 b00750", "/ch/1/cc14/7 10257"),
         ("b0630162080602261006022611", "/ch/1/nrpn/136 273"),
+        ("b063016208 6000 63016208 6000", "/ch/1/nrpn/136 2"),
         ("b063016208060260 00", "/ch/1/nrpn/136 257"),
         ("f104f110f123f130f142f150f161f172", "/mtc 1 2 3 4 25.0"),
     ] {
         assert_eq!(pass(&codec(Format::Midi), [&hex(bytes)[..]]).1, text);
     }
+    let last_frame = encode(&codec(Format::Midi), &parse_message("/mtc 0 0 0 29 25").unwrap());
+    assert_eq!(last_frame, [hex("f07f7f010120000018f7")]);
     assert_eq!(pass(&codec(Format::Midi), [&[0xf8][..]; 25]).1, "/tempo 125.0");
 }
 
@@ -145,6 +148,8 @@ fn the_other_formats_agree_with_their_addresses_both_ways() {
         assert_eq!(pass(codec, [bytes]), (vec![bytes.to_vec()], message.into()));
         assert_eq!(encode(codec, &parse_message(message).unwrap()), [bytes]);
     }
+    let bare = parse_message("/voices/1/freq").unwrap();
+    assert_eq!(pass(&legacy(Format::Osc), [&bare[..]]).1, "/voices/1/freq");
     let group = b"#group\0\0\0\0\0\x0cAfreq\0\0\0\x43\xdc\0\0\0\0\0\x04*go\0";
     assert_eq!(pass(&legacy(Format::SynthControl), [&group[..]]).0, [group]);
     assert_eq!(pass(&text, [&b"512,"[..], b"300\r\n"]).1, "/line 512 300");

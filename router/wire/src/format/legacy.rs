@@ -56,7 +56,7 @@ fn rewrite<E: From<Damage>>(
 pub(super) fn decode(codec: &Codec, packet: &[u8], out: &mut Vec<u8>) -> Result<(), Fault> {
     if codec.format == Format::Osc {
         return rewrite(packet, true, out, |bytes, out| match Message::parse(bytes) {
-            Ok(tagged) if tagged.body() == Body::Tagged && !tagged.tags().is_empty() => {
+            Ok(tagged) if tagged.body() == Body::Tagged => {
                 out.extend_from_slice(bytes);
                 Ok(())
             }

@@ -133,8 +133,11 @@ impl Channel {
                 let kind = if controller < 100 { "nrpn" } else { "rpn" };
                 let mut number =
                     self.parameter.filter(|known| known.0 == kind).map_or(0, |known| known.1);
-                (self.parameter, self.data) =
-                    (Some((kind, set_half(&mut number, controller % 2 == 1, byte))), 0);
+                let parameter = Some((kind, set_half(&mut number, controller % 2 == 1, byte)));
+                // Some gear selects the same parameter again before each step.
+                if std::mem::replace(&mut self.parameter, parameter) != parameter {
+                    self.data = 0;
+                }
                 return;
             }
             (6 | 38, Some(parameter)) => {

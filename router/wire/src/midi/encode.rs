@@ -106,7 +106,12 @@ pub(crate) fn encode(
                 .map(|value| value as u8)
                 .map_err(|_| Hint("a time needs hours, minutes, seconds and frames"))
         };
-        Ok([(code as u8) << 5 | part(0, 23)?, part(1, 59)?, part(2, 59)?, part(3, 29)?])
+        Ok([
+            (code as u8) << 5 | part(0, 23)?,
+            part(1, 59)?,
+            part(2, 59)?,
+            part(3, RATES[code].ceil() as i32 - 1)?,
+        ])
     };
     let device = |place| ranged(place, 0, 127).unwrap_or(ALL_CALL) as u8;
     let control = 0xb0 | channel;
