@@ -121,6 +121,9 @@ enum { CP_SHM_EMPTY = -1, CP_SHM_TOO_LARGE = -2, CP_SHM_CORRUPT = -3 };
 static inline long cp_shm_receive(cp_shm *shm, void *buffer, uint32_t room) {
     uint32_t head = __atomic_load_n(CP_SHM_HEAD(shm, !shm->side), __ATOMIC_ACQUIRE);
     uint32_t used = head - shm->tail;
+    /* A spoiled tail would make the queue look full to its writer for good. */
+    if (__atomic_load_n(CP_SHM_TAIL(shm, !shm->side), __ATOMIC_RELAXED) != shm->tail)
+        __atomic_store_n(CP_SHM_TAIL(shm, !shm->side), shm->tail, __ATOMIC_RELEASE);
     if (!used) return CP_SHM_EMPTY;
     uint32_t len = __atomic_load_n(CP_SHM_WORD(shm, !shm->side, shm->tail), __ATOMIC_RELAXED);
     uint32_t record = 4 + ((len + 3) & ~3u);

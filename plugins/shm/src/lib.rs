@@ -83,7 +83,7 @@ impl Transport for Shm {
         let presence =
             (now - self.last_check > PRESENCE_CHECK).then(|| self.reader.peer_is_present());
         if self.is_up && self.receive() {
-            self.last_packet = now;
+            (self.last_packet, self.last_check) = (now, now);
             return Ok(());
         }
         if let Some(is_present) = presence {

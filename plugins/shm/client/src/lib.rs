@@ -83,6 +83,10 @@ impl Reader {
         let (head, tail) = (segment.head(side).load(Acquire), self.tail);
         let used = head.wrapping_sub(tail);
         if used == 0 {
+            // A spoiled tail would make the queue look full to its writer for good.
+            if segment.tail(side).load(Relaxed) != tail {
+                segment.tail(side).store(tail, Release);
+            }
             return Ok(None);
         }
         let len = segment.word(side, tail).load(Relaxed) as usize;
