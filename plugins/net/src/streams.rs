@@ -58,7 +58,8 @@ pub struct Streams<W> {
     call: Option<(u64, TcpStream)>,
     next_attempt: Instant,
     sockets: Arc<Sockets>,
-    names: HashMap<u64, String>,
+    /// Each link's far end, for people and for the router.
+    names: HashMap<u64, (String, Peer)>,
     /// Links that may have more to read. Each gets one read in turn.
     readable: Vec<u64>,
     next_link: u64,
@@ -230,16 +231,14 @@ impl<W: Way> Streams<W> {
         let address = SockRef::from(&stream).peer_addr().ok();
         let name = address.as_ref().map_or("a peer".into(), |address| self.way.name(address));
         lock(&self.sockets).insert(link, Arc::new(stream));
+        let peer = address.and_then(|address| address.as_socket()).map(crate::plain);
+        let peer = peer.map_or(Peer::default(), Peer::from);
         if self.way.listens() {
-            let peer = address
-                .and_then(|address| address.as_socket())
-                .map(crate::plain)
-                .map_or(Peer::default(), Peer::from);
             self.host.link_accepted(link, peer, format_args!("{name} connected"));
         } else {
             self.host.link_up(link, format_args!("connected to {name}"));
         }
-        self.names.insert(link, name);
+        self.names.insert(link, (name, peer));
         self.readable.push(link);
     }
 
@@ -282,7 +281,7 @@ impl<W: Way> Streams<W> {
         let why = match (&*stream).read(&mut self.buffer) {
             Ok(0) => "the connection was closed".into(),
             Ok(len) => {
-                let peer = stream.peer_addr().map(crate::plain).map_or(Peer::default(), Peer::from);
+                let peer = self.names.get(&link).map_or(Peer::default(), |known| known.1);
                 self.host.receive(
                     link,
                     &[Packet::new(&self.buffer[..len]).with_peer(peer).with_reliable(true)],
@@ -297,7 +296,7 @@ impl<W: Way> Streams<W> {
         lock(&self.sockets).remove(&link);
         self.host.link_down(
             link,
-            format_args!("{} disconnected: {why}", self.names.remove(&link).unwrap_or_default()),
+            format_args!("{} disconnected: {why}", self.names.remove(&link).unwrap_or_default().0),
         );
         false
     }

@@ -10,6 +10,7 @@
  *
  *     0                       0x43505301: "CPS" and the version
  *     4 + 4 * side            how often that side has attached
+ *     12 + 4 * side           its bell, a futex: 1 while that side sleeps, 2 once it has been rung
  *     128 + 256 * side        head: the bytes ever written to that side's queue; wraps
  *     256 + 256 * side        tail: the bytes ever read from it; wraps
  *     4096 + 2 MiB * side     the queue: each packet's length, then its bytes padded to 4
@@ -27,6 +28,8 @@
 #include <unistd.h>
 
 #ifdef __linux__
+#include <linux/futex.h>
+#include <sys/syscall.h>
 #define CP_SHM_FOLDER "/dev/shm"
 #else
 #define CP_SHM_FOLDER "/tmp"
@@ -65,13 +68,24 @@ static inline int cp_shm_refuse_(cp_shm *shm, int error) {
     return error;
 }
 
+/* Wakes Crosspatch if it sleeps, so that it reads now rather than at its next look. This one may
+ * call the system. */
+static inline void cp_shm_wake(cp_shm *shm) {
+    uint32_t *bell = shm->words + 3 + !shm->side;
+    if (__atomic_exchange_n(bell, 2, __ATOMIC_SEQ_CST) != 1) return;
+#ifdef __linux__
+    syscall(SYS_futex, bell, FUTEX_WAKE, 1, NULL, NULL, 0);
+#endif
+}
+
 /* Returns 0, or an errno: EBUSY if both sides are taken, EACCES if another user owns the segment,
  * EPROTO if it has another layout. What the other side sent before now is discarded. */
 static inline int cp_shm_attach(cp_shm *shm, const char *name) {
     char path[128];
     struct stat about;
     uint32_t mark = 0;
-    if (strlen(name) > 64 || strchr(name, '/')) return EINVAL;
+    size_t len = strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.");
+    if (!len || len > 64 || name[len]) return EINVAL;
     snprintf(path, sizeof path, CP_SHM_FOLDER "/crosspatch-%s", name);
     shm->words = NULL;
     shm->file = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
@@ -93,6 +107,7 @@ static inline int cp_shm_attach(cp_shm *shm, const char *name) {
     shm->tail = __atomic_load_n(CP_SHM_HEAD(shm, !shm->side), __ATOMIC_ACQUIRE);
     __atomic_store_n(CP_SHM_TAIL(shm, !shm->side), shm->tail, __ATOMIC_RELEASE);
     __atomic_fetch_add(shm->words + 1 + shm->side, 1, __ATOMIC_RELEASE);
+    cp_shm_wake(shm);
     return 0;
 }
 

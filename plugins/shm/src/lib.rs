@@ -1,17 +1,19 @@
 //! The shared-memory transport. The other side may be an audio thread, which cannot call the
-//! system to wake us, so this side looks: often while there is traffic, and seldom when not.
+//! system to wake us, so this side also looks by itself: often while there is traffic, and seldom
+//! when not.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use arrayvec::ArrayVec;
 use crosspatch_plugin::{Error, Handover, Host, Key, Kind, Options, Packet, Sender, Transport};
 use crosspatch_shm_client::{MAX_PACKET, Reader, Writer, attach};
 
 const LINK: u64 = 0;
 const BATCH: usize = 64;
 const BUSY_LOOK: Duration = Duration::from_micros(200);
-const IDLE_LOOK: Duration = Duration::from_millis(5);
+const IDLE_LOOK: Duration = Duration::from_millis(10);
 const BUSY_TIME: Duration = Duration::from_secs(1);
 const PRESENCE_CHECK: Duration = Duration::from_millis(100);
 
@@ -65,8 +67,7 @@ impl Transport for Shm {
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
-        let thread = std::thread::current();
-        move || thread.unpark()
+        self.reader.waker()
     }
 
     fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
@@ -75,27 +76,26 @@ impl Transport for Shm {
             self.set_link(false);
             self.set_link(true);
         }
-        if self.is_blocked.swap(false, Ordering::AcqRel) {
+        if self.is_blocked.load(Ordering::Acquire) && self.is_blocked.swap(false, Ordering::AcqRel)
+        {
             self.host.writable(LINK);
         }
         let now = Instant::now();
         // Asked before reading, so that a departed peer's last packets are not left behind.
         let presence =
-            (now - self.last_check > PRESENCE_CHECK).then(|| self.reader.peer_is_present());
+            (now - self.last_check >= PRESENCE_CHECK).then(|| self.reader.peer_is_present());
         if self.is_up && self.receive() {
             (self.last_packet, self.last_check) = (now, now);
             return Ok(());
         }
         if let Some(is_present) = presence {
             self.last_check = now;
-            self.set_link(is_present);
+            // A peer that has only taken its lock would discard what it is sent.
+            self.set_link(is_present && self.is_up);
         }
         if !timeout.is_zero() {
-            std::thread::park_timeout(timeout.min(if now - self.last_packet < BUSY_TIME {
-                BUSY_LOOK
-            } else {
-                IDLE_LOOK
-            }));
+            let look = if now - self.last_packet < BUSY_TIME { BUSY_LOOK } else { IDLE_LOOK };
+            self.reader.wait(timeout.min(if self.is_up { look } else { PRESENCE_CHECK }));
         }
         Ok(())
     }
@@ -117,22 +117,21 @@ impl Shm {
 
     /// Whether anything came.
     fn receive(&mut self) -> bool {
-        let (mut packets, mut count, mut free) =
-            ([Packet::default(); BATCH], 0, &mut self.buffer[..]);
-        while count < BATCH && free.len() >= MAX_PACKET {
+        let (mut packets, mut free) = (ArrayVec::<_, BATCH>::new(), &mut self.buffer[..]);
+        while !packets.is_full() && free.len() >= MAX_PACKET {
             let len = self.reader.receive(free).unwrap_or_else(|_| {
                 self.host.dropped(1, "the other side wrote an impossible index or length, so what was waiting is skipped");
                 None
             });
             let Some(len) = len else { break };
             let (bytes, rest) = free.split_at_mut(len);
-            (packets[count], count, free) =
-                (Packet::new(bytes).with_reliable(true), count + 1, rest);
+            packets.push(Packet::new(bytes).with_reliable(true));
+            free = rest;
         }
-        if count > 0 {
-            self.host.receive(LINK, &packets[..count]);
+        if !packets.is_empty() {
+            self.host.receive(LINK, &packets);
         }
-        count > 0
+        !packets.is_empty()
     }
 }
 
@@ -151,7 +150,10 @@ impl Sender for ShmSender {
             bytes.len() > MAX_PACKET || self.writer.send(bytes)
         };
         let sent = packets.iter().take_while(|packet| send(packet.bytes())).count();
-        self.is_blocked.fetch_or(sent < packets.len(), Ordering::AcqRel);
+        self.writer.wake();
+        if sent < packets.len() {
+            self.is_blocked.store(true, Ordering::Release);
+        }
         sent
     }
 }

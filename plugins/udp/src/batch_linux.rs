@@ -11,6 +11,7 @@ use std::os::fd::{AsRawFd, FromRawFd};
 use std::sync::Arc;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
 use crosspatch_plugin::Packet;
 
 pub const BATCH: usize = 64;
@@ -110,12 +111,12 @@ impl Inbox {
         };
         self.used = count.max(0) as usize;
         if self.used > 0 {
-            let mut packets = [Packet::default(); BATCH];
-            for (index, packet) in packets[..self.used].iter_mut().enumerate() {
+            let mut packets = ArrayVec::<_, BATCH>::new();
+            for index in 0..self.used {
                 let bytes = &self.bytes[index * STRIDE..][..self.headers[index].msg_len as usize];
-                *packet = Packet::new(bytes).with_peer(sender(&self.senders[index]));
+                packets.push(Packet::new(bytes).with_peer(sender(&self.senders[index])));
             }
-            deliver(&packets[..self.used]);
+            deliver(&packets);
         }
         self.used
     }
@@ -140,6 +141,7 @@ impl Inbox {
 }
 
 /// An IPv4 address lies where IPv6 has its flow label.
+#[inline]
 fn sender(raw: &libc::sockaddr_in6) -> SocketAddr {
     let port = u16::from_be(raw.sin6_port);
     match i32::from(raw.sin6_family) {

@@ -43,10 +43,13 @@ fn group(config: &Config) -> Option<IpAddr> {
         .filter(IpAddr::is_multicast))
 }
 
-/// Whether IPv4 multicast is in use, which a socket for both families cannot do everywhere.
+/// Whether IPv4 multicast is in use, which a socket for both families cannot do everywhere, or
+/// IPv4 alone, which it does more slowly.
 fn needs_ipv4(config: &Config) -> bool {
     let target = config.send.as_ref().and_then(|send| send.literal()).map(|address| address.ip());
-    group(config).or(target.filter(IpAddr::is_multicast)).is_some_and(|ip| ip.is_ipv4())
+    group(config)
+        .or(target.filter(|ip| ip.is_multicast() || config.listen.is_none()))
+        .is_some_and(|ip| ip.is_ipv4())
 }
 
 /// All that went into the socket. A successor with the same label can use it as it is.

@@ -9,7 +9,8 @@ use crosspatch_wire::osc::{Arg, Body, BundleWriter, Message, TimeTag};
 
 use crate::engine::Core;
 use crate::mapping::Builder;
-use crate::rig::{Endpoint, EndpointId, Rig, Timing};
+use crate::rig::{Endpoint, EndpointId, Rig};
+use crate::timing::{Departure, spell_span};
 use crate::worker::{Marks, Outbox};
 use crate::{DropReason, Now};
 
@@ -92,9 +93,31 @@ impl Pass<'_> {
     /// When a message takes effect; 0 if it has no time.
     #[inline]
     pub fn time_of(&self, cause: &Cause) -> u64 {
-        cause.at.unwrap_or_else(|| {
-            cause.bundle.map_or(0, |index| self.pending.bundles[index as usize].due)
+        cause.at.unwrap_or_else(|| self.tagged_time(cause))
+    }
+
+    #[inline]
+    fn tagged_time(&self, cause: &Cause) -> u64 {
+        cause.bundle.map_or(0, |index| self.pending.bundles[index as usize].due)
+    }
+
+    /// A bundle of the router's own for a time, unless that has passed.
+    pub fn bundle_at(&mut self, due: u64) -> Option<u32> {
+        (due > self.now.mono).then(|| {
+            let tag = TimeTag::from_unix_nanos(due as i64 + self.now.wall_offset).shifted(1);
+            self.pending.bundles.push(Bundle { parent: None, tag, due });
+            self.pending.bundles.len() as u32 - 1
         })
+    }
+
+    #[cold]
+    fn refuse_far_tag(&self, output: &Endpoint, tagged: u64) {
+        let [ahead, horizon] = [tagged - self.now.mono, output.timing.horizon].map(spell_span);
+        let detail = format_args!(
+            "its time tag is {ahead} ahead of this machine's clock, past the horizon of {horizon}; \
+             correct one of the clocks, or on this endpoint set timing = \"ignore\" or a longer `horizon`"
+        );
+        self.drop_message(&output.name, DropReason::Horizon, detail);
     }
 
     /// Sends an OSC message, or with no bytes an empty bundle, by the next [`Self::dispatch`].
@@ -107,11 +130,7 @@ impl Pass<'_> {
                 format_args!("its endpoint was removed"),
             );
         };
-        let holds = cause.at.is_some() || output.timing == Timing::Hold;
-        let due = if holds { self.time_of(&cause) } else { 0 };
         let bundle = cause.bundle.filter(|_| cause.at.is_none() && !output.unbundle);
-        let mut marks =
-            Marks { release: cause.release, reliable: cause.reliable, link: cause.only_link };
         if self.pending.bytes.len() > MOST_PENDING_BYTES {
             return self.drop_message(
                 &output.name,
@@ -121,9 +140,18 @@ impl Pass<'_> {
         }
         let event =
             bytes.starts_with(b"/ch/").then(|| key_event(&Message::parse(bytes).ok()?)).flatten();
+        let release = event.map_or(cause.release, |(_, down)| !down);
+        let press = !release && (event.is_some() || cause.key.is_some());
+        let marks = Marks { press, release, reliable: cause.reliable, link: cause.only_link };
+        let tagged = self.tagged_time(&cause);
+        let departure = output.timing.departure(tagged, cause.at, self.now.mono);
+        // A release leaves at once instead: its note may be sounding.
+        let at_once = || output.timing.departure(0, None, self.now.mono).filter(|_| release);
+        let Some(Departure { start, due }) = departure.or_else(at_once) else {
+            return self.refuse_far_tag(output, tagged);
+        };
         if let Some((key, down)) = event {
-            marks.release = !down;
-            *output.live.sounding.lock().slot(key) = down.then_some((cause, due));
+            *output.live.sounding.lock().slot(key) = down.then_some((cause, start));
         }
         let Pending { bytes: all, emissions, builder, forced, encoded, .. } = &mut *self.pending;
         let bytes = output
@@ -133,7 +161,11 @@ impl Pass<'_> {
         if self.rig.loop_guard && cause.line != 0 && due <= self.now.mono {
             self.core.loops.sent(bytes, to, &cause, self.now.mono);
         }
-        if bundle.is_none() && due == 0 && emissions.is_empty() {
+        if bundle.is_none()
+            && due == 0
+            && emissions.is_empty()
+            && output.timing.stamp_ahead.is_none()
+        {
             return leave(self.core, self.now, output, bytes, marks, encoded, self.outbox);
         }
         let start = all.len();
@@ -153,6 +185,7 @@ impl Pass<'_> {
         let is_same = |output: &Endpoint| {
             (output.codec.format, output.codec.line_ending, output.force)
                 == (Format::Text, source.codec.line_ending, None)
+                && output.timing.offset <= 0
         };
         let fits = source.codec.format == Format::Text
             && cause.at.is_none()
@@ -194,6 +227,11 @@ impl Pass<'_> {
             let mut writer = BundleWriter::default();
             packet.clear();
             open.clear();
+            let stamp = output.stamp(due, self.now);
+            if let (Some(stamp), None) = (stamp, group[0].bundle) {
+                writer.open(packet, stamp);
+            }
+            let outside = writer.depth();
             for emission in group {
                 path.clear();
                 path.extend(std::iter::successors(emission.bundle, |&index| {
@@ -201,22 +239,15 @@ impl Pass<'_> {
                 }));
                 path.reverse();
                 let shared = path.iter().zip(&*open).take_while(|(a, b)| a == b).count();
-                writer.close_to(packet, shared);
+                writer.close_to(packet, outside + shared);
                 for &index in &path[shared..] {
-                    let tag = bundles[index as usize].tag;
-                    writer.open(
-                        packet,
-                        if output.timing == Timing::Forward || tag.is_immediate() {
-                            tag
-                        } else {
-                            TimeTag::IMMEDIATE
-                        },
-                    );
+                    writer.open(packet, output.tag_for(&bundles[index as usize], stamp));
                 }
                 std::mem::swap(path, open);
                 if !emission.bytes.is_empty() {
                     writer.message(packet, &bytes[emission.bytes.clone()]);
                 }
+                marks.press |= emission.marks.press;
                 marks.release |= emission.marks.release;
                 marks.reliable |= emission.marks.reliable;
             }

@@ -1,10 +1,10 @@
 //! The core's entry points: packets, links, time and reloads.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use arc_swap::ArcSwapOption;
+use crosspatch_plugin::Packet;
 use crosspatch_script::Script;
 use crosspatch_wire::format::{Decoded, Decoder, Format};
 use crosspatch_wire::midi::key_event;
@@ -24,15 +24,6 @@ use crate::{DropReason, Now, Observer};
 const TASKS_AT_ONCE: usize = 256;
 const CLOCKS_PER_BEAT: f64 = 24.0;
 const CLOCK: &[u8] = b"/clock\0\0,\0\0\0";
-
-/// A datagram, or a piece of a stream.
-#[derive(Clone, Copy, Debug)]
-#[allow(missing_docs)]
-pub struct Arrival<'a> {
-    pub bytes: &'a [u8],
-    pub reliable: bool,
-    pub sender: Option<SocketAddr>,
-}
 
 /// What became of a batch.
 #[derive(Clone, Copy, Debug, Default)]
@@ -98,28 +89,28 @@ impl Core {
     }
 
     /// Routes what arrived on one link of an endpoint.
-    pub fn receive<'a>(
+    pub fn receive(
         &self,
         worker: &mut Worker,
         id: EndpointId,
         link: u64,
         decoder: &mut Decoder,
-        packets: impl Iterator<Item = Arrival<'a>>,
+        packets: &[Packet<'_>],
         now: Now,
     ) -> Received {
         self.pass(worker, now, |pass, buffers| {
             let mut received = Received::default();
             let Some(source) = pass.rig.endpoint(id) else { return received };
-            for (index, packet) in packets.enumerate() {
+            for (index, packet) in packets.iter().enumerate() {
                 let cause = Cause {
                     source: Some((id, link)),
-                    reliable: packet.reliable,
+                    reliable: packet.is_reliable(),
                     ..Cause::default()
                 };
-                decoder.feed(packet.bytes, now.mono, &mut |decoded| {
+                decoder.feed(packet.bytes(), now.mono, &mut |decoded| {
                     if let Decoded::Fault(fault) = &decoded {
                         received.hang_up |= fault.is_fatal();
-                        return match packet.sender {
+                        return match packet.peer.socket_addr() {
                             Some(sender) => pass.drop_message(
                                 &source.name,
                                 DropReason::Damaged,
@@ -223,6 +214,17 @@ impl Core {
                 .is_some_and(|old| Arc::ptr_eq(old, script))
             {
                 pass.call_script(path, Script::activate);
+            }
+        }
+        // What waits follows a new offset, or a release could overtake its note.
+        for endpoint in rig.endpoints() {
+            let Some(before) = old.as_ref().and_then(|old| old.endpoint(endpoint.id)) else {
+                continue;
+            };
+            let change = endpoint.timing.held_offset() - before.timing.held_offset();
+            if change != 0 {
+                self.scheduler.lock().shift(endpoint.id, change);
+                self.announce(now.mono);
             }
         }
         self.rig.store(Some(rig.clone()));
@@ -431,8 +433,9 @@ impl Pass<'_> {
         self.silence(|to, cause| {
             closing.contains(&to) || cause.source.is_some_and(|(id, _)| closing.contains(&id))
         });
+        // A note that is still to start must go with its release, or it would never end.
         let is_ending = |task: &Task| match task {
-            Task::Send { to, marks, .. } => marks.release && closing.contains(to),
+            Task::Send { to, marks, .. } => (marks.release || marks.press) && closing.contains(to),
             Task::MidiClock(id) => closing.contains(id),
             _ => false,
         };
@@ -443,6 +446,12 @@ impl Pass<'_> {
 
     fn finish_early(&mut self, buffers: &mut Buffers, task: Task) {
         match task {
+            Task::Send { to, packet, marks } if !marks.release => {
+                let name = self.rig.endpoint(to).map_or("router", |output| &output.name);
+                let detail = format_args!("its endpoint closed while a note waited");
+                self.drop_message(name, DropReason::Absent, detail);
+                self.core.scheduler.lock().recycle(packet);
+            }
             Task::Send { to, packet, marks } => {
                 // Cues that share a bundle with a release must not fire early with it.
                 let mut releases = Vec::new();

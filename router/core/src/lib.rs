@@ -23,12 +23,13 @@ mod scale;
 mod scheduler;
 mod scripting;
 mod shape;
+mod timing;
 mod two_way;
 mod worker;
 
 pub use config::{KeyInfo, ReadFile, RouteFile, Settings, TransportInfo};
 pub use crosspatch_script::Time as Now;
-pub use engine::{Arrival, Core, Received};
+pub use engine::{Core, Received};
 pub use observer::{DropReason, Level, Observer};
 pub use report::Report;
 pub use rig::{Endpoint, EndpointId, Rig};

@@ -5,7 +5,7 @@
 //! If more like it arrive meanwhile they have a source of their own, and all go on, in order. Only
 //! a message that falls silent whenever it is held, and returns whenever it is let go, is dropped.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
@@ -30,39 +30,51 @@ const TRUST_TIME: u64 = 10_000 * MS;
 
 /// What left lately, by hash; a newer message takes an older one's slot. Threads may tear a slot
 /// between them, which at worst miscounts a lap.
-pub(crate) struct Tracks(Box<[[AtomicU64; 4]; SLOTS]>);
+pub(crate) struct Tracks {
+    /// Every arrival reads one, so they lie apart from the rest and stay in the processor's cache.
+    marks: Box<[AtomicU32; SLOTS]>,
+    /// When it left; and its route's line, its endpoint and its laps.
+    details: Box<[[AtomicU64; 2]; SLOTS]>,
+}
 
 impl Default for Tracks {
     fn default() -> Self {
-        Self(Box::new(std::array::from_fn(|_| Default::default())))
+        Self {
+            marks: Box::new(std::array::from_fn(|_| Default::default())),
+            details: Box::new(std::array::from_fn(|_| Default::default())),
+        }
     }
+}
+
+#[inline]
+fn slot_and_mark(bytes: &[u8]) -> (usize, u32) {
+    let hash = hash_of(bytes);
+    (hash as usize % SLOTS, (hash >> 32) as u32)
 }
 
 impl Tracks {
     #[inline]
     pub fn sent(&self, bytes: &[u8], to: EndpointId, cause: &Cause, now: u64) {
-        let hash = hash_of(bytes);
-        let values = [hash, now, u64::from(to.0) << 16 | u64::from(cause.laps), cause.line.into()];
-        self.0[hash as usize % SLOTS]
-            .iter()
-            .zip(values)
-            .for_each(|(cell, value)| cell.store(value, Relaxed));
+        let (slot, mark) = slot_and_mark(bytes);
+        let way = u64::from(cause.line) << 32 | u64::from(to.0 << 16 | u32::from(cause.laps));
+        self.marks[slot].store(mark, Relaxed);
+        self.details[slot][0].store(now, Relaxed);
+        self.details[slot][1].store(way, Relaxed);
     }
 
     /// The laps that a message has made, and the line of the route that last sent it.
     #[inline]
     fn returned(&self, bytes: &[u8], source: EndpointId, now: u64) -> Option<(u16, u32)> {
-        let hash = hash_of(bytes);
-        let [known, time, way, line] = &self.0[hash as usize % SLOTS];
-        if known.load(Relaxed) != hash {
+        let (slot, mark) = slot_and_mark(bytes);
+        if self.marks[slot].load(Relaxed) != mark {
             return None;
         }
-        let way = way.load(Relaxed);
+        let [time, way] = self.details[slot].each_ref().map(|cell| cell.load(Relaxed));
         // MIDI clock repeats within an echo's time by nature, and must not be held for a probe.
-        let is_echo = way >> 16 == u64::from(source.0) && !bytes.starts_with(b"/clock\0");
+        let is_echo = (way >> 16) as u16 == source.0 as u16 && !bytes.starts_with(b"/clock\0");
         let (window, weight) = if is_echo { ECHO } else { OTHER_RETURN };
-        (now.saturating_sub(time.load(Relaxed)) <= window)
-            .then(|| ((way as u16).saturating_add(weight), line.load(Relaxed) as u32))
+        (now.saturating_sub(time) <= window)
+            .then(|| ((way as u16).saturating_add(weight), (way >> 32) as u32))
     }
 }
 

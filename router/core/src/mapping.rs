@@ -199,6 +199,10 @@ impl Template {
         if let [Piece::Plain(text)] = &self.0[..] { Some(text) } else { None }
     }
 
+    fn reads_arguments(&self) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Value(Operand::Argument(_), _)))
+    }
+
     #[inline]
     fn write(&self, inputs: &Inputs<'_, '_>, out: &mut Vec<u8>) -> Result<(), Misfit> {
         for piece in &self.0 {
@@ -255,14 +259,23 @@ impl Builder {
     }
 
     /// Adds an argument, converted if `types` has a letter for its place.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, arg: Arg<'_>, types: &[u8]) -> Result<(), Misfit> {
         let wanted = types.get(self.count).filter(|&&tag| tag != b'*' && is_value(&arg));
         self.count += usize::from(is_value(&arg));
-        self.push_as(arg, wanted.copied().unwrap_or(arg.tag()))
+        match wanted {
+            Some(&tag) => self.push_as(arg, tag),
+            None => self.append(arg),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn append(&mut self, arg: Arg<'_>) -> Result<(), Misfit> {
+        self.tags.push(arg.tag());
+        arg.write(&mut self.data);
+        if self.data.len() > LARGEST_MESSAGE { Err(Misfit::TooLarge) } else { Ok(()) }
+    }
+
     pub fn push_as(&mut self, arg: Arg<'_>, tag: u8) -> Result<(), Misfit> {
         let misfit = Misfit::Unconvertible(arg.tag(), tag);
         let number = || match arg {
@@ -296,9 +309,7 @@ impl Builder {
                 return Ok(());
             }
         };
-        self.tags.push(converted.tag());
-        converted.write(&mut self.data);
-        if self.data.len() > LARGEST_MESSAGE { Err(Misfit::TooLarge) } else { Ok(()) }
+        self.append(converted)
     }
 
     #[inline]
@@ -359,13 +370,15 @@ impl Mapping {
         if let (Body::Unknown(tag), true) = (inputs.message.body(), changes_args) {
             return Err(Misfit::UnknownType(tag));
         }
+        let rebuilds = self.args.is_some() || !self.types.is_empty();
         if !self.scales.is_empty() {
             self.scale(inputs.message, builder)?;
-            scaled.clear();
-            builder.write(b"/", scaled);
-            inputs.message = Message::parse(scaled).map_err(|_| Misfit::BadAddress)?;
+            if rebuilds || address.is_some_and(Template::reads_arguments) {
+                scaled.clear();
+                builder.write(b"/", scaled);
+                inputs.message = Message::parse(scaled).map_err(|_| Misfit::BadAddress)?;
+            }
         }
-        let rebuilds = self.args.is_some() || !self.types.is_empty();
         if rebuilds {
             self.build(&inputs, builder, text)?;
         }
@@ -376,10 +389,8 @@ impl Mapping {
         };
         match inputs.message {
             _ if address.is_empty() => return Err(Misfit::BadAddress),
-            _ if rebuilds => builder.write(address, out),
-            message if self.scales.is_empty() && address == message.address() => {
-                out.extend_from_slice(message.bytes())
-            }
+            _ if changes_args => builder.write(address, out),
+            message if address == message.address() => out.extend_from_slice(message.bytes()),
             message => {
                 write_address(out, address);
                 // A message that is built anew always has type tags.

@@ -86,9 +86,8 @@ impl Pass<'_> {
         press: &Press,
     ) {
         let Ok(message) = Message::parse(release) else { return };
-        let at = Some(press.due).filter(|&due| due > self.now.mono);
-        let cause =
-            Cause { source: Some((source.id, press.link)), release: true, at, ..Cause::default() };
+        let (source_link, bundle) = (Some((source.id, press.link)), self.bundle_at(press.due));
+        let cause = Cause { source: source_link, release: true, bundle, ..Cause::default() };
         for entry in &press.entries {
             self.fire(buffers, source, entry, message.address(), message, cause);
         }
@@ -98,10 +97,11 @@ impl Pass<'_> {
     pub fn silence(&mut self, wanted: impl Fn(EndpointId, &Cause) -> bool) {
         for output in self.rig.endpoints() {
             let notes = output.live.sounding.lock().take_all(|(cause, _)| wanted(output.id, cause));
-            for (at, (_, start)) in notes {
-                let cause = Cause {
-                    at: Some(start).filter(|&start| start > self.now.mono),
-                    ..Cause::default()
+            for (at, (note, start)) in notes {
+                // The release waits where its note does: in the scheduler, or at the receiver.
+                let cause = match note.at {
+                    Some(_) => Cause { at: Some(start), ..Cause::default() },
+                    None => Cause { bundle: self.bundle_at(start), ..Cause::default() },
                 };
                 self.emit(output.id, &release_message(at), cause);
             }

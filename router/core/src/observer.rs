@@ -21,6 +21,7 @@ pub enum DropReason {
     Unencodable,
     Script,
     Scheduler,
+    Horizon,
     Loop,
     Absent,
     QueueFull,
@@ -29,7 +30,7 @@ pub enum DropReason {
 
 impl DropReason {
     /// Every reason.
-    pub const ALL: [Self; 10] = {
+    pub const ALL: [Self; 11] = {
         use DropReason::*;
         [
             Damaged,
@@ -38,6 +39,7 @@ impl DropReason {
             Unencodable,
             Script,
             Scheduler,
+            Horizon,
             Loop,
             Absent,
             QueueFull,
@@ -54,6 +56,7 @@ impl DropReason {
             Self::Unencodable => "wrong format",
             Self::Script => "script",
             Self::Scheduler => "scheduler",
+            Self::Horizon => "too far ahead",
             Self::Loop => "loop",
             Self::Absent => "absent",
             Self::QueueFull => "queue full",

@@ -3,6 +3,7 @@
 use std::fmt::{Arguments, Write};
 use std::sync::Arc;
 
+use crosspatch_plugin::Packet;
 use crosspatch_wire::format::{Decoded, Decoder, Encoder, Format};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Arg, Event, Message};
@@ -12,7 +13,7 @@ use crate::config::{Addressed, Step, parse_addressed};
 use crate::mapping::Inputs;
 use crate::rig::{Endpoint, Rig};
 use crate::routing::names_composite;
-use crate::{Arrival, Core, DropReason, Level, Now, Observer, Worker};
+use crate::{Core, DropReason, Level, Now, Observer, Worker};
 
 const START: Now = Now { mono: 1_000_000_000_000, wall_offset: 1_800_000_000_000_000_000 };
 /// How far ahead `explain` looks, and how many messages it shows.
@@ -81,13 +82,12 @@ impl Rehearsal {
             let decoder = self.decoders[source.id.0 as usize]
                 .get_or_insert_with(|| Decoder::new(&source.codec, false));
             let result = source.codec.encode(bytes, &mut Vec::new(), &mut |bytes| {
-                let arrival = Arrival { bytes, reliable: false, sender: None };
                 self.core.receive(
                     &mut self.worker,
                     source.id,
                     0,
                     decoder,
-                    [arrival].into_iter(),
+                    &[Packet::new(bytes)],
                     self.now,
                 );
             });

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use crosspatch_pattern::{Pattern, Table};
@@ -21,6 +21,7 @@ use crate::notes::{Held, Sounding};
 use crate::pace::Pace;
 use crate::report::{Finding, Report, Source};
 use crate::shape::{Shape, State};
+use crate::timing::Timing;
 use crate::two_way::Inverse;
 
 #[inline]
@@ -31,14 +32,6 @@ pub(crate) fn hash_of(value: impl Hash) -> u64 {
 /// Stands for an endpoint's name, in this rig and in those that follow it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct EndpointId(pub u32);
-
-/// What an output does with a time tag in the future.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Timing {
-    Forward,
-    Hold,
-    Ignore,
-}
 
 #[derive(PartialEq)]
 pub(crate) struct Keepalive {
@@ -88,6 +81,7 @@ pub(crate) struct Live {
     pub sounding: Mutex<Sounding>,
     /// The time between MIDI clocks while they are scheduled; 0 stops them.
     pub clock_period: Mutex<Option<u64>>,
+    pub latest_stamp: AtomicU64,
     pub probe: Mutex<Probe>,
     pub is_probing: AtomicBool,
 }

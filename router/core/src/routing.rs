@@ -225,10 +225,7 @@ impl Pass<'_> {
     ) -> Result<(), Stop> {
         let Buffers { captures, scratch, shaped, mapped, original, .. } = buffers;
         let route = &entry.route;
-        captures.clear();
-        if entry.pattern.capture_count() > 0 {
-            entry.pattern.captures(address, captures);
-        }
+        entry.pattern.captures_of_match(address, captures);
         let mut inputs = Inputs { address, captures, message };
         if route.when.as_ref().is_some_and(|when| !when.holds(&inputs)) {
             return Err(Stop::Filtered);

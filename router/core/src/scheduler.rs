@@ -105,6 +105,17 @@ impl Scheduler {
         self.heap.pop().map(|waiting| (waiting.due, waiting.task))
     }
 
+    /// Moves all that waits for one endpoint.
+    pub fn shift(&mut self, endpoint: EndpointId, nanos: i64) {
+        let mut all = std::mem::take(&mut self.heap).into_vec();
+        for waiting in &mut all {
+            if matches!(waiting.task, Task::Send { to, .. } if to == endpoint) {
+                waiting.due = waiting.due.saturating_add_signed(nanos);
+            }
+        }
+        self.heap = all.into();
+    }
+
     /// Takes some tasks out early, in their order.
     pub fn extract(&mut self, wanted: impl Fn(&Task) -> bool) -> Vec<Task> {
         if !self.heap.iter().any(|waiting| wanted(&waiting.task)) {

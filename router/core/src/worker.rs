@@ -31,6 +31,8 @@ pub struct Outgoing<'a> {
 /// How a packet is to be treated on its way out.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Marks {
+    /// Whether it starts a note, and whether it ends one.
+    pub press: bool,
     pub release: bool,
     pub reliable: bool,
     pub link: Option<u64>,
@@ -92,7 +94,7 @@ impl<'a> Iterator for Packets<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Outgoing<'a>> {
-        let (range, Marks { release, reliable, link }) = self.packets.next()?.clone();
+        let (range, Marks { release, reliable, link, .. }) = self.packets.next()?.clone();
         Some(Outgoing { bytes: &self.bytes[range], release, reliable, link })
     }
 

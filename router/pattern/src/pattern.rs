@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::MAX_CAPTURES;
 use crate::error::{Fault, PatternError};
-use crate::syntax::{Dialect, Program, Step};
+use crate::syntax::{Dialect, Program, Step, same};
 
 /// Where `$1`, `$2`, ... lie in the address.
 pub type Captures = SmallVec<[Range<usize>; 8]>;
@@ -93,6 +93,25 @@ impl Pattern {
         matched
     }
 
+    /// As [`captures`](Self::captures), for an address that is known to match.
+    #[inline]
+    pub fn captures_of_match(&self, address: &[u8], captures: &mut Captures) {
+        captures.clear();
+        let (mut start, mut parts) = (0, address.split(|&byte| byte == b'/'));
+        for step in &self.program.steps {
+            let end = start + parts.next().map_or(0, <[u8]>::len);
+            match step {
+                Step::Plain(_) => {}
+                Step::Wild(_) => captures.push(start.min(address.len())..end.min(address.len())),
+                Step::SomeParts | Step::AnyDepth => {
+                    self.captures(address, captures);
+                    return;
+                }
+            }
+            start = end + 1;
+        }
+    }
+
     /// Reports each capture by its index; a repeated index withdraws those after it.
     ///
     /// Only the latest `**` or `//` is ever widened after a miss, since it can absorb whatever
@@ -114,7 +133,7 @@ impl Pattern {
                 (Some(_), None) => return false,
                 (Some(Step::AnyDepth), _) => gap = Some((here, None)),
                 (Some(Step::Plain(bytes)), Some(part))
-                    if program.plain[bytes.clone()] == address[part.clone()] =>
+                    if same(&program.plain[bytes.clone()], &address[part.clone()]) =>
                 {
                     here.offset = part.end + 1;
                 }

@@ -56,9 +56,16 @@ impl Program {
         }
     }
 
+    #[inline]
     pub fn part_matches(&self, wild: &Wild, part: &[u8]) -> bool {
         glob::matches(&self.ops[wild.ops.clone()], part)
     }
+}
+
+/// For names this short a loop beats `memcmp`, which also stalls on an empty one's dangling pointer.
+#[inline]
+pub(crate) fn same(a: &[u8], b: &[u8]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a == b)
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use std::mem;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use crate::syntax::{Dialect, Program, Step, Wild};
+use crate::syntax::{Dialect, Program, Step, Wild, same};
 use crate::{MAX_LENGTH, Pattern};
 
 /// What one incoming pattern may cost, in names visited plus bytes times operations matched.
@@ -16,6 +16,7 @@ const WORK_BUDGET: usize = 2_000_000;
 type NodeId = usize;
 
 const ROOT: NodeId = 0;
+const FEW_NAMES: usize = 4;
 
 /// Finds the patterns that match an address, at a cost that follows the address.
 ///
@@ -32,10 +33,35 @@ pub struct Table {
 struct Node {
     /// The patterns that end here.
     ends: SmallVec<[u32; 4]>,
-    plain: HashMap<Box<[u8]>, NodeId>,
+    plain: PlainEdges,
     wild: Option<Box<WildEdges>>,
     some_parts: Option<NodeId>,
     any_depth: Option<NodeId>,
+}
+
+/// Most nodes have a name or two, and comparing those costs less than hashing.
+#[derive(Debug, Default)]
+struct PlainEdges {
+    all: Vec<(Box<[u8]>, NodeId)>,
+    /// Filled once there are more than `FEW_NAMES`.
+    by_name: HashMap<Box<[u8]>, NodeId>,
+}
+
+impl PlainEdges {
+    #[inline]
+    fn get(&self, name: &[u8]) -> Option<NodeId> {
+        match self.all.len() {
+            ..=FEW_NAMES => self.all.iter().find(|edge| same(&edge.0, name)).map(|edge| edge.1),
+            _ => self.by_name.get(name).copied(),
+        }
+    }
+
+    fn insert(&mut self, name: &[u8], to: NodeId) {
+        self.all.push((name.into(), to));
+        if self.all.len() > FEW_NAMES {
+            self.by_name.extend(self.all[self.by_name.len()..].iter().cloned());
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -166,8 +192,8 @@ impl Table {
                 at = match step {
                     Step::Plain(bytes) => {
                         let name = &program.plain[bytes.clone()];
-                        node.plain.get(name).copied().unwrap_or_else(|| {
-                            node.plain.insert(name.into(), fresh);
+                        node.plain.get(name).unwrap_or_else(|| {
+                            node.plain.insert(name, fresh);
                             fresh
                         })
                     }
@@ -197,7 +223,10 @@ impl Table {
         found.hits.clear();
         found.gave_up = false;
         found.hits.extend(self.catch_alls.iter().map(|&index| Hit { index, expanded: false }));
-        self.follow_text(address, found);
+        if self.descend(ROOT, Some(address), &mut found.hits).is_none() {
+            found.hits.truncate(self.catch_alls.len());
+            self.follow_text(address, found);
+        }
         if looks_like_pattern(address) {
             found.gave_up = address.len() > MAX_LENGTH
                 || (found.incoming.compile(address, Dialect::Incoming).is_ok()
@@ -207,6 +236,43 @@ impl Table {
             // Of two hits on one pattern the unexpanded one sorts first, and stays.
             found.hits.sort_unstable();
             found.hits.dedup_by_key(|hit| hit.index);
+        }
+    }
+
+    /// The quick way, depth first. It gives up at a `**` or `//`, behind which a node can be
+    /// reached in many ways.
+    fn descend(&self, mut at: NodeId, mut rest: Option<&[u8]>, hits: &mut Vec<Hit>) -> Option<()> {
+        loop {
+            let node = &self.nodes[at];
+            if node.some_parts.or(node.any_depth).is_some() {
+                return None;
+            }
+            let Some(parts) = rest else {
+                node.ends.iter().for_each(|&index| hits.push(Hit { index, expanded: false }));
+                return Some(());
+            };
+            let end = parts.iter().position(|&byte| byte == b'/').unwrap_or(parts.len());
+            let part = &parts[..end];
+            rest = parts.get(end + 1..);
+            let (mut next, mut outcome) = (node.plain.get(part), Some(()));
+            self.follow_wild(node, part, |to| {
+                if let Some(other) = next.replace(to) {
+                    outcome = outcome.and_then(|()| self.descend(other, rest, hits));
+                }
+            });
+            let (Some(()), Some(next)) = (outcome, next) else { return outcome };
+            at = next;
+        }
+    }
+
+    #[inline]
+    fn follow_wild(&self, node: &Node, part: &[u8], mut arrive: impl FnMut(NodeId)) {
+        if let Some(edges) = &node.wild {
+            edges.candidates(part, |edge| {
+                if self.patterns[edge.pattern].program.part_matches(&edge.wild, part) {
+                    arrive(edge.to);
+                }
+            });
         }
     }
 
@@ -247,16 +313,10 @@ impl Table {
                 lasting.insert(below);
             }
         };
-        if let Some(&id) = node.plain.get(part) {
+        if let Some(id) = node.plain.get(part) {
             arrive(id, false);
         }
-        if let Some(edges) = &node.wild {
-            edges.candidates(part, |edge| {
-                if self.patterns[edge.pattern].program.part_matches(&edge.wild, part) {
-                    arrive(edge.to, false);
-                }
-            });
-        }
+        self.follow_wild(node, part, |to| arrive(to, false));
         if let Some(id) = node.some_parts {
             arrive(id, true);
         }
@@ -279,10 +339,10 @@ impl Table {
                     next.extend(current.iter().filter_map(|&id| self.nodes[id].plain.get(name)));
                 }
                 Step::Wild(wild) => {
-                    for (name, &child) in current.iter().flat_map(|&id| &self.nodes[id].plain) {
+                    for (name, child) in current.iter().flat_map(|&id| &self.nodes[id].plain.all) {
                         spend((name.len() + 1) * wild.ops.len())?;
                         if incoming.part_matches(wild, name) {
-                            next.push(child);
+                            next.push(*child);
                         }
                     }
                 }
@@ -292,7 +352,7 @@ impl Table {
                     while let Some(id) = current.pop() {
                         spend(1)?;
                         if below.insert(id) {
-                            current.extend(self.nodes[id].plain.values());
+                            current.extend(self.nodes[id].plain.all.iter().map(|edge| edge.1));
                         }
                     }
                     next.extend(&below.members);
@@ -312,9 +372,15 @@ impl Table {
 }
 
 fn looks_like_pattern(address: &[u8]) -> bool {
+    /// Bit 0 marks a slash, and bit 1 a wildcard.
+    static KINDS: [u8; 256] = {
+        let mut kinds = [0; 256];
+        kinds[b'/' as usize] = 1;
+        (kinds[b'*' as usize], kinds[b'?' as usize]) = (2, 2);
+        (kinds[b'[' as usize], kinds[b'{' as usize]) = (2, 2);
+        kinds
+    };
     let mut previous = 0;
-    address.iter().any(|&byte| {
-        let doubled_slash = mem::replace(&mut previous, byte) == b'/' && byte == b'/';
-        doubled_slash || matches!(byte, b'*' | b'?' | b'[' | b'{')
-    })
+    let kinds = address.iter().map(|&byte| KINDS[usize::from(byte)]);
+    kinds.fold(0, |seen, kind| seen | kind & (2 | mem::replace(&mut previous, kind))) != 0
 }

@@ -115,6 +115,11 @@ proptest! {
             let matched = pattern.captures(address.as_bytes(), &mut captures);
             prop_assert_eq!(matched.then(|| texts(&address, &captures)), reference(&text, &address, true), "{}", address);
             prop_assert_eq!(captures.len(), if matched { pattern.capture_count() } else { 0 });
+            if matched {
+                let mut quick = Captures::new();
+                pattern.captures_of_match(address.as_bytes(), &mut quick);
+                prop_assert_eq!(quick, captures.clone());
+            }
             prop_assert_eq!(pattern.matches(address.as_bytes()), matched);
         }
     }

@@ -1,7 +1,6 @@
 //! The one rhai engine that all scripts share.
 
 use std::any::TypeId;
-use std::fmt::Write;
 use std::sync::{Arc, LazyLock};
 
 use rhai::packages::{
@@ -35,6 +34,8 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     engine
         .register_global_module(standard.into())
         .set_module_resolver(Imports)
+        // Interning hashes every string that a script builds, under a lock that all threads share.
+        .set_max_strings_interned(0)
         .set_max_call_levels(64)
         .set_max_variables(1024)
         .on_progress(|_| limits::step())
@@ -133,12 +134,11 @@ fn register_text(engine: &mut Engine) {
     for number in [TypeId::of::<i64>(), TypeId::of::<f64>()] {
         // Only a raw function sees a value's tag.
         engine.register_raw_fn("to_string", [number], |_, args| {
-            let mut text = ImmutableString::new();
-            let _ = match value::spell(args[0]) {
-                Some(spelling) => text.make_mut().write_str(&spelling),
-                None => write!(text.make_mut(), "{}", args[0]),
-            };
-            Ok(text)
+            Ok(match (value::spell(args[0]), args[0].as_int()) {
+                (Some(spelling), _) => ImmutableString::from(spelling),
+                (None, Ok(integer)) => itoa::Buffer::new().format(integer).into(),
+                (None, Err(_)) => args[0].to_string().into(),
+            })
         });
     }
     fn log(context: NativeCallContext<'_>, value: Dynamic) -> Outcome<()> {

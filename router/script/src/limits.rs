@@ -91,11 +91,15 @@ pub fn operations() -> u64 {
 }
 
 /// Counts one operation. A value ends the call.
+#[inline]
 pub fn step() -> Option<Dynamic> {
     WATCH.with(|watch| {
         let count = watch.operations.get() + 1;
         watch.operations.set(count);
-        if count >= 32 && count.is_multiple_of(8) && watch.overrun.get().is_none() {
+        if count < 32 {
+            return None;
+        }
+        if count.is_multiple_of(8) && watch.overrun.get().is_none() {
             watch.overrun.set(watch.exceeded());
         }
         watch.overrun.get().map(|_| Dynamic::UNIT)
@@ -103,6 +107,7 @@ pub fn step() -> Option<Dynamic> {
 }
 
 impl Watch {
+    #[cold]
     fn exceeded(&self) -> Option<&'static str> {
         const TOO_LONG: &str = "it ran too long and was stopped; look for a loop that never ends";
         let allowance = self.allowance.get();

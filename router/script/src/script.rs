@@ -88,7 +88,9 @@ impl<'a> Turn<'a> {
             (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
             (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
             call.bytes_sent = 0;
-            call.symbols.clear();
+            if !call.symbols.is_empty() {
+                call.symbols.clear();
+            }
         });
         let outcome = self.file.call(self.function, args).and_then(|value| accept(value, args[0]));
         call::with(|call| (call.code, call.values) = (None, None));
@@ -118,15 +120,18 @@ fn starting_state(returned: Dynamic, this: &mut Dynamic) -> Outcome<Map> {
 }
 
 /// Queues the messages in what a handler returned, and notes anything else in `stray`.
-fn send_returned(value: &Dynamic, depth: usize, stray: &mut Option<&'static str>) -> Outcome<()> {
-    if let Some(message) = value.read_lock::<Msg>() {
-        let outgoing =
-            Outgoing { endpoint: None, message: message.clone(), at: None, reliable: false };
-        call::with(|call| call.send(outgoing))?;
-    } else if let Some(items) = value.as_array_ref().ok().filter(|_| depth < limits::NESTING) {
-        items.iter().try_for_each(|item| send_returned(item, depth + 1, stray))?;
-    } else if !value.is_unit() {
-        *stray = Some(kind(value));
+fn send_returned(value: Dynamic, depth: usize, stray: &mut Option<&'static str>) -> Outcome<()> {
+    match value.try_cast_result::<Msg>() {
+        Ok(message) => {
+            let outgoing = Outgoing { endpoint: None, message, at: None, reliable: false };
+            call::with(|call| call.send(outgoing))?;
+        }
+        Err(items) if items.is_array() && depth < limits::NESTING => {
+            let items = items.into_array().unwrap_or_default();
+            items.into_iter().try_for_each(|item| send_returned(item, depth + 1, stray))?;
+        }
+        Err(other) if !other.is_unit() => *stray = Some(kind(&other)),
+        Err(_) => {}
     }
     Ok(())
 }
@@ -322,7 +327,7 @@ impl Script {
     ) -> bool {
         let mut stray = None;
         let outcome = on_large_stack(|| {
-            let accept = |value, _: &mut _| send_returned(&value, 0, &mut stray);
+            let accept = |value, _: &mut _| send_returned(value, 0, &mut stray);
             let (this, timers) = (&mut live.this, live.timers.len());
             let outcome = match args {
                 [only] => turn.make(&mut [this, only], timers, accept),

@@ -73,13 +73,16 @@ pub fn symbol(text: ImmutableString) -> Dynamic {
 
 /// An address part: a number if [`spell`] can give its spelling back, else a string.
 pub fn capture(bytes: &[u8]) -> Dynamic {
+    if let [b'1'..=b'9', ..] | [b'0'] = bytes
+        && bytes.len() < 19
+        && bytes.iter().all(u8::is_ascii_digit)
+    {
+        return bytes.iter().fold(0, |sum, digit| 10 * sum + i64::from(digit - b'0')).into();
+    }
     let number = || {
         let text = str::from_utf8(bytes).ok().filter(|text| text.len() <= MOST_DIGITS as usize)?;
         let number = match text.split_once('.') {
             Some((_, decimals)) => tagged(text.parse::<f64>().ok()?, decimals.len() as u8),
-            None if matches!(bytes, [b'1'..=b'9', ..] | [b'0']) => {
-                return text.parse::<i64>().ok().map(Dynamic::from);
-            }
             None => tagged(text.parse::<i64>().ok()?, text.len() as u8),
         };
         (spell(&number)? == text).then_some(number)
@@ -142,7 +145,7 @@ pub fn decode(args: &mut Args<'_>, depth: usize) -> Outcome<Array> {
     if depth > NESTING {
         return Err(format!("the message's arrays are nested more than {NESTING} deep").into());
     }
-    let mut values = Array::new();
+    let mut values = Array::with_capacity(4);
     while let Some(arg) = args.next() {
         values.push(match arg {
             Arg::Int(value) => i64::from(value).into(),

@@ -83,7 +83,7 @@ pub fn run(path: &Path) -> Outcome {
         };
         let mut rig = loader.load(None)?;
         let router = start(&rig, &loader.registry)?;
-        router.set_spin(loader.settings.spin);
+        router.configure(&loader.settings);
         log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
 
         let (mut is_broken, mut was_interrupted) = (false, false);
@@ -119,7 +119,7 @@ pub fn run(path: &Path) -> Outcome {
             match loaded {
                 Ok(new) => {
                     let failures = router.switch(&new, &loader.registry);
-                    router.set_spin(loader.settings.spin);
+                    router.configure(&loader.settings);
                     log::line(
                         Level::Info,
                         "router",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crosspatch_core::{Arrival, DropReason, Level};
+use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::abi::{self, Context, Text, from_text};
 use crosspatch_plugin::{Handover, Packet, Peer};
 use crosspatch_wire::format::Decoder;
@@ -24,15 +24,10 @@ impl Port {
                 format_args!("they came by a link that is not up"),
             );
         };
-        let arrivals = packets.iter().map(|packet| Arrival {
-            bytes: packet.bytes(),
-            reliable: packet.is_reliable(),
-            sender: packet.peer.socket_addr(),
-        });
         self.shared.route(|core, worker, now| {
             self.last_heard.store(now.mono, Ordering::Relaxed);
             let mut decoder = decoder.lock();
-            let received = core.receive(worker, self.id, link, &mut decoder, arrivals, now);
+            let received = core.receive(worker, self.id, link, &mut decoder, packets, now);
             let mut output = self.output.lock();
             if let Some(state) = output.link(link) {
                 state.framing = decoder.framing();

@@ -4,6 +4,7 @@ mod callbacks;
 mod clock;
 mod output;
 mod port;
+mod priority;
 mod timer;
 
 use std::cell::Cell;
@@ -13,7 +14,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use crosspatch_core::{Core, DropReason, Level, Now, Observer, Report, Rig, Worker};
+use crosspatch_core::{Core, DropReason, Level, Now, Observer, Report, Rig, Settings, Worker};
 
 use crate::log;
 use crate::plugins::Registry;
@@ -77,7 +78,7 @@ impl Observer for Listener {
 }
 
 /// A running router. There is one in a process, and its timer thread ends with the process.
-pub struct Router(Arc<Shared>);
+pub struct Router(Arc<Shared>, Arc<Alarm>);
 
 impl Router {
     pub fn new() -> Self {
@@ -89,13 +90,18 @@ impl Router {
             spin: false.into(),
             has_connected: false.into(),
         });
-        let router = Self(shared.clone());
-        std::thread::spawn(move || timer::run(&shared, &alarm));
+        let router = Self(shared.clone(), alarm.clone());
+        let thread = std::thread::Builder::new().name("scheduler".into());
+        thread.spawn(move || timer::run(&shared, &alarm)).expect("the system can start a thread");
         router
     }
 
-    pub fn set_spin(&self, spin: bool) {
-        self.0.spin.store(spin, Ordering::Relaxed);
+    pub fn configure(&self, settings: &Settings) {
+        self.0.spin.store(settings.spin, Ordering::Relaxed);
+        if priority::want(!settings.normal_priority) {
+            self.0.ports.load().iter().flatten().for_each(|port| port.wake());
+            self.1.ring();
+        }
     }
 
     /// Switches to a rig. Gives a report for each endpoint that does not open; those keep trying.

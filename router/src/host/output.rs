@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
 use crosspatch_core::{DropReason, Outgoing};
 use crosspatch_plugin::{Packet, Peer};
 use crosspatch_wire::format::{Codec, Encoder, Format, Framing};
@@ -219,13 +220,14 @@ impl Output {
             if !link.unwritten.is_empty() || link.paused_until.is_some() {
                 return taken;
             }
-            let (mut batch, mut len) = ([Packet::default(); BATCH], 0);
+            let mut batch = ArrayVec::<_, BATCH>::new();
             for packet in packets.by_ref().take(if gap.is_some() { 1 } else { BATCH }) {
-                batch[len] =
-                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable);
-                len += 1;
+                batch.push(
+                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable),
+                );
             }
-            let accepted = match &batch[..len] {
+            let len = batch.len();
+            let accepted = match &batch[..] {
                 [] => return taken,
                 batch if self.codec.stream => {
                     batch.iter().for_each(|packet| {

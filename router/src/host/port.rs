@@ -11,6 +11,7 @@ use crosspatch_wire::format::{Codec, Decoder};
 use parking_lot::{Condvar, Mutex};
 
 use super::output::Output;
+use super::priority::{Priority, Role};
 use super::{Shared, callbacks, clock};
 use crate::log;
 use crate::plugins::{Instance, Plugin};
@@ -19,6 +20,9 @@ const RETRY: Duration = Duration::from_millis(250);
 const LONGEST_POLL: u64 = 1_000_000_000;
 /// With `spin`, an endpoint's thread spins for this long after each packet.
 const SPIN_TIME: u64 = 10_000_000_000;
+/// A spinning thread lets others on its core run this often. Each turn costs a system call, in
+/// which an arrival would have to wait.
+const SPIN_TURN: u64 = 20_000;
 /// How long queues may take to empty before an endpoint closes.
 const DRAIN_TIME: Duration = Duration::from_secs(1);
 
@@ -262,11 +266,21 @@ impl Port {
         let is_current = |control: &Control| {
             control.failure.is_none() && control.wanted.as_ref() == Some(wiring)
         };
+        let (mut priority, mut next_turn) = (Priority::new(Role::Endpoint), 0);
         while !self.needs_attention.swap(false, Ordering::Acquire)
             || is_current(&self.control.lock())
         {
-            self.poll(instance, LONGEST_POLL);
+            let now = clock::mono();
+            let spins = self.shared.spin.load(Ordering::Relaxed)
+                && now < self.last_heard.load(Ordering::Relaxed) + SPIN_TIME;
+            priority.review(now, spins);
+            if spins && now >= next_turn {
+                std::thread::yield_now();
+                next_turn = clock::mono() + SPIN_TURN;
+            }
+            self.poll(instance, if spins { 0 } else { LONGEST_POLL });
         }
+        drop(priority);
         let control = self.control.lock();
         let (failure, has_successor) =
             (control.failure.clone(), control.failure.is_none() && control.wanted.is_some());
@@ -292,21 +306,13 @@ impl Port {
     }
 
     fn poll(&self, instance: Instance, longest: u64) {
-        let (now, resume) = (clock::mono(), self.output.lock().next_resume());
-        let spins = self.shared.spin.load(Ordering::Relaxed)
-            && now < self.last_heard.load(Ordering::Relaxed) + SPIN_TIME;
-        let timeout = if spins {
-            0
-        } else {
-            resume.map_or(longest, |resume| resume.saturating_sub(now).min(longest))
-        };
+        let resume = self.output.lock().next_resume();
+        let timeout =
+            resume.map_or(longest, |resume| resume.saturating_sub(clock::mono()).min(longest));
         // SAFETY: this is the endpoint's thread, and the instance is open.
         unsafe { instance.poll(timeout.div_ceil(1_000_000) as u32) };
         if resume.is_some() {
             self.output.lock().drain();
-        }
-        if spins {
-            std::thread::yield_now();
         }
     }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::priority::{Priority, Role};
 use super::{Shared, clock};
 
 const SPIN_TIME: u64 = 300_000;
@@ -49,7 +50,9 @@ pub fn run(shared: &Shared, alarm: &Alarm) {
     unsafe {
         libc::prctl(libc::PR_SET_TIMERSLACK, 1);
     }
+    let mut priority = Priority::new(Role::Scheduler);
     loop {
+        priority.review(clock::mono(), false);
         if alarm.wait_until(shared.core.next_deadline()) {
             shared.route(|core, worker, now| core.handle_timeout(worker, now));
         }

@@ -84,13 +84,14 @@ fn read(client: &Client, decoder: &MidiEvent, mail: &mut Mail) {
     }
 }
 
-/// The kernel empties a queue that overflows, so this thread should run before the sender does.
+/// The kernel empties a queue that overflows, so this thread should run before the sender does,
+/// and before the routing threads.
 /// Most users may not ask for that, and then it stays as it is.
 fn ask_for_priority() {
     // SAFETY: zero is valid for each field of this plain struct, which outlives the call.
     unsafe {
-        let mut lowest: libc::sched_param = std::mem::zeroed();
-        lowest.sched_priority = 1;
-        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &lowest);
+        let mut low: libc::sched_param = std::mem::zeroed();
+        low.sched_priority = 4;
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &low);
     }
 }

@@ -4,11 +4,13 @@
 //! thread may use them. Each queue holds 2 MiB, and a full one refuses. `crosspatch_shm.h` states
 //! the layout.
 
+mod bell;
 mod segment;
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
 
 use segment::{RING_BYTES, Segment};
 
@@ -24,6 +26,7 @@ pub fn attach(name: &str) -> io::Result<(Writer, Reader)> {
     segment.head(own).store(head, Release);
     segment.tail(other).store(tail, Release);
     segment.visits(own).fetch_add(1, Release);
+    bell::ring(segment.bell(other));
     Ok((Writer { segment: segment.clone(), head }, Reader { segment, tail }))
 }
 
@@ -57,6 +60,12 @@ impl Writer {
         self.head = self.head.wrapping_add(record_len(packet.len()));
         segment.head(side).store(self.head, Release);
         true
+    }
+
+    /// Wakes the other side if it sleeps, so that it reads now rather than at its next look. This
+    /// one may call the system.
+    pub fn wake(&self) {
+        bell::ring_if_asleep(self.segment.bell(1 - self.segment.side));
     }
 }
 
@@ -107,6 +116,20 @@ impl Reader {
         };
         segment.tail(side).store(self.tail, Release);
         result
+    }
+
+    /// Sleeps until the other side calls [`Writer::wake`] or attaches, or for `timeout`. It may
+    /// return early.
+    pub fn wait(&self, timeout: Duration) {
+        let (segment, side) = (&*self.segment, self.segment.side);
+        let is_empty = || segment.head(1 - side).load(Acquire) == self.tail;
+        bell::sleep(segment.bell(side), timeout, is_empty);
+    }
+
+    /// Gives a function with which another thread ends this or the next [`Self::wait`].
+    pub fn waker(&self) -> impl Fn() + Send + Sync + use<> {
+        let segment = self.segment.clone();
+        move || bell::ring(segment.bell(segment.side))
     }
 
     /// A number that changes each time the other side attaches.

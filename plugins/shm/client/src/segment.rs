@@ -67,6 +67,10 @@ impl Segment {
         self.at(4 + 4 * side)
     }
 
+    pub fn bell(&self, side: usize) -> &AtomicU32 {
+        self.at(12 + 4 * side)
+    }
+
     pub fn head(&self, side: usize) -> &AtomicU32 {
         self.at(128 + 256 * side)
     }

@@ -11,7 +11,8 @@ use crosspatch_wire::notation::parse_message;
 use super::beside;
 use super::reader::{Table, Value};
 use crate::report::suggest;
-use crate::rig::{Endpoint, EndpointId, Keepalive, Timing};
+use crate::rig::{Endpoint, EndpointId, Keepalive};
+use crate::timing::{Tags, Timing};
 
 const FORMATS: [(&str, Format); 5] = [
     ("osc", Format::Osc),
@@ -20,6 +21,7 @@ const FORMATS: [(&str, Format); 5] = [
     ("raw", Format::Raw),
     ("synthcontrol", Format::SynthControl),
 ];
+const USUAL_HORIZON: Duration = Duration::from_secs(600);
 const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
 
 /// Gives a transport's findings about some options: the key at fault, and why.
@@ -77,26 +79,13 @@ pub(super) fn read<'a>(
     let options = read_options(&table, transport, &span);
     let codec = read_codec(&table, transport);
     let unbundle = table.flag("unbundle").unwrap_or(false) || !codec.carries_bundles();
-    let carries_tags = codec.carries_time_tags() && !unbundle;
-    let timing = table.get("timing").and_then(|value| {
-        match value.choice(
-            "timing",
-            &[("forward", Timing::Forward), ("hold", Timing::Hold), ("ignore", Timing::Ignore)],
-        )? {
-            Timing::Forward if !carries_tags => value.refuse_with(
-                "this endpoint's output carries no time tags to forward",
-                "use \"hold\" or \"ignore\"",
-            ),
-            timing => Some(timing),
-        }
-    });
     let endpoint = Endpoint {
         id,
         name: name.into(),
         transport: transport.name.clone(),
         options,
         unbundle,
-        timing: timing.unwrap_or(if carries_tags { Timing::Forward } else { Timing::Hold }),
+        timing: read_timing(&table, codec.carries_time_tags() && !unbundle),
         force: table.get("numbers").and_then(|value| {
             value.choice("kind of number", &[("float", b'f'), ("integer", b'i')])
         }),
@@ -188,6 +177,32 @@ fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
             .unwrap_or_default(),
         untagged: table.flag("untagged").unwrap_or(false),
         signatures: table.get("signatures").and_then(read_signatures).unwrap_or_default(),
+    }
+}
+
+fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
+    let choices = [("forward", Tags::Forward), ("hold", Tags::Hold), ("ignore", Tags::Ignore)];
+    let tags = table.get("timing").and_then(|value| match value.choice("timing", &choices)? {
+        Tags::Forward if !carries_tags => value.refuse_with(
+            "this endpoint's output carries no time tags to forward",
+            "use \"hold\" or \"ignore\"",
+        ),
+        tags => Some(tags),
+    });
+    let tags = tags.unwrap_or(if carries_tags { Tags::Forward } else { Tags::Hold });
+    let stamp_ahead = table.get("stamp_ahead").and_then(|value| match tags {
+        Tags::Forward => value.duration(),
+        _ => value.refuse_with(
+            "only an output that forwards time tags can stamp its messages",
+            "to make it sound later, use `latency_offset`",
+        ),
+    });
+    let horizon = table.get("horizon").and_then(Value::duration).unwrap_or(USUAL_HORIZON);
+    Timing {
+        tags,
+        offset: table.get("latency_offset").and_then(Value::signed_nanos).unwrap_or(0),
+        stamp_ahead: stamp_ahead.map(|ahead| ahead.as_nanos() as u64),
+        horizon: horizon.as_nanos() as u64,
     }
 }
 

@@ -34,6 +34,8 @@ pub struct Settings {
     pub plugins: Option<PathBuf>,
     /// Whether to spend a core on lower latency.
     pub spin: bool,
+    /// Whether to do without real-time priority.
+    pub normal_priority: bool,
     /// Whether to look for saved files by polling.
     pub poll: bool,
     /// Whether to leave feedback loops alone.
@@ -153,6 +155,7 @@ fn read_settings(top: &Table<'_>) -> Option<Settings> {
     let settings = Settings {
         plugins: table.get("plugins").and_then(Value::text).map(|folder| beside(file, folder)),
         spin: table.flag("spin").unwrap_or(false),
+        normal_priority: table.flag("realtime") == Some(false),
         allow_loops: table.flag("allow_loops").unwrap_or(false),
         poll: table.flag("poll").unwrap_or(false),
     };

@@ -104,16 +104,24 @@ impl<'a> Value<'a> {
 
     /// Milliseconds, or text with a unit.
     pub fn duration(self) -> Option<Duration> {
+        match u64::try_from(self.signed_nanos()?) {
+            Ok(nanos) => Some(Duration::from_nanos(nanos)),
+            Err(_) => self.refuse("this time cannot be negative"),
+        }
+    }
+
+    /// As [`Self::duration`], with a sign.
+    pub fn signed_nanos(self) -> Option<i64> {
         let seconds = match self.toml.get_ref().as_str() {
             None => Some(self.number()? / 1e3),
-            Some(text) => {
-                [("ms", 1e-3), ("s", 1.0), ("min", 60.0)].iter().find_map(|(unit, size)| {
+            Some(text) => [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0)].iter().find_map(
+                |(unit, size)| {
                     Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
-                })
-            }
+                },
+            ),
         };
-        let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        duration.filter(|duration| *duration <= LONGEST_DURATION).or_else(|| {
+        let seconds = seconds.filter(|seconds| seconds.abs() <= LONGEST_DURATION.as_secs_f64());
+        seconds.map(|seconds| (seconds * 1e9).round() as i64).or_else(|| {
             self.refuse("expected a time of up to a day, such as \"40ms\", \"1.5s\" or \"2min\"")
         })
     }

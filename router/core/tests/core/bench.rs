@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use crosspatch_core::*;
+use crosspatch_plugin::Packet;
 use crosspatch_wire::format::Decoder;
 use crosspatch_wire::notation::parse_message;
 use crosspatch_wire::osc::{self, BundleWriter, Event, Message, TimeTag};
@@ -127,8 +128,7 @@ impl Bench {
             .decoders
             .entry(id)
             .or_insert_with(|| Decoder::new(&self.rig.endpoint(id).unwrap().codec, false));
-        let arrival = Arrival { bytes, reliable: false, sender: None };
-        self.core.receive(&mut self.worker, id, 0, decoder, [arrival].into_iter(), self.now);
+        self.core.receive(&mut self.worker, id, 0, decoder, &[Packet::new(bytes)], self.now);
         self.flush();
     }
 

@@ -26,7 +26,7 @@ pub struct Message<'a> {
 
 impl<'a> Message<'a> {
     /// Checks a whole message.
-    #[inline]
+    #[inline(always)]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Damage> {
         let mut message = Self::parse_untagged(bytes)?;
         if message.payload.first() == Some(&b',') {
@@ -41,7 +41,7 @@ impl<'a> Message<'a> {
     }
 
     /// Checks only the address, for a message that is known to have no type tags.
-    #[inline]
+    #[inline(always)]
     pub fn parse_untagged(bytes: &'a [u8]) -> Result<Self, Damage> {
         let (address, payload) = match bytes {
             [] => return Err(Damage::Empty),

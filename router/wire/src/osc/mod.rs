@@ -53,12 +53,20 @@ type TextAndRest<'a> = (&'a [u8], &'a [u8]);
 /// Splits off a zero-padded string. `None` if it has no end.
 #[inline]
 fn split_string(bytes: &[u8]) -> Option<Result<TextAndRest<'_>, Damage>> {
-    let len = bytes.iter().position(|&byte| byte == 0)?;
-    Some(match bytes.split_at_checked((len + 4) & !3) {
-        None => Err(Damage::Unaligned),
-        Some((padded, _)) if padded[len..].iter().any(|&byte| byte != 0) => Err(Damage::BadPadding),
-        Some((padded, rest)) => Ok((&padded[..len], rest)),
-    })
+    let (words, tail) = bytes.as_chunks();
+    for (index, &word) in words.iter().enumerate() {
+        // The lowest bit that this leaves is in the word's first zero byte.
+        let word = u32::from_le_bytes(word);
+        let zeros = word.wrapping_sub(0x0101_0101) & !word & 0x8080_8080;
+        if zeros != 0 {
+            let letters = zeros.trailing_zeros() as usize / 8;
+            return Some(match word >> (8 * letters) {
+                0 => Ok((&bytes[..4 * index + letters], &bytes[4 * index + 4..])),
+                _ => Err(Damage::BadPadding),
+            });
+        }
+    }
+    tail.contains(&0).then_some(Err(Damage::Unaligned))
 }
 
 /// Appends a zero-padded string. OSC cannot carry a zero inside one, so the text ends there.

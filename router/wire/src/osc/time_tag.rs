@@ -22,6 +22,11 @@ impl TimeTag {
         Self((((i128::from(nanos) + SECONDS_1900_TO_1970 * NANOS) << 32) / NANOS) as u64)
     }
 
+    /// The tag of a time that many nanoseconds later.
+    pub fn shifted(self, nanos: i64) -> Self {
+        Self(self.0.wrapping_add(((i128::from(nanos) << 32) / NANOS) as u64))
+    }
+
     /// Nanoseconds since 1970, rounded up, in the era that is nearest to `near`.
     pub fn to_unix_nanos(self, near: i64) -> i64 {
         let near = ((i128::from(near) + SECONDS_1900_TO_1970 * NANOS) << 32) / NANOS;
