@@ -14,7 +14,8 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use crosspatch_plugin::Packet;
 
-pub const BATCH: usize = 64;
+/// A larger batch keeps its first datagram waiting, and was no faster.
+pub const BATCH: usize = 32;
 const LARGEST_DATAGRAM: usize = 1 << 16;
 /// Buffers a power of two apart would all share one set of the processor's cache.
 const STRIDE: usize = LARGEST_DATAGRAM + 192;

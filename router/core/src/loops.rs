@@ -5,13 +5,14 @@
 //! If more like it arrive meanwhile they have a source of their own, and all go on, in order. Only
 //! a message that falls silent whenever it is held, and returns whenever it is let go, is dropped.
 
+use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 
 use crate::dispatch::{Cause, Pass};
-use crate::rig::{Endpoint, EndpointId, hash_of};
+use crate::rig::{Endpoint, EndpointId};
 use crate::routing::Buffers;
 use crate::scheduler::Task;
 use crate::{DropReason, Level};
@@ -48,7 +49,9 @@ impl Default for Tracks {
 
 #[inline]
 fn slot_and_mark(bytes: &[u8]) -> (usize, u32) {
-    let hash = hash_of(bytes);
+    let mut hasher = foldhash::fast::FixedState::default().build_hasher();
+    hasher.write(bytes);
+    let hash = hasher.finish();
     (hash as usize % SLOTS, (hash >> 32) as u32)
 }
 

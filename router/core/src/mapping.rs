@@ -356,6 +356,12 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
+    /// Whether it leaves the arguments as they are.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.scales.is_empty() && self.args.is_none() && self.types.is_empty()
+    }
+
     /// Appends the mapped message to `out`. With nothing to change, that is its own bytes.
     pub fn apply(
         &self,
@@ -366,7 +372,7 @@ impl Mapping {
     ) -> Result<(), Misfit> {
         let Scratch { builder, scaled, text } = scratch;
         let mut inputs = Inputs { ..*inputs };
-        let changes_args = !self.scales.is_empty() || self.args.is_some() || !self.types.is_empty();
+        let changes_args = !self.is_empty();
         if let (Body::Unknown(tag), true) = (inputs.message.body(), changes_args) {
             return Err(Misfit::UnknownType(tag));
         }

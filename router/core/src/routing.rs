@@ -242,6 +242,13 @@ impl Pass<'_> {
             cause.at = Some(self.time_of(&cause).max(self.now.mono) + route.delay);
         }
         for (index, target) in route.targets.iter().enumerate() {
+            if let (Some(script), None) = (&route.script, &target.address)
+                && route.mapping.is_empty()
+                && std::ptr::eq(inputs.address, inputs.message.address())
+            {
+                self.run_script(script, source, &inputs, inputs.message, &target.endpoints, cause);
+                continue;
+            }
             mapped.clear();
             route.mapping.apply(target.address.as_ref(), &inputs, scratch, mapped)?;
             // An address made from what arrived can be anything.
@@ -252,7 +259,8 @@ impl Pass<'_> {
                 return Err(Stop::Filtered);
             }
             if let Some(script) = &route.script {
-                self.run_script(script, source, &inputs, mapped, &target.endpoints, cause);
+                let message = Message::parse(mapped).map_err(|_| Misfit::BadAddress)?;
+                self.run_script(script, source, &inputs, message, &target.endpoints, cause);
             } else if route.pace.is_none() || self.pace(route, index, mapped, &cause)? {
                 let unchanged = !original.is_empty() && mapped == message.bytes();
                 for &to in &target.endpoints {

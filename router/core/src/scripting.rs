@@ -65,13 +65,12 @@ impl Pass<'_> {
         script: &Script,
         source: &Endpoint,
         inputs: &Inputs<'_, '_>,
-        mapped: &[u8],
+        message: Message<'_>,
         targets: &[EndpointId],
         cause: Cause,
     ) {
-        let Ok(message) = Message::parse(mapped) else { return };
-        let captures: SmallVec<[_; 8]> =
-            (0..inputs.captures.len()).map(|index| inputs.capture(index)).collect();
+        let mut captures = SmallVec::<[_; 8]>::new();
+        (0..inputs.captures.len()).for_each(|index| captures.push(inputs.capture(index)));
         let (now, time) = (self.now, self.time_of(&cause).max(self.now.mono));
         let incoming = Incoming { message, captures: &captures, from: &source.name, time };
         let mut call = Call { pass: self, subject: &source.name, targets, cause, suspended: false };

@@ -30,6 +30,12 @@ pub struct Requests {
     pub tempo: Option<Tempo>,
 }
 
+impl Requests {
+    pub fn are_only_sends(&self) -> bool {
+        self.timers.is_empty() && self.log.is_empty() && self.tempo.is_none()
+    }
+}
+
 #[derive(Default)]
 pub struct Call {
     /// `None` while a file's top level runs.

@@ -167,7 +167,7 @@ fn subtract_weight(value: &Dynamic, depth: usize, left: &mut usize) -> Option<()
     } else if let Some(blob) = value.read_lock::<Blob>() {
         bytes += blob.len();
     } else if let Some(message) = value.read_lock::<Msg>() {
-        bytes += message.bytes().len();
+        bytes += size_of::<Msg>() + message.bytes().len();
     }
     *left = left.checked_sub(bytes)?;
     Some(())

@@ -9,12 +9,45 @@ use rhai::{Array, Dynamic, Engine, ImmutableString};
 use crate::value::{capture, decode, encode, encode_address, text_of};
 use crate::{Incoming, Outcome, call};
 
+const SHORT: usize = 64;
+
 #[derive(Clone)]
 pub struct Msg {
     /// The message, then its source and each capture, all ended by zeros.
-    data: Arc<[u8]>,
+    data: Data,
     len: usize,
     time: u64,
+}
+
+/// Most messages are short enough to need no allocation of their own. Copies of a long one share it.
+#[derive(Clone)]
+enum Data {
+    Short(usize, [u8; SHORT]),
+    Long(Arc<[u8]>),
+}
+
+impl From<&[u8]> for Data {
+    #[inline(always)]
+    fn from(bytes: &[u8]) -> Self {
+        let mut short = [0; SHORT];
+        match short.get_mut(..bytes.len()) {
+            Some(place) => place.copy_from_slice(bytes),
+            None => return Self::Long(bytes.into()),
+        }
+        Self::Short(bytes.len(), short)
+    }
+}
+
+impl std::ops::Deref for Data {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Short(len, bytes) => &bytes[..*len],
+            Self::Long(bytes) => bytes,
+        }
+    }
 }
 
 thread_local! {
@@ -119,7 +152,9 @@ pub fn register(engine: &mut Engine) {
         .register_get("args", |msg: &mut Msg| msg.args())
         .register_get("from", |msg: &mut Msg| text_of(msg.origin().next().unwrap_or_default()))
         .register_get("captures", |msg: &mut Msg| {
-            msg.origin().skip(1).map(capture).collect::<Array>()
+            let mut captures = Array::with_capacity(2);
+            msg.origin().skip(1).for_each(|part| captures.push(capture(part)));
+            captures
         })
         .register_get("time", |msg: &mut Msg| msg.time as f64 / 1e6)
         .register_set("address", |msg: &mut Msg, address: ImmutableString| {

@@ -136,6 +136,16 @@ fn send_returned(value: Dynamic, depth: usize, stray: &mut Option<&'static str>)
     Ok(())
 }
 
+fn send_requested(effects: &mut dyn Effects) {
+    call::with(|call| {
+        for Outgoing { endpoint, message, at, reliable } in &call.requests.sends {
+            let (endpoint, message) = (endpoint.as_deref(), message.bytes());
+            effects.send(Sent { endpoint, message, at: *at, reliable: *reliable });
+        }
+        call.requests.sends.clear();
+    });
+}
+
 impl Script {
     /// Reads and checks a script and its imports. It shares its state and timers with `previous`,
     /// but changes nothing until it is [activated](Self::activate).
@@ -361,7 +371,13 @@ impl Script {
         now: Time,
         effects: &mut dyn Effects,
     ) -> bool {
-        let mut requests = call::with(|call| std::mem::take(&mut call.requests));
+        let only_sent = outcome.is_ok() && call::with(|call| call.requests.are_only_sends());
+        if only_sent && live.strikes == 0 {
+            send_requested(effects);
+            return true;
+        }
+        let sends = call::with(|call| std::mem::take(&mut call.requests.sends));
+        let requests = call::with(|call| std::mem::take(&mut call.requests));
         requests.log.iter().for_each(|line| effects.log(line));
         if let Err(failure) = outcome {
             effects.failed(&failure.to_string());
@@ -381,15 +397,8 @@ impl Script {
         if now.mono.saturating_sub(live.last_strike) > FORGIVEN_AFTER {
             live.strikes = 0;
         }
-        for Outgoing { endpoint, message, at, reliable } in requests.sends.drain(..) {
-            effects.send(Sent {
-                endpoint: endpoint.as_deref(),
-                message: message.bytes(),
-                at,
-                reliable,
-            });
-        }
-        call::with(|call| call.requests.sends = requests.sends);
+        call::with(|call| call.requests.sends = sends);
+        send_requested(effects);
         if let Some(tempo) = requests.tempo {
             *self.code.stage.0.tempo.lock() = tempo;
             live.asked_to_wake = Some(now.mono);

@@ -19,18 +19,24 @@ pub fn mono() -> u64 {
     START + ORIGIN.elapsed().as_nanos() as u64
 }
 
+/// The system clock's lead over [`mono`]. An interruption makes it too small, so a message that is
+/// timed by it is never early.
+fn read_clocks() -> Now {
+    let wall = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
+    let mono = mono();
+    Now { mono, wall_offset: wall - mono as i64 }
+}
+
 pub fn now() -> Now {
-    loop {
-        let wall = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
-        let (mono, known) = (mono(), WALL_OFFSET.load(Relaxed));
-        if (wall - mono as i64).abs_diff(known) < SMALLEST_STEP {
-            return Now { mono, wall_offset: known };
-        }
-        // Only a reading that was not interrupted shows a real step.
-        let after = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
-        if after.abs_diff(wall) < SMALLEST_STEP / 10 {
-            WALL_OFFSET.store(wall - mono as i64, Relaxed);
-            return Now { mono, wall_offset: wall - mono as i64 };
-        }
+    let (mut now, known) = (read_clocks(), WALL_OFFSET.load(Relaxed));
+    if now.wall_offset.abs_diff(known) < SMALLEST_STEP {
+        return Now { wall_offset: known, ..now };
     }
+    // A real step, or an interrupted reading: the best of several tells.
+    now.wall_offset = (0..5).map(|_| read_clocks().wall_offset).max().unwrap_or(known);
+    if now.wall_offset.abs_diff(known) < SMALLEST_STEP {
+        return Now { wall_offset: known, ..now };
+    }
+    WALL_OFFSET.store(now.wall_offset, Relaxed);
+    now
 }

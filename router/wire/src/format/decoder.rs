@@ -121,17 +121,21 @@ fn read_packet(
         }
         packet = scratch;
     }
-    let check = |bytes| match Message::parse(bytes)? {
-        message if codec.slashless || message.address()[0] == b'/' => Ok(message),
-        _ => Err(Damage::Slashless),
-    };
     if osc::is_bundle(packet) {
         osc::walk(packet, &mut |event| {
-            if let Event::Message(bytes) = event { check(bytes).map(drop) } else { Ok(()) }
+            if let Event::Message(bytes) = event { check(codec, bytes).map(drop) } else { Ok(()) }
         })?;
         sink(Decoded::Bundle(packet));
     } else {
-        sink(Decoded::Message { message: check(packet)?, original });
+        sink(Decoded::Message { message: check(codec, packet)?, original });
     }
     Ok(())
+}
+
+#[inline(always)]
+fn check<'a>(codec: &Codec, bytes: &'a [u8]) -> Result<Message<'a>, Damage> {
+    match Message::parse(bytes)? {
+        message if codec.slashless || message.address()[0] == b'/' => Ok(message),
+        _ => Err(Damage::Slashless),
+    }
 }

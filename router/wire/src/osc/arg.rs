@@ -78,7 +78,7 @@ impl<'a> Arg<'a> {
     }
 
     /// Takes an argument of type `tag` off the front of `data`. `None` if the type is unknown.
-    #[inline]
+    #[inline(always)]
     pub fn read(tag: u8, data: &mut &'a [u8]) -> Result<Option<Self>, Damage> {
         let short = Damage::ShortArgument(tag.into());
         Ok(Some(match tag {
@@ -152,7 +152,7 @@ pub struct Args<'a> {
 impl<'a> Iterator for Args<'a> {
     type Item = Arg<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Arg<'a>> {
         match self.tags.split_off_first() {
             Some(&tag) => Arg::read(tag, &mut self.data).ok().flatten(),

@@ -106,7 +106,7 @@ impl<'a> Message<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn check_args(tags: &[u8], mut data: &[u8]) -> Result<Body, Damage> {
     let mut depth = 0usize;
     for &tag in tags {

@@ -17,6 +17,8 @@ pub use time_tag::TimeTag;
 /// Why a packet is not OSC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs)]
+// In whole words, a `Result` with it is copied without stalling the processor.
+#[repr(u64)]
 pub enum Damage {
     #[error("it is empty")]
     Empty,
