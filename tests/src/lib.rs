@@ -22,6 +22,16 @@ pub use vm::in_vm;
 /// How long a test waits for an event before it fails. It is long because the guest is slow.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
+/// Waits for a state that announces itself by no event.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = std::time::Instant::now() + PATIENCE;
+    while !holds() {
+        assert!(std::time::Instant::now() < deadline, "it never happened that {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
 /// The repository's top folder.
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("tests/ is inside the repository")

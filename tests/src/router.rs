@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::ops::{Deref, DerefMut};
 use std::path::PathBuf;
+use std::process::Command;
 
 use tempfile::TempDir;
 
@@ -31,9 +32,16 @@ impl Router {
 
     /// Runs a route file in a folder that the test has prepared.
     pub fn in_folder(folder: TempDir, routes: &str) -> Self {
+        Self::through(&[], folder, routes)
+    }
+
+    /// As [`in_folder`](Self::in_folder), through a command that ends by becoming the router.
+    pub fn through(wrapper: &[&str], folder: TempDir, routes: &str) -> Self {
         let file = folder.path().join("show.toml");
         std::fs::write(&file, routes).unwrap();
-        let mut process = Process::start(crosspatch().arg("run").arg(file));
+        let mut command = Command::new("env");
+        command.args(wrapper).arg(crosspatch().get_program());
+        let mut process = Process::start(command.arg("run").arg(file));
         process.wait_for("ready:");
         Self { process, folder }
     }

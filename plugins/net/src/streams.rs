@@ -136,7 +136,11 @@ impl<W: Way> Streams<W> {
 
     /// See [`crosspatch_plugin::Transport::poll`].
     pub fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
-        let timeout = if self.readable.is_empty() { timeout.min(RETRY) } else { Duration::ZERO };
+        let timeout = match () {
+            () if !self.readable.is_empty() => Duration::ZERO,
+            () if self.listener.is_some() || !self.names.is_empty() => timeout,
+            () => timeout.min(RETRY),
+        };
         match self.poll.poll(&mut self.events, Some(timeout)) {
             Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why.into()),
             _ => {}

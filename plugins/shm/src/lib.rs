@@ -12,9 +12,10 @@ use crosspatch_shm_client::{MAX_PACKET, Reader, Writer, attach};
 
 const LINK: u64 = 0;
 const BATCH: usize = 64;
+/// The time between looks is this part of the silence so far, within these bounds.
+const LOOKS_IN_A_SILENCE: u32 = 500;
 const BUSY_LOOK: Duration = Duration::from_micros(200);
-const IDLE_LOOK: Duration = Duration::from_millis(10);
-const BUSY_TIME: Duration = Duration::from_secs(1);
+const IDLE_LOOK: Duration = Duration::from_millis(20);
 const PRESENCE_CHECK: Duration = Duration::from_millis(100);
 
 crosspatch_plugin::export!("shm", Shm);
@@ -27,7 +28,7 @@ struct Shm {
     is_up: bool,
     visits: u32,
     is_blocked: Arc<AtomicBool>,
-    last_packet: Instant,
+    last_packet: Option<Instant>,
     last_check: Instant,
 }
 
@@ -59,7 +60,7 @@ impl Transport for Shm {
             is_up: false,
             visits,
             is_blocked,
-            last_packet: now,
+            last_packet: None,
             last_check: now,
         };
         shm.set_link(shm.reader.peer_is_present());
@@ -85,7 +86,7 @@ impl Transport for Shm {
         let presence =
             (now - self.last_check >= PRESENCE_CHECK).then(|| self.reader.peer_is_present());
         if self.is_up && self.receive() {
-            (self.last_packet, self.last_check) = (now, now);
+            (self.last_packet, self.last_check) = (Some(now), now);
             return Ok(());
         }
         if let Some(is_present) = presence {
@@ -94,7 +95,8 @@ impl Transport for Shm {
             self.set_link(is_present && self.is_up);
         }
         if !timeout.is_zero() {
-            let look = if now - self.last_packet < BUSY_TIME { BUSY_LOOK } else { IDLE_LOOK };
+            let silence = self.last_packet.map_or(Duration::MAX, |last| now - last);
+            let look = (silence / LOOKS_IN_A_SILENCE).clamp(BUSY_LOOK, IDLE_LOOK);
             self.reader.wait(timeout.min(if self.is_up { look } else { PRESENCE_CHECK }));
         }
         Ok(())

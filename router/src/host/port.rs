@@ -1,6 +1,6 @@
 //! One endpoint at run time: its thread opens, polls, replaces and restarts its transport.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -72,7 +72,7 @@ pub struct Port {
     pub name: String,
     pub shared: Arc<Shared>,
     pub output: Mutex<Output>,
-    pub inputs: Mutex<HashMap<u64, Input>>,
+    pub inputs: Mutex<BTreeMap<u64, Input>>,
     /// Taken after `output`, never before it.
     pub control: Mutex<Control>,
     pub last_heard: AtomicU64,
