@@ -3,10 +3,10 @@ RELEASE := $(TARGET)/release
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
 PEER_PACKAGES := liblo-dev python3 python3-venv
 TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat iproute2 \
-	shellcheck util-linux xz-utils $(if $(shell command -v npm),,nodejs npm)
+	shellcheck util-linux xz-utils chromium man-db $(if $(shell command -v npm),,nodejs npm)
 PYTHON_TOOLS := $(TARGET)/python-tools
 
-.PHONY: build demo test lint bench
+.PHONY: build demo test lint bench tools
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
@@ -18,19 +18,25 @@ demo: build
 test: lint build
 	CROSSPATCH_BUILD=$(RELEASE) cargo test --workspace --locked --no-fail-fast
 
-lint: $(PYTHON_TOOLS)/installed
+tools: $(PYTHON_TOOLS)/installed node_modules/.package-lock.json
+
+lint: tools
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	shellcheck .ci/run tools/install-packages tests/run-in-vm
 	$(PYTHON_TOOLS)/bin/ruff check --no-cache --isolated --select E4,E7,E9,F . bench/compare
 	$(PYTHON_TOOLS)/bin/mypy --cache-dir=/dev/null bench/compare bench/*.py
-	cd tests/peers && { test -d node_modules || npm ci; } && npm run --silent lint
+	npm run --silent lint
 
 bench: build $(PYTHON_TOOLS)/installed
 	@tools/install-packages $(PEER_PACKAGES) puredata-core util-linux
 	$(PYTHON_TOOLS)/bin/python -B bench/compare --binary $(RELEASE)/crosspatch \
 		--picture $(TARGET)/distributions.png $(ONLY)
+
+node_modules/.package-lock.json: package-lock.json
+	@tools/install-packages $(TEST_PACKAGES)
+	npm ci
 
 $(PYTHON_TOOLS)/installed: tools/requirements.txt
 	@tools/install-packages $(PEER_PACKAGES)

@@ -20,6 +20,8 @@ class Scene:
     options: list[str] = field(default_factory=list)
     own_options: dict[str, list[str]] = field(default_factory=dict)
     has_noise: bool = False
+    # The relays beside which a watcher asks for all that the monitor page does.
+    watched: tuple[str, ...] = ()
 
 
 def route(source: str, target: str, more: str = DOUBLE) -> str:
@@ -104,6 +106,11 @@ SCENES = [
         "crosspatch": UDP,
         "crosspatch 1,000": DESK + MIXER + faders(range(1000)),
     }, options=["addresses=1000"]),
+    Scene("watched", "flood", {
+        "monitor off": "router.monitor = false\n" + UDP,
+        "nobody watches": UDP,
+        "the page watches": "router.monitor = <monitor>\n" + UDP,
+    }, watched=("the page watches",)),
     Scene("fan-out", "flood", FAN_RELAYS, outputs=16),
     Scene("tcp", "flood", TCP_RELAYS, "tcp"),
     Scene("serial", "flood", SERIAL_RELAYS, "slip"),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from scenes import SCRIPT, Relay, Scene
+from watcher import watching
 
 HERE = Path(__file__).resolve().parent
 LOOPBACK = "127.0.0.1"
@@ -110,7 +111,10 @@ class Stage(ExitStack):
         if scene.has_noise:
             self.udp_input("noise", "noise")
             self.output("sink")
+        self.places["monitor"] = monitor = free_port(socket.SOCK_STREAM)
         pid = (self.start_on_tcp if scene.link == "tcp" else self.start)(scene.relays[name])
+        if name in scene.watched:
+            self.enter_context(watching(monitor))
         for key, end in self.ends:
             os.set_blocking(end, False)
             options.append(f"{key}={end}")

@@ -1,11 +1,11 @@
 //! The log on stderr, and the count of drops. Writing is another thread's work, so a blocked
 //! terminal never stalls routing.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Arguments;
 use std::io::{IsTerminal, Write};
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
@@ -14,6 +14,9 @@ use crosspatch_wire::notation::Escaped;
 use parking_lot::Mutex;
 
 const MOST_WAITING_LINES: usize = 2048;
+/// How many lines are kept for the monitor, and how many different errors of scripts.
+const MOST_RECENT: usize = 100;
+const MOST_SCRIPT_ERRORS: usize = 10;
 const LONGEST_TEXT: usize = 1000;
 /// Each subject may log this many lines of one kind at once, and then one a second.
 const BURST: f64 = 50.0;
@@ -35,15 +38,36 @@ static WRITER: LazyLock<SyncSender<Job>> = LazyLock::new(|| {
     });
     sender
 });
-static IS_QUIET: AtomicBool = AtomicBool::new(false);
+static LEAST_LEVEL: AtomicU8 = AtomicU8::new(Level::Info as u8);
 
 /// For each subject, a tally for each drop reason and then one for other lines.
 static TALLIES: Mutex<BTreeMap<String, [Tally; DropReason::ALL.len() + 1]>> =
     Mutex::new(BTreeMap::new());
 
-#[derive(Clone, Copy, Default)]
+static RECENT: Mutex<VecDeque<Line>> = Mutex::new(VecDeque::new());
+static SCRIPT_ERRORS: Mutex<VecDeque<Line>> = Mutex::new(VecDeque::new());
+
+#[derive(Clone, serde::Serialize)]
+pub struct Line {
+    /// Seconds since 1970.
+    time: f64,
+    level: &'static str,
+    text: String,
+}
+
+/// One subject's drops for one reason.
+pub struct Drops {
+    pub subject: String,
+    pub reason: DropReason,
+    pub count: u64,
+    /// What was last logged about them.
+    pub last: String,
+}
+
+#[derive(Default)]
 struct Tally {
     total: u64,
+    last_detail: String,
     spent: f64,
     last: Option<Instant>,
 }
@@ -64,24 +88,53 @@ fn tally(subject: &str, kind: usize, count: u64) -> Option<u64> {
     })
 }
 
-/// Leaves out lines that only inform.
-pub fn be_quiet() {
-    IS_QUIET.store(true, Relaxed);
+/// Writes only lines of at least this level.
+pub fn be_quiet(least: Level) {
+    LEAST_LEVEL.store(least as u8, Relaxed);
 }
 
 pub fn line(level: Level, subject: &str, text: Arguments<'_>) {
-    let level = match level {
-        Level::Info if IS_QUIET.load(Relaxed) => return,
-        Level::Info => "info ",
-        Level::Warning => "warn ",
-        Level::Error => "error",
-    };
-    let text = format!("{subject}: {text}");
-    let text = Escaped(&text.as_bytes()[..text.floor_char_boundary(LONGEST_TEXT)]);
-    let _ = WRITER.try_send(Job::Write(format!(
-        "{} {level} {text}\n",
-        chrono::Local::now().format("%H:%M:%S%.3f")
-    )));
+    let line = Line::new(level, format_args!("{subject}: {text}"));
+    if level as u8 >= LEAST_LEVEL.load(Relaxed) {
+        let (time, Line { level, text, .. }) = (chrono::Local::now().format("%H:%M:%S%.3f"), &line);
+        let _ = WRITER.try_send(Job::Write(format!("{time} {level:5} {text}\n")));
+    }
+    line.keep(&mut RECENT.lock(), MOST_RECENT);
+}
+
+impl Line {
+    fn new(level: Level, text: Arguments<'_>) -> Self {
+        let level = match level {
+            Level::Info => "info",
+            Level::Warning => "warn",
+            Level::Error => "error",
+        };
+        let text = text.to_string();
+        let text = Escaped(&text.as_bytes()[..text.floor_char_boundary(LONGEST_TEXT)]).to_string();
+        Self { time: unix_time(), level, text }
+    }
+
+    fn keep(self, lines: &mut VecDeque<Self>, most: usize) {
+        lines.drain(..(lines.len() + 1).saturating_sub(most));
+        lines.push_back(self);
+    }
+}
+
+pub fn unix_time() -> f64 {
+    chrono::Utc::now().timestamp_millis() as f64 / 1e3
+}
+
+pub fn recent() -> Vec<Line> {
+    RECENT.lock().iter().cloned().collect()
+}
+
+/// Those since the last reload.
+pub fn script_errors() -> Vec<Line> {
+    SCRIPT_ERRORS.lock().iter().cloned().collect()
+}
+
+pub fn forget_script_errors() {
+    SCRIPT_ERRORS.lock().clear();
 }
 
 /// A line that the wire or a script can cause without end.
@@ -92,12 +145,20 @@ pub fn limited(level: Level, subject: &str, text: Arguments<'_>) {
 }
 
 pub fn dropped(subject: &str, reason: DropReason, count: u64, detail: Arguments<'_>) {
-    if let Some(total) = tally(subject, reason as usize, count) {
-        line(
-            Level::Warning,
-            subject,
-            format_args!("dropped ({}, {total} so far): {detail}", reason.name()),
-        );
+    let Some(total) = tally(subject, reason as usize, count) else { return };
+    let detail = Line::new(Level::Error, detail);
+    // The operator has asked for these.
+    if reason != DropReason::Muted {
+        let text = format_args!("dropped ({}, {total} so far): {}", reason.name(), detail.text);
+        line(Level::Warning, subject, text);
+    }
+    if let Some(tallies) = TALLIES.lock().get_mut(subject) {
+        tallies[reason as usize].last_detail.clone_from(&detail.text);
+    }
+    if reason == DropReason::Script {
+        let mut errors = SCRIPT_ERRORS.lock();
+        errors.retain(|known| known.text != detail.text);
+        detail.keep(&mut errors, MOST_SCRIPT_ERRORS);
     }
 }
 
@@ -106,12 +167,18 @@ pub fn report(report: &Report) {
 }
 
 /// The drops of each subject, by reason.
-pub fn drops() -> Vec<(String, DropReason, u64)> {
+pub fn drops() -> Vec<Drops> {
     let tallies = TALLIES.lock();
     let all = tallies.iter().flat_map(|(subject, tallies)| {
-        DropReason::ALL.map(|reason| (subject.clone(), reason, tallies[reason as usize].total))
+        let counted = DropReason::ALL.into_iter().zip(tallies).filter(|(_, tally)| tally.total > 0);
+        counted.map(|(reason, tally)| Drops {
+            subject: subject.clone(),
+            reason,
+            count: tally.total,
+            last: tally.last_detail.clone(),
+        })
     });
-    all.filter(|&(.., total)| total > 0).collect()
+    all.collect()
 }
 
 /// Waits a while for what has been logged to be written.

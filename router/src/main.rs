@@ -3,17 +3,22 @@
 mod commands;
 mod host;
 mod log;
+mod monitor;
 mod plugins;
+mod presence;
+mod recording;
 mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+
+use commands::{Learn, Target};
 
 /// A message router and protocol bridge for live shows.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, name = "crosspatch")]
 enum Command {
     /// Route until interrupted, and follow edits to the file and its scripts
     Run { file: PathBuf },
@@ -38,8 +43,51 @@ enum Command {
     Dump { url: String },
     /// List MIDI and serial devices
     Ports,
-    /// Play a rig that needs no hardware
-    Demo,
+    /// Write a first route file for the devices that are plugged in
+    Init {
+        #[arg(default_value = "show.toml")]
+        file: PathBuf,
+    },
+    /// Play a rig that needs no hardware, with its monitor page
+    Demo {
+        /// Play until interrupted, even outside a terminal
+        #[arg(long)]
+        stay: bool,
+    },
+    /// Show a running router's endpoints, rates, drops and errors
+    Status(Target),
+    /// Print a running router's messages, and what became of each
+    Tap {
+        /// Only an endpoint, a /pattern, or endpoint:/pattern
+        pattern: Option<String>,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Wait for a control to be moved, and write the route for it
+    Learn(Learn),
+    /// Release all notes of a running router, and drop what is scheduled
+    Panic(Target),
+    /// Write all that arrives at a running router to a file, until interrupted
+    Record {
+        recording: PathBuf,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Play a recording into a running router, or through route files with no devices
+    Replay {
+        recording: PathBuf,
+        /// Print what this route file makes of it; given twice, only where the two differ
+        #[arg(long, value_name = "FILE")]
+        through: Vec<PathBuf>,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the man page
+    Man,
+    /// Print the JSON Schema of route files, for editors
+    Schema,
 }
 
 fn main() -> ExitCode {
@@ -51,7 +99,19 @@ fn main() -> ExitCode {
         Command::Send { url, address, args } => commands::send(&url, &address, &args),
         Command::Dump { url } => commands::dump(&url),
         Command::Ports => commands::ports(),
-        Command::Demo => commands::demo(),
+        Command::Init { file } => commands::init(&file),
+        Command::Demo { stay } => commands::demo(stay),
+        Command::Status(target) => commands::status(&target),
+        Command::Tap { pattern, target } => commands::tap(&pattern.unwrap_or_default(), &target),
+        Command::Learn(asked) => commands::learn(&asked),
+        Command::Panic(target) => commands::panic(&target),
+        Command::Record { recording, target } => commands::record(&recording, &target),
+        Command::Replay { recording, through, target } => {
+            commands::replay(&recording, &through, &target)
+        }
+        Command::Completions { shell } => commands::completions(shell, Command::command()),
+        Command::Man => commands::man(Command::command()),
+        Command::Schema => commands::schema(),
     };
     let code = result.map_or_else(commands::Failure::show, |()| ExitCode::SUCCESS);
     log::flush();

@@ -1,6 +1,8 @@
 //! What the end-to-end tests share: the built program, its peers, and waiting for events.
 
 mod cable;
+mod http;
+mod namespace;
 mod process;
 mod rigs;
 mod router;
@@ -13,6 +15,8 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 pub use cable::Cable;
+pub use http::request;
+pub use namespace::{in_namespace, ip};
 pub use process::Process;
 pub use rigs::{Bridge, compile_c, slip};
 pub use router::Router;
@@ -52,13 +56,41 @@ pub fn build_folder() -> &'static Path {
         }
         let status = cargo.args(["build", "--quiet"]).current_dir(root()).status();
         assert!(status.expect("cargo runs").success(), "the workspace does not build");
-        root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into())).join("debug")
+        target_folder().join("debug")
     })
 }
 
 /// A command that runs the program.
 pub fn crosspatch() -> Command {
-    Command::new(build_folder().join("crosspatch"))
+    let mut command = Command::new(build_folder().join("crosspatch"));
+    // The user's own routers must stay out of reach.
+    command.env("CROSSPATCH_RUNNING", std::env::temp_dir().join("crosspatch-tests-running"));
+    command
+}
+
+fn target_folder() -> PathBuf {
+    root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+/// Installs the Python and Node packages that peers need, unless they are there.
+pub fn install_peers() {
+    static DONE: std::sync::Once = std::sync::Once::new();
+    DONE.call_once(|| {
+        let status = Command::new("make").args(["--quiet", "tools"]).current_dir(root()).status();
+        assert!(status.expect("make runs").success(), "`make tools` failed");
+    });
+}
+
+/// A command that runs a Python or Node program in `tests/peers`.
+pub fn peer(name: &str) -> Command {
+    install_peers();
+    let python = target_folder().join("python-tools/bin/python");
+    let mut command = Command::new(if name.ends_with(".py") { python } else { "node".into() });
+    command
+        .arg(root().join("tests/peers").join(name))
+        .env("PYTHONUNBUFFERED", "1")
+        .env("no_proxy", "*");
+    command
 }
 
 /// The bytes of a message in the text form: `/address 1 2.0 "text"`.

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, channel};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -87,7 +87,11 @@ impl Process {
 
     /// Waits for it to end.
     pub fn wait(&mut self) -> ExitStatus {
-        let deadline = Instant::now() + PATIENCE;
+        self.wait_within(PATIENCE)
+    }
+
+    fn wait_within(&mut self, patience: Duration) -> ExitStatus {
+        let deadline = Instant::now() + patience;
         while let Ok(line) =
             self.incoming.recv_timeout(deadline.saturating_duration_since(Instant::now()))
         {
@@ -95,6 +99,22 @@ impl Process {
         }
         assert!(Instant::now() < deadline, "{} did not end", self.name);
         self.child.wait().unwrap()
+    }
+
+    /// Waits for it to succeed, and gives all that it printed.
+    pub fn finish(self) -> String {
+        self.finish_within(PATIENCE)
+    }
+
+    pub(crate) fn finish_within(mut self, patience: Duration) -> String {
+        assert!(self.wait_within(patience).success(), "{} failed", self.name);
+        self.output()
+    }
+
+    /// Waits for it to fail, and gives all that it printed.
+    pub fn failure(mut self) -> String {
+        assert!(!self.wait().success(), "{} succeeded", self.name);
+        self.output()
     }
 
     /// Sends SIGTERM and waits for it to end.

@@ -41,9 +41,23 @@ impl Router {
         std::fs::write(&file, routes).unwrap();
         let mut command = Command::new("env");
         command.args(wrapper).arg(crosspatch().get_program());
+        command.env("CROSSPATCH_RUNNING", folder.path().join(".running"));
         let mut process = Process::start(command.arg("run").arg(file));
         process.wait_for("ready:");
         Self { process, folder }
+    }
+
+    /// Starts a command, such as `status`, that finds this router and no other.
+    pub fn command(&self, arguments: &[&str]) -> Process {
+        let mut command = crosspatch();
+        command.env("CROSSPATCH_RUNNING", self.path(".running")).current_dir(&self.folder);
+        Process::start(command.args(arguments))
+    }
+
+    /// The monitor's host and port, from the next line that announces it.
+    pub fn monitor(&mut self) -> SocketAddr {
+        let line = self.wait_for("monitor: open http://");
+        line.split("http://").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap()
     }
 
     /// The path of a file beside the route file.

@@ -81,3 +81,67 @@ fn dump_prints_what_send_and_liblo_send_as_safe_text() {
         assert!(dump.stop().success());
     }
 }
+
+#[test]
+fn init_writes_a_file_that_reaches_what_is_plugged_in_and_overwrites_none() {
+    crosspatch_tests::in_vm(|| {
+        assert!(Command::new("usb-device").arg("plug").status().unwrap().success());
+        let folder = tempfile::tempdir().unwrap();
+        let start = |args: &[&str]| Process::start(crosspatch().args(args).current_dir(&folder));
+        assert!(start(&["init"]).finish().contains("crosspatch run show.toml"));
+        assert!(start(&["test", "show.toml"]).finish().contains(" passed, 0 failed"));
+        let mut router = start(&["run", "show.toml"]);
+        router.wait_for_all(&["connected", "ttyACM0"]);
+        router.wait_for_all(&["connected", "MIDI"]);
+        let file = std::fs::read_to_string(folder.path().join("show.toml")).unwrap();
+        assert!(file.contains("usb = \"1d6b:0104:SB0001\"") && !file.contains("Through"), "{file}");
+        assert!(start(&["init"]).failure().contains("there already"));
+    });
+}
+
+#[test]
+fn the_demo_leads_to_its_monitor() {
+    let mut demo = Process::start(crosspatch().args(["demo", "--stay"]));
+    let url = demo.wait_for("http://").rsplit(' ').next().unwrap().to_owned();
+    Process::start(crosspatch().args(["tap", "--router", &url])).wait_for("-> lights:/dimmer/");
+    assert!(demo.stop().success());
+}
+
+#[test]
+fn what_is_generated_is_read_by_its_tools() {
+    let folder = tempfile::tempdir().unwrap();
+    let generate = |args: &[&str]| {
+        let path = folder.path().join(args[0]);
+        std::fs::write(&path, Process::start(crosspatch().args(args)).finish()).unwrap();
+        path
+    };
+    let complete = "source \"$0\"; COMP_WORDS=(crosspatch re); COMP_CWORD=1; _crosspatch crosspatch re; echo ${COMPREPLY[*]}";
+    let mut bash = Command::new("bash");
+    assert_eq!(
+        Process::start(bash.args(["-c", complete]).arg(generate(&["completions", "bash"])))
+            .finish(),
+        "record replay\n"
+    );
+    let page =
+        Process::start(Command::new("man").args(["--warnings", "-l"]).arg(generate(&["man"])))
+            .finish();
+    assert!(
+        page.contains("REPLAY") && page.contains("--through") && !page.contains("warning"),
+        "{page}"
+    );
+
+    let (schema, wrong) = (generate(&["schema"]), folder.path().join("wrong.toml"));
+    let rigs = std::fs::read_dir(crosspatch_tests::root().join("routes"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let validate = || crosspatch_tests::peer("validate.py");
+    assert!(
+        Process::start(validate().arg("schema").arg(&schema).args(rigs)).finish().contains("valid")
+    );
+    std::fs::write(&wrong, "[endpoint.a]\ntype = 'udp'\nbaud = 9600").unwrap();
+    assert!(
+        Process::start(validate().arg("schema").args([schema, wrong]))
+            .failure()
+            .contains("'baud' was unexpected")
+    );
+}

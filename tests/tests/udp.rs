@@ -5,7 +5,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, build_folder, cases, crosspatch, osc};
+use crosspatch_tests::{
+    PATIENCE, Process, Router, UdpPeer, build_folder, cases, crosspatch, in_namespace, ip, osc,
+};
 use nix::sys::signal::Signal;
 use nix::sys::wait::{WaitPidFlag, waitpid};
 use nix::unistd::Pid;
@@ -46,28 +48,6 @@ fn assert_burst(router: &Router, input: SocketAddr, synth: &UdpPeer, sizes: &[us
         assert_eq!(bytes.len(), sizes[index]);
         assert!(synth.receive_bytes() == *bytes, "packet {index} of {sizes:?} differs");
     }
-}
-
-fn ip(arguments: &str) {
-    let status = Command::new("ip").args(arguments.split(' ')).status().expect("ip runs");
-    assert!(status.success(), "ip {arguments}");
-}
-
-/// Runs `test` in a network of its own, by running the calling test again in there.
-fn in_namespace(test: impl FnOnce()) {
-    if std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some() {
-        ip("link set lo up");
-        return test();
-    }
-    let mut again = Process::start(
-        Command::new("unshare")
-            .args(["--map-root-user", "--net"])
-            .arg(std::env::current_exe().unwrap())
-            .args(["--exact", std::thread::current().name().unwrap(), "--nocapture"])
-            .env("CROSSPATCH_IN_NAMESPACE", "1")
-            .env("CROSSPATCH_BUILD", build_folder()),
-    );
-    again.wait_for("ok. 1 passed");
 }
 
 /// Adds the interface `stage`. There is no default route, so multicast has to choose it.

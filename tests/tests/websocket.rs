@@ -3,10 +3,8 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::process::Command;
-use std::sync::Once;
 
-use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, crosspatch, osc, root, show};
+use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, crosspatch, osc, show};
 use tempfile::TempDir;
 use tungstenite::protocol::frame::Frame;
 use tungstenite::protocol::frame::coding::{Data, OpCode};
@@ -17,16 +15,7 @@ const FADER: &str = r#"{"address": "/fader", "args": [{"type": "f", "value": 0.5
 
 /// Starts `peers/websocket.js`.
 fn node(arguments: &[&str]) -> Process {
-    static INSTALL: Once = Once::new();
-    let peers = root().join("tests/peers");
-    INSTALL.call_once(|| {
-        let modified = |name| fs::metadata(peers.join(name)).and_then(|file| file.modified()).ok();
-        if modified("node_modules/.package-lock.json") < modified("package-lock.json") {
-            let status = Command::new("npm").arg("ci").current_dir(&peers).status();
-            assert!(status.expect("npm is installed").success(), "npm ci failed");
-        }
-    });
-    Process::start(Command::new("node").arg(peers.join("websocket.js")).args(arguments))
+    Process::start(crosspatch_tests::peer("websocket.js").args(arguments))
 }
 
 /// A router between the endpoint `web`, which has these keys, and a UDP peer.

@@ -138,6 +138,13 @@ typedef struct cp_host {
     void (*fail)(void *context, const char *key, const char *text);
     /* Leaves a handle to the successor. The host owns the handle from here on. [inside close] */
     void (*hand_over)(void *context, const cp_handle *handle);
+    /* Tells the operator and scripts something about the endpoint, until close; with a NULL
+     * `value`, takes it back. The host itself reads "listening", an IP address and port. It keeps
+     * up to 4096 facts of 1024 bytes. [any] */
+    void (*fact)(void *context, const char *key, const char *value);
+    /* Whether the endpoint of that name has a link. The host wakes every instance that has asked
+     * when an answer may have changed. [endpoint] */
+    uint32_t (*is_up)(void *context, const char *endpoint);
 } cp_host;
 
 /* Takes the findings of check and list_devices. */

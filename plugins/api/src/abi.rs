@@ -63,6 +63,8 @@ pub struct Host {
     pub dropped: unsafe extern "C" fn(Context, u64, Text),
     pub fail: unsafe extern "C" fn(Context, Text, Text),
     pub hand_over: unsafe extern "C" fn(Context, *const Handle),
+    pub fact: unsafe extern "C" fn(Context, Text, Text),
+    pub is_up: unsafe extern "C" fn(Context, Text) -> u32,
 }
 
 #[repr(C)]

@@ -97,6 +97,20 @@ impl Host {
         call!(self, waiting(text.as_ptr()))
     }
 
+    /// Tells the operator and scripts something about the endpoint, or with `None` takes it back.
+    /// The router itself reads "listening", an IP address and port.
+    pub fn fact(&self, key: &str, value: Option<&str>) {
+        let (key, value) = (to_text(key), value.map(to_text));
+        call!(self, fact(key.as_ptr(), value.as_ref().map_or(std::ptr::null(), |it| it.as_ptr())))
+    }
+
+    /// Whether the endpoint of that name has a link. Once a transport has asked, it is woken when
+    /// an answer may have changed. Not for the [`Sender`](crate::Sender).
+    pub fn is_up(&self, endpoint: &str) -> bool {
+        let endpoint = to_text(endpoint);
+        call!(self, is_up(endpoint.as_ptr())) != 0
+    }
+
     /// Logs a line under the endpoint's name, at a limited rate.
     pub fn info(&self, text: impl Display) {
         self.log(abi::LOG_INFO, &text.to_string());

@@ -96,6 +96,12 @@ impl<'a> Packet<'a> {
         Self { flags: self.flags & !RELIABLE | if reliable { RELIABLE } else { 0 }, ..self }
     }
 
+    /// The same packet, as a reply to that peer alone.
+    #[inline]
+    pub fn reply_to(self, peer: Peer) -> Self {
+        Self { peer, flags: self.flags | REPLY, ..self }
+    }
+
     /// The packet's content.
     #[inline]
     pub fn bytes(&self) -> &'a [u8] {

@@ -1,6 +1,7 @@
 //! Socket code that the transports share. This crate is internal.
 
 mod address;
+pub mod mdns;
 mod streams;
 
 pub use address::{Address, Lookup, bind, plain, refusal};

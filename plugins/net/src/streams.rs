@@ -185,7 +185,9 @@ impl<W: Way> Streams<W> {
     }
 
     fn listen_on(&mut self, socket: Socket) -> io::Result<()> {
-        let name = self.way.name(&socket.local_addr()?);
+        let local = socket.local_addr()?;
+        let name = self.way.name(&local);
+        self.host.fact("listening", local.as_socket().map(|local| local.to_string()).as_deref());
         let listener = self.listener.insert(TcpListener::from_std(socket.into()));
         self.poll.registry().register(listener, LISTENER, Interest::READABLE)?;
         self.host.waiting(format_args!("listening on {name}"));

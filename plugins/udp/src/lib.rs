@@ -2,6 +2,7 @@
 
 #[cfg_attr(target_os = "linux", path = "batch_linux.rs")]
 mod batch;
+mod service;
 mod socket;
 
 use std::io::ErrorKind;
@@ -16,6 +17,7 @@ use crosspatch_plugin::{
 };
 
 use batch::{BATCH, Inbox, Outbox, Waiter};
+use service::Service;
 use socket::Interface;
 
 const LINK: u64 = 0;
@@ -30,6 +32,7 @@ crosspatch_plugin::export!("udp", Udp);
 struct Config {
     listen: Option<Address>,
     send: Option<Address>,
+    service: Option<service::Wanted>,
     reply_port: Option<u16>,
     group: Option<std::net::IpAddr>,
     interface: Option<Interface>,
@@ -55,6 +58,7 @@ struct Udp {
     shared: Arc<Shared>,
     socket: Option<Arc<UdpSocket>>,
     lookup: Option<Lookup>,
+    service: Option<Service>,
     /// When to try binding or looking up again.
     next_attempt: Option<Instant>,
     waiter: Waiter,
@@ -68,6 +72,7 @@ impl Transport for Udp {
     const KEYS: &'static [Key] = &[
         Key::new("listen", Kind::Text, "the port, or address and port, to receive on").dump_url(),
         Key::new("send", Kind::Text, "the host and port to send to").send_url(),
+        Key::new("service", Kind::Text, "the mDNS service to send to, wherever it is"),
         Key::new("reply_port", Kind::Integer, "the port at which the last sender takes replies"),
         Key::new("multicast", Kind::Text, "a multicast group to join"),
         Key::new(
@@ -81,10 +86,17 @@ impl Transport for Udp {
     type Sender = UdpSender;
 
     fn configure(options: &Options) -> Option<Config> {
-        if options.text("listen").or(options.text("send")).is_none() {
+        let target = options.text("send").or(options.text("service"));
+        if options.text("send").and(options.text("service")).is_some() {
+            options.refuse(Error::at(
+                "service",
+                "`send` names the target already; remove one of the two",
+            ));
+        }
+        if options.text("listen").or(target).is_none() {
             options.refuse(Error::new("a udp endpoint needs `listen`, `send` or both"));
         }
-        if options.text("reply_port").and(options.text("send")).is_some() {
+        if options.text("reply_port").and(target).is_some() {
             options.refuse(Error::at(
                 "reply_port",
                 "with `send`, all output goes there; remove one of the two",
@@ -99,6 +111,7 @@ impl Transport for Udp {
         Some(Config {
             listen: options.parse("listen", Address::parse),
             send: options.parse("send", Address::parse_target),
+            service: options.parse("service", Service::parse),
             reply_port: options
                 .get("reply_port", "a port from 1 to 65535")
                 .map(std::num::NonZeroU16::get),
@@ -117,13 +130,15 @@ impl Transport for Udp {
         let sender = UdpSender {
             host: host.clone(),
             shared: shared.clone(),
-            has_send: config.send.is_some(),
+            has_send: config.send.is_some() || config.service.is_some(),
             reply_port: config.reply_port,
             wake: Box::new(waiter.waker()),
             outbox: Outbox::default(),
         };
         let lookup = config.send.clone().map(Lookup::new);
+        let service = config.service.clone().map(Service::new);
         let mut udp = Self {
+            service,
             config,
             host,
             shared,
@@ -195,7 +210,7 @@ impl Udp {
     /// Binds the socket if it is not yet bound, and looks up the target.
     fn attach(&mut self, inherited: Option<UdpSocket>, patience: Duration) -> Result<(), Error> {
         let known = *lock(&self.shared.target);
-        let target =
+        let mut target =
             match self.lookup.as_mut().map(|lookup| (lookup.poll(patience), &lookup.address)) {
                 Some((Some(Ok(target)), _)) => Some(target),
                 Some((Some(Err(why)), name)) if known.is_none() => {
@@ -207,6 +222,10 @@ impl Udp {
         let is_named = self.config.send.as_ref().is_some_and(|send| send.literal().is_none());
         self.next_attempt =
             is_named.then(|| Instant::now() + if target.is_some() { REFRESH } else { RETRY });
+        if let Some(service) = &mut self.service {
+            target = service.address().inspect_err(|why| self.host.waiting(why)).ok();
+            self.next_attempt = Some(Instant::now() + RETRY);
+        }
         let is_new = self.socket.is_none();
         if is_new {
             let socket = match inherited.map_or_else(|| socket::open(&self.config), Ok) {
@@ -229,20 +248,23 @@ impl Udp {
             *lock(&self.shared.socket) = Some((socket.clone(), socket.local_addr()?.is_ipv6()));
             self.socket = Some(socket);
         }
-        let sending = target.map(|target| format!("sending to {target}"));
-        *lock(&self.shared.target) = target.or(known);
-        if let Some(socket) = self.socket.as_ref().filter(|_| is_new) {
-            let local = socket.local_addr()?;
-            let shown = if local.ip().is_unspecified() {
-                format!("0.0.0.0:{}", local.port())
-            } else {
-                local.to_string()
-            };
-            let parts =
-                self.config.listen.iter().map(|_| format!("listening on {shown}")).chain(sending);
+        let has_moved = target.is_some() && target != known;
+        if has_moved && !is_new {
+            // What is there now has not been greeted.
+            self.host.link_down(LINK, "");
+        }
+        *lock(&self.shared.target) = if self.service.is_some() { target } else { target.or(known) };
+        if let Some(socket) = self.socket.as_ref().filter(|_| is_new || has_moved) {
+            let mut local = socket.local_addr()?;
+            if self.config.listen.is_some() {
+                self.host.fact("listening", Some(&local.to_string()));
+            }
+            if local.ip().is_unspecified() {
+                local.set_ip(std::net::Ipv4Addr::UNSPECIFIED.into());
+            }
+            let listening = self.config.listen.iter().map(|_| format!("listening on {local}"));
+            let parts = listening.chain(target.map(|target| format!("sending to {target}")));
             self.host.link_up(LINK, parts.collect::<Vec<_>>().join(", "));
-        } else if let Some(sending) = sending.filter(|_| target != known) {
-            self.host.info(sending);
         }
         Ok(())
     }
@@ -279,7 +301,7 @@ impl Sender for UdpSender {
                 .count();
             let Some(to) = destination(first) else {
                 let why = match self.has_send {
-                    true => "the name in `send` has not been found yet",
+                    true => "the name in `send` or `service` has not been found yet",
                     false => {
                         "there is nobody to send to yet; without `send`, output goes to whoever sent last"
                     }

@@ -3,11 +3,13 @@
 use std::fmt::Arguments;
 use std::ops::Range;
 
+use crosspatch_plugin::Peer;
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::{Key, key_event};
 use crosspatch_wire::osc::{Arg, Body, BundleWriter, Message, TimeTag};
 
 use crate::engine::Core;
+use crate::feed::{Event, Teller};
 use crate::mapping::Builder;
 use crate::rig::{Endpoint, EndpointId, Rig};
 use crate::timing::{Departure, spell_span};
@@ -35,6 +37,8 @@ pub(crate) struct Cause {
     pub laps: u16,
     pub release: bool,
     pub reliable: bool,
+    pub is_upkeep: bool,
+    pub is_copy: bool,
     pub only_link: Option<u64>,
 }
 
@@ -79,6 +83,9 @@ pub(crate) struct Pass<'a> {
     pub now: Now,
     pub pending: &'a mut Pending,
     pub outbox: &'a mut Outbox,
+    pub teller: &'a Teller,
+    /// Who sent the packet that is being routed, if its endpoint answers queries.
+    pub sender: Peer,
     /// Whether a key was let go whose routes have been edited.
     pub has_orphans: bool,
     /// The versions of scripts that were suspended.
@@ -87,7 +94,28 @@ pub(crate) struct Pass<'a> {
 
 impl Pass<'_> {
     pub fn drop_message(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        let about = self.teller.is_between_stories().then(|| self.rig.named(subject)).flatten();
+        self.teller.dropped(about, reason, format_args!("{subject}: {detail}"));
         self.core.observer.dropped(subject, reason, detail);
+    }
+
+    #[inline]
+    pub fn tell_left(&self, output: &Endpoint, message: &[u8], due: u64) {
+        self.teller.tell(output, || {
+            let (wait, is_absent) =
+                (due.saturating_sub(self.now.mono), output.live.links.lock().is_empty());
+            Event::Left { to: output.id, wait, is_absent, message }
+        });
+    }
+
+    /// Whether an output's mute stops a message, which is then counted.
+    #[inline]
+    fn is_stopped(&self, output: &Endpoint, marks: Marks) -> bool {
+        let is_stopped = output.is_muted() && !marks.release && !marks.is_upkeep;
+        if is_stopped {
+            self.drop_message(&output.name, DropReason::Muted, format_args!("it is muted"));
+        }
+        is_stopped
     }
 
     /// When a message takes effect; 0 if it has no time.
@@ -142,7 +170,11 @@ impl Pass<'_> {
             bytes.starts_with(b"/ch/").then(|| key_event(&Message::parse(bytes).ok()?)).flatten();
         let release = event.map_or(cause.release, |(_, down)| !down);
         let press = !release && (event.is_some() || cause.key.is_some());
-        let marks = Marks { press, release, reliable: cause.reliable, link: cause.only_link };
+        let Cause { reliable, is_upkeep, is_copy, only_link: link, .. } = cause;
+        let marks = Marks { press, release, reliable, is_upkeep, is_copy, link, asker: 0 };
+        if self.is_stopped(output, marks) {
+            return;
+        }
         let tagged = self.tagged_time(&cause);
         let departure = output.timing.departure(tagged, cause.at, self.now.mono);
         // A release leaves at once instead: its note may be sounding.
@@ -153,24 +185,28 @@ impl Pass<'_> {
         if let Some((key, down)) = event {
             *output.live.sounding.lock().slot(key) = down.then_some((cause, start));
         }
-        let Pending { bytes: all, emissions, builder, forced, encoded, .. } = &mut *self.pending;
-        let bytes = output
-            .force
-            .and_then(|tag| force_numbers(bytes, tag, builder, forced))
+        let mut forced = output.force.map(|tag| (tag, std::mem::take(&mut self.pending.forced)));
+        let bytes = forced
+            .as_mut()
+            .and_then(|(tag, out)| force_numbers(bytes, *tag, &mut self.pending.builder, out))
             .unwrap_or(bytes);
+        self.tell_left(output, bytes, due);
+        output.remember(bytes);
         if self.rig.loop_guard && cause.line != 0 && due <= self.now.mono {
             self.core.loops.sent(bytes, to, &cause, self.now.mono);
         }
-        if bundle.is_none()
-            && due == 0
-            && emissions.is_empty()
-            && output.timing.stamp_ahead.is_none()
-        {
-            return leave(self.core, self.now, output, bytes, marks, encoded, self.outbox);
+        let Pending { bytes: all, emissions, encoded, .. } = &mut *self.pending;
+        let is_bare = bundle.is_none() && output.timing.stamp_ahead.is_none();
+        if is_bare && due == 0 && emissions.is_empty() {
+            leave((self.core, self.teller, self.now), output, bytes, marks, encoded, self.outbox);
+        } else {
+            let start = all.len();
+            all.extend_from_slice(bytes);
+            emissions.push(Emission { to, bytes: start..all.len(), bundle, due, marks });
         }
-        let start = all.len();
-        all.extend_from_slice(bytes);
-        emissions.push(Emission { to, bytes: start..all.len(), bundle, due, marks });
+        if let Some((_, buffer)) = forced {
+            self.pending.forced = buffer;
+        }
     }
 
     /// Sends a packet as it came, if the output would only be writing it again.
@@ -180,6 +216,7 @@ impl Pass<'_> {
         source: &Endpoint,
         to: EndpointId,
         original: &[u8],
+        message: &[u8],
         cause: &Cause,
     ) -> bool {
         let is_same = |output: &Endpoint| {
@@ -190,8 +227,13 @@ impl Pass<'_> {
         let fits = source.codec.format == Format::Text
             && cause.at.is_none()
             && self.rig.endpoint(to).is_some_and(is_same);
-        if fits {
-            self.outbox.push(to, original, Marks { reliable: cause.reliable, ..Marks::default() });
+        if let Some(output) = self.rig.endpoint(to).filter(|_| fits) {
+            let marks = Marks { reliable: cause.reliable, ..Marks::default() };
+            if !self.is_stopped(output, marks) {
+                self.tell_left(output, message, 0);
+                self.outbox.copy(output, message, marks);
+                self.outbox.push(to, original, marks);
+            }
         }
         fits
     }
@@ -249,13 +291,21 @@ impl Pass<'_> {
                 }
                 marks.press |= emission.marks.press;
                 marks.release |= emission.marks.release;
+                marks.is_copy |= emission.marks.is_copy;
                 marks.reliable |= emission.marks.reliable;
             }
             writer.close_to(packet, 0);
             if packet.is_empty() {
                 continue;
             } else if due == 0 {
-                leave(self.core, self.now, output, packet, marks, encoded, self.outbox);
+                leave(
+                    (self.core, self.teller, self.now),
+                    output,
+                    packet,
+                    marks,
+                    encoded,
+                    self.outbox,
+                );
             } else {
                 self.outbox.push_later(due, to, packet, marks);
             }
@@ -267,9 +317,9 @@ impl Pass<'_> {
     /// Sends a message or bundle now.
     pub fn send_now(&mut self, to: EndpointId, packet: &[u8], marks: Marks) {
         match self.rig.endpoint(to) {
+            Some(output) if self.is_stopped(output, marks) => {}
             Some(output) => leave(
-                self.core,
-                self.now,
+                (self.core, self.teller, self.now),
                 output,
                 packet,
                 marks,
@@ -287,14 +337,14 @@ impl Pass<'_> {
 
 #[inline]
 fn leave(
-    core: &Core,
-    now: Now,
+    (core, teller, now): (&Core, &Teller, Now),
     output: &Endpoint,
     packet: &[u8],
     marks: Marks,
     scratch: &mut Vec<u8>,
     outbox: &mut Outbox,
 ) {
+    outbox.copy(output, packet, marks);
     if output.codec.is_plain_osc() {
         outbox.push(output.id, packet, marks);
     } else if output.codec.format == Format::Midi && packet.starts_with(b"/tempo\0") {
@@ -302,6 +352,11 @@ fn leave(
     } else if let Err(why) =
         output.codec.encode(packet, scratch, &mut |bytes| outbox.push(output.id, bytes, marks))
     {
+        teller.dropped(
+            Some(output),
+            DropReason::Unencodable,
+            format_args!("{}: {why}", output.name),
+        );
         core.observer.dropped(&output.name, DropReason::Unencodable, format_args!("{why}"));
     }
 }

@@ -12,6 +12,7 @@ use crosspatch_wire::osc::{self, Event, Message};
 use parking_lot::Mutex;
 
 use crate::dispatch::{Cause, Pass};
+use crate::feed::Feeds;
 use crate::loops::Tracks;
 use crate::notes::Press;
 use crate::rig::{Endpoint, EndpointId, Rig};
@@ -41,6 +42,8 @@ pub struct Core {
     scheduler: Mutex<Scheduler>,
     /// The time of the earliest task that is not known to be finished.
     earliest: AtomicU64,
+    /// The traffic, for those who watch or record it.
+    pub feeds: Feeds,
     pub(crate) loops: Tracks,
     pub(crate) observer: Arc<dyn Observer>,
 }
@@ -52,29 +55,56 @@ impl Core {
             rig: None.into(),
             scheduler: Mutex::default(),
             earliest: u64::MAX.into(),
+            feeds: Feeds::default(),
             loops: Tracks::default(),
             observer,
         }
     }
 
+    /// The rig that is running.
+    pub fn rig(&self) -> Option<Arc<Rig>> {
+        self.rig.load_full()
+    }
+
+    /// How many messages wait for their time.
+    pub fn scheduled(&self) -> usize {
+        self.scheduler.lock().packet_count()
+    }
+
     #[inline]
-    fn pass<R: Default>(
+    pub(crate) fn pass<R: Default>(
         &self,
         worker: &mut Worker,
         now: Now,
         work: impl FnOnce(&mut Pass<'_>, &mut Buffers) -> R,
     ) -> R {
-        let rig = self.rig.load();
-        let Some(rig) = rig.as_deref() else { return R::default() };
-        let Worker { buffers, pending, outbox } = worker;
+        match self.rig.load().as_deref() {
+            Some(rig) => self.pass_over(rig, worker, now, work),
+            None => R::default(),
+        }
+    }
+
+    #[inline]
+    fn pass_over<R>(
+        &self,
+        rig: &Rig,
+        worker: &mut Worker,
+        now: Now,
+        work: impl FnOnce(&mut Pass<'_>, &mut Buffers) -> R,
+    ) -> R {
+        let Worker { buffers, pending, outbox, teller } = worker;
+        teller.prepare(&self.feeds, now);
+        let (sender, has_orphans, silenced_versions) = Default::default();
         let mut pass = Pass {
             core: self,
             rig,
             now,
             pending,
             outbox,
-            has_orphans: false,
-            silenced_versions: Vec::new(),
+            teller,
+            sender,
+            has_orphans,
+            silenced_versions,
         };
         let result = work(&mut pass, buffers);
         pass.dispatch();
@@ -84,6 +114,9 @@ impl Core {
         // A suspended script will not end its notes.
         for version in std::mem::take(&mut pass.silenced_versions) {
             pass.silence(|_, cause| cause.version == version);
+        }
+        if !pass.outbox.copies.is_empty() {
+            pass.route_copies(buffers);
         }
         result
     }
@@ -101,7 +134,11 @@ impl Core {
         self.pass(worker, now, |pass, buffers| {
             let mut received = Received::default();
             let Some(source) = pass.rig.endpoint(id) else { return received };
+            let mut count = 0;
             for (index, packet) in packets.iter().enumerate() {
+                if source.answers_queries {
+                    pass.sender = packet.peer;
+                }
                 let cause = Cause {
                     source: Some((id, link)),
                     reliable: packet.is_reliable(),
@@ -124,32 +161,13 @@ impl Core {
                         };
                     }
                     received.last_good = Some(index);
+                    count += u64::from(!matches!(decoded, Decoded::Composite(_)));
                     pass.arrive(buffers, source, decoded, cause);
                 });
             }
+            source.live.received.fetch_add(count, Ordering::Relaxed);
             received
         })
-    }
-
-    /// Routes a message as though it had arrived, whatever the endpoint's format.
-    pub(crate) fn inject(
-        &self,
-        worker: &mut Worker,
-        id: EndpointId,
-        message: Message<'_>,
-        now: Now,
-    ) {
-        self.pass(worker, now, |pass, buffers| {
-            if let Some(source) = pass.rig.endpoint(id) {
-                pass.route(
-                    buffers,
-                    source,
-                    message,
-                    false,
-                    Cause { source: Some((id, 0)), ..Cause::default() },
-                );
-            }
-        });
     }
 
     /// A device or peer has appeared.
@@ -162,7 +180,11 @@ impl Core {
             drop(links);
             let keepalive = endpoint.keepalive.iter().flat_map(|keepalive| &keepalive.messages);
             for message in endpoint.on_connect.iter().chain(keepalive) {
-                pass.emit(id, message, Cause { only_link: Some(link), ..Cause::default() });
+                pass.emit(
+                    id,
+                    message,
+                    Cause { only_link: Some(link), is_upkeep: true, ..Cause::default() },
+                );
             }
             pass.call_scripts(|script, now, effects| {
                 script.on_connect(&endpoint.name, now, effects)
@@ -175,8 +197,7 @@ impl Core {
         self.pass(worker, now, |pass, buffers| {
             let Some(endpoint) = pass.rig.endpoint(id) else { return };
             endpoint.live.links.lock().retain(|&known| known != link);
-            pass.release_keys(buffers, endpoint, |press| press.link == link);
-            pass.silence(|_, cause| cause.source == Some((id, link)));
+            pass.release_link(buffers, endpoint, link);
             pass.call_scripts(|script, now, effects| {
                 script.on_disconnect(&endpoint.name, now, effects)
             });
@@ -187,35 +208,23 @@ impl Core {
     pub fn switch(&self, worker: &mut Worker, rig: Arc<Rig>, now: Now) {
         let old = self.rig.load_full();
         self.pass(worker, now, |pass, buffers| {
-            let stays = |old: &Endpoint| rig.endpoint(old.id).is_some_and(|new| new.same_wiring(old));
-            let closing: Vec<_> = pass.rig.endpoints().filter(|old| !stays(old)).map(|old| old.id).collect();
+            let stays = |old: &Endpoint| rig.endpoint(old.id).is_some_and(|new| new.same_wiring(old) && (!old.holds_copies || new.routes.is_some()));
+            let closing: Vec<_> = pass.rig.sources().filter(|old| (!old.holds_copies || old.routes.is_some()) && !stays(old)).map(|old| old.id).collect();
             pass.wind_down(buffers, &closing);
             let outdated = |task: &Task| matches!(task, Task::Pace { route, .. } if !rig.versions.contains(&route.version()));
-            let tasks = self.scheduler.lock().extract(outdated);
-            tasks.into_iter().for_each(|task| pass.finish_early(buffers, task));
+            pass.cut_short(buffers, outdated, DropReason::Absent, "its route was edited");
             pass.rig.scripts.iter().filter(|(path, _)| !rig.scripts.contains_key(*path)).for_each(|(_, script)| script.retire());
         });
 
         // Scripts get their new keys before any thread can route to them.
-        let Worker { pending, outbox, .. } = worker;
-        let mut pass = Pass {
-            core: self,
-            rig: &rig,
-            now,
-            pending,
-            outbox,
-            has_orphans: false,
-            silenced_versions: Vec::new(),
-        };
-        for (path, script) in &rig.scripts {
-            if !old
-                .as_ref()
-                .and_then(|old| old.scripts.get(path))
-                .is_some_and(|old| Arc::ptr_eq(old, script))
-            {
-                pass.call_script(path, Script::activate);
+        self.pass_over(&rig, worker, now, |pass, _| {
+            for (path, script) in &rig.scripts {
+                let before = old.as_ref().and_then(|old| old.scripts.get(path));
+                if !before.is_some_and(|before| Arc::ptr_eq(before, script)) {
+                    pass.call_script(path, Script::activate);
+                }
             }
-        }
+        });
         // What waits follows a new offset, or a release could overtake its note.
         for endpoint in rig.endpoints() {
             let Some(before) = old.as_ref().and_then(|old| old.endpoint(endpoint.id)) else {
@@ -228,7 +237,7 @@ impl Core {
             }
         }
         self.rig.store(Some(rig.clone()));
-        pass.silence_orphans();
+        self.pass(worker, now, |pass, _| pass.silence_orphans());
         // A timer that was due during the switch may have woken the old rig.
         self.schedule(now.mono, Task::Timers);
 
@@ -249,7 +258,7 @@ impl Core {
     /// Releases every note. Nothing else that is scheduled leaves.
     pub fn shut_down(&self, worker: &mut Worker, now: Now) {
         self.pass(worker, now, |pass, buffers| {
-            let all: Vec<_> = pass.rig.endpoints().map(|endpoint| endpoint.id).collect();
+            let all: Vec<_> = pass.rig.sources().map(|endpoint| endpoint.id).collect();
             pass.wind_down(buffers, &all);
             pass.rig.scripts.values().for_each(|script| script.retire());
         });
@@ -288,6 +297,7 @@ impl Core {
     #[inline]
     pub fn flush(&self, worker: &mut Worker, send: impl FnMut(EndpointId, Packets<'_>)) {
         worker.outbox.flush(send);
+        worker.teller.hand_in(&self.feeds);
         if !worker.outbox.later.is_empty() {
             self.schedule_later(&mut worker.outbox);
         }
@@ -352,6 +362,7 @@ impl Pass<'_> {
     ) {
         match decoded {
             Decoded::Message { message, original } => {
+                self.teller.record(source.id, message.bytes());
                 if !self.admit(buffers, source, message, &mut cause) {
                     return;
                 }
@@ -363,6 +374,7 @@ impl Pass<'_> {
             }
             Decoded::Composite(message) => self.route(buffers, source, message, true, cause),
             Decoded::Bundle(packet) => {
+                self.teller.record(source.id, packet);
                 self.abandon_probe(buffers, source);
                 self.route_bundle(buffers, source, packet, cause);
             }
@@ -389,10 +401,9 @@ impl Pass<'_> {
                 let Some(endpoint) = self.rig.endpoint(id) else { return };
                 let Some(keepalive) = &endpoint.keepalive else { return };
                 if !endpoint.live.links.lock().is_empty() {
-                    keepalive
-                        .messages
-                        .iter()
-                        .for_each(|message| self.emit(id, message, Cause::default()));
+                    keepalive.messages.iter().for_each(|message| {
+                        self.emit(id, message, Cause { is_upkeep: true, ..Cause::default() })
+                    });
                 }
                 self.core.schedule(next(keepalive.every), task);
             }
@@ -425,7 +436,7 @@ impl Pass<'_> {
                         .any(|to| closing.contains(to))
             })
         };
-        for source in rig.endpoints() {
+        for source in rig.sources() {
             self.release_keys(buffers, source, |press| {
                 closing.contains(&source.id) || reaches_closing(press)
             });
@@ -439,17 +450,29 @@ impl Pass<'_> {
             Task::MidiClock(id) => closing.contains(id),
             _ => false,
         };
-        self.core.schedule_later(self.outbox);
-        let tasks = self.core.scheduler.lock().extract(is_ending);
-        tasks.into_iter().for_each(|task| self.finish_early(buffers, task));
+        let why = "its endpoint closed while a note waited";
+        self.cut_short(buffers, is_ending, DropReason::Absent, why);
     }
 
-    fn finish_early(&mut self, buffers: &mut Buffers, task: Task) {
+    /// Takes tasks out of the scheduler. Releases and the ends of glides leave now, and other
+    /// messages are dropped.
+    pub fn cut_short(
+        &mut self,
+        buffers: &mut Buffers,
+        wanted: impl Fn(&Task) -> bool,
+        reason: DropReason,
+        why: &str,
+    ) {
+        self.core.schedule_later(self.outbox);
+        let tasks = self.core.scheduler.lock().extract(wanted);
+        tasks.into_iter().for_each(|task| self.finish_early(buffers, task, reason, why));
+    }
+
+    fn finish_early(&mut self, buffers: &mut Buffers, task: Task, reason: DropReason, why: &str) {
         match task {
             Task::Send { to, packet, marks } if !marks.release => {
                 let name = self.rig.endpoint(to).map_or("router", |output| &output.name);
-                let detail = format_args!("its endpoint closed while a note waited");
-                self.drop_message(name, DropReason::Absent, detail);
+                self.drop_message(name, reason, format_args!("{why}"));
                 self.core.scheduler.lock().recycle(packet);
             }
             Task::Send { to, packet, marks } => {

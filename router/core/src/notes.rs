@@ -78,6 +78,12 @@ impl Pass<'_> {
         }
     }
 
+    /// Ends all that one link of an input is holding.
+    pub fn release_link(&mut self, buffers: &mut Buffers, source: &Endpoint, link: u64) {
+        self.release_keys(buffers, source, |press| press.link == link);
+        self.silence(|_, cause| cause.source == Some((source.id, link)));
+    }
+
     pub fn release_key(
         &mut self,
         buffers: &mut Buffers,
@@ -87,7 +93,9 @@ impl Pass<'_> {
     ) {
         let Ok(message) = Message::parse(release) else { return };
         let (source_link, bundle) = (Some((source.id, press.link)), self.bundle_at(press.due));
-        let cause = Cause { source: source_link, release: true, bundle, ..Cause::default() };
+        let is_copy = source.holds_copies;
+        let cause =
+            Cause { source: source_link, release: true, bundle, is_copy, ..Cause::default() };
         for entry in &press.entries {
             self.fire(buffers, source, entry, message.address(), message, cause);
         }

@@ -26,11 +26,13 @@ pub enum DropReason {
     Absent,
     QueueFull,
     Transport,
+    Muted,
+    Panic,
 }
 
 impl DropReason {
     /// Every reason.
-    pub const ALL: [Self; 11] = {
+    pub const ALL: [Self; 13] = {
         use DropReason::*;
         [
             Damaged,
@@ -44,6 +46,8 @@ impl DropReason {
             Absent,
             QueueFull,
             Transport,
+            Muted,
+            Panic,
         ]
     };
 
@@ -61,6 +65,8 @@ impl DropReason {
             Self::Absent => "absent",
             Self::QueueFull => "queue full",
             Self::Transport => "transport",
+            Self::Muted => "muted",
+            Self::Panic => "panic",
         }
     }
 }

@@ -26,6 +26,7 @@ pub(crate) struct Pace {
 #[derive(Default)]
 pub(crate) struct Paced {
     target: usize,
+    is_copy: bool,
     /// The newest message, if it has yet to leave.
     waiting: Vec<u8>,
     free_at: u64,
@@ -69,6 +70,7 @@ impl Pass<'_> {
         }
         paced.waiting.clear();
         paced.waiting.extend_from_slice(mapped);
+        paced.is_copy = cause.is_copy;
         (paced.target, paced.arrives_at) = (target, now + pace.glide);
         if is_idle {
             self.outbox.schedule(paced.free_at.max(now), Task::Pace { route: route.clone(), key });
@@ -112,7 +114,7 @@ impl Pass<'_> {
             self.emit(
                 to,
                 message.bytes(),
-                Cause { at, reliable: route.reliable, ..Cause::default() },
+                Cause { at, reliable: route.reliable, is_copy: paced.is_copy, ..Cause::default() },
             );
         }
         (paced.value, paced.free_at) = (value, now + pace.interval);

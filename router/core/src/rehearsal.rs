@@ -1,9 +1,8 @@
-//! `crosspatch test` and `crosspatch explain`: the real core, on a simulated clock.
+//! `crosspatch test`, `explain` and offline `replay`: the real core, on a simulated clock.
 
 use std::fmt::{Arguments, Write};
 use std::sync::Arc;
 
-use crosspatch_plugin::Packet;
 use crosspatch_wire::format::{Decoded, Decoder, Encoder, Format};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Arg, Event, Message};
@@ -13,7 +12,7 @@ use crate::config::{Addressed, Step, parse_addressed};
 use crate::mapping::Inputs;
 use crate::rig::{Endpoint, Rig};
 use crate::routing::names_composite;
-use crate::{Core, DropReason, Level, Now, Observer, Worker};
+use crate::{Core, DropReason, Injector, Level, Now, Observer, Worker};
 
 const START: Now = Now { mono: 1_000_000_000_000, wall_offset: 1_800_000_000_000_000_000 };
 /// How far ahead `explain` looks, and how many messages it shows.
@@ -56,8 +55,7 @@ struct Rehearsal {
     worker: Worker,
     now: Now,
     remarks: Arc<Remarks>,
-    /// A MIDI input's parser, by endpoint number.
-    decoders: Vec<Option<Decoder>>,
+    injector: Injector,
     /// Each packet that left, with its time.
     left: Vec<(u64, String, Vec<u8>)>,
 }
@@ -67,33 +65,20 @@ impl Rehearsal {
         let remarks = Arc::new(Remarks::default());
         let (core, mut worker) = (Core::new(remarks.clone()), Worker::default());
         core.switch(&mut worker, rig.clone(), START);
-        Self { rig, core, worker, now: START, remarks, decoders: Vec::new(), left: Vec::new() }
+        Self {
+            rig,
+            core,
+            worker,
+            now: START,
+            remarks,
+            injector: Injector::new(0),
+            left: Vec::new(),
+        }
     }
 
-    /// MIDI goes in as its bytes, so that composite forms appear as they would from a device.
-    fn send(&mut self, (name, bytes): &Addressed) {
-        let (Some(source), Ok(message)) = (self.rig.named(name), Message::parse(bytes)) else {
-            return;
-        };
-        if source.codec.format != Format::Midi || message.address() == b"/tempo" {
-            self.core.inject(&mut self.worker, source.id, message, self.now);
-        } else {
-            self.decoders.resize_with(self.decoders.len().max(source.id.0 as usize + 1), || None);
-            let decoder = self.decoders[source.id.0 as usize]
-                .get_or_insert_with(|| Decoder::new(&source.codec, false));
-            let result = source.codec.encode(bytes, &mut Vec::new(), &mut |bytes| {
-                self.core.receive(
-                    &mut self.worker,
-                    source.id,
-                    0,
-                    decoder,
-                    &[Packet::new(bytes)],
-                    self.now,
-                );
-            });
-            if let Err(why) = result {
-                self.remarks.dropped(name, DropReason::Damaged, format_args!("{why}"));
-            }
+    fn send(&mut self, (name, packet): &Addressed) {
+        if let Some(source) = self.rig.named(name) {
+            self.injector.inject(&self.core, &mut self.worker, source.id, packet, self.now);
         }
         self.wait(0, MOST_OUTPUT);
     }
@@ -250,6 +235,34 @@ pub fn run_tests(rig: Arc<Rig>) -> Outcome {
     }
     let _ = writeln!(text, "{} passed, {failed} failed", rig.tests.len() - failed);
     Outcome { text, passed: failed == 0 }
+}
+
+/// A rig that is given recorded packets, at their times.
+pub struct Replay(Rehearsal);
+
+impl Replay {
+    /// `start` is when the recording began, in nanoseconds since 1970.
+    pub fn new(rig: Arc<Rig>, start: i64) -> Self {
+        let mut rehearsal = Rehearsal::start(rig);
+        rehearsal.now.wall_offset = start - START.mono as i64;
+        Self(rehearsal)
+    }
+
+    /// Lets time pass up to that many nanoseconds from the start, and then a packet arrive, if
+    /// there is one. Gives a line for each message that left or was dropped, with its time.
+    pub fn advance(
+        &mut self,
+        time: u64,
+        arrival: Option<&(String, Vec<u8>)>,
+    ) -> Vec<(u64, String)> {
+        let rehearsal = &mut self.0;
+        rehearsal.wait((START.mono + time).saturating_sub(rehearsal.now.mono), MOST_OUTPUT);
+        arrival.into_iter().for_each(|packet| rehearsal.send(packet));
+        let left =
+            rehearsal.take_output().into_iter().map(|(time, message)| (time, show(&message)));
+        let remarks = std::mem::take(&mut *rehearsal.remarks.0.lock());
+        left.chain(remarks.into_iter().map(|remark| (time, format!("# {remark}")))).collect()
+    }
 }
 
 /// Traces one message, such as `keys:/ch/1/cc/74 64`.

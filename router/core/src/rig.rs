@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use crosspatch_pattern::{Pattern, Table};
-use crosspatch_script::{Script, Stage};
+use crosspatch_script::{Facts, Script, Stage};
 use crosspatch_wire::format::Codec;
 use parking_lot::Mutex;
 
@@ -17,10 +17,11 @@ use crate::condition::Condition;
 use crate::config::Test;
 use crate::loops::Probe;
 use crate::mapping::{Mapping, Template};
+use crate::namespace::{Declared, Seen};
 use crate::notes::{Held, Sounding};
 use crate::pace::Pace;
-use crate::report::{Finding, Report, Source};
-use crate::shape::{Shape, State};
+use crate::report::{Finding, Report, Source, suggest};
+use crate::shape::{RouteState, Shape};
 use crate::timing::Timing;
 use crate::two_way::Inverse;
 
@@ -30,7 +31,7 @@ pub(crate) fn hash_of(value: impl Hash) -> u64 {
 }
 
 /// Stands for an endpoint's name, in this rig and in those that follow it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct EndpointId(pub u32);
 
 #[derive(PartialEq)]
@@ -39,7 +40,11 @@ pub(crate) struct Keepalive {
     pub every: u64,
 }
 
+/// Follows an endpoint's name in `from`, for a copy of what it sends.
+pub(crate) const SENT: &str = "/sent";
+
 /// An endpoint of the route file.
+#[derive(Default)]
 pub struct Endpoint {
     /// Its number.
     pub id: EndpointId,
@@ -53,6 +58,15 @@ pub struct Endpoint {
     pub codec: Codec,
     /// The pause after each SysEx message.
     pub sysex_gap: Duration,
+    /// The port of its OSCQuery server, if it has one; 0 is any.
+    pub oscquery: Option<u16>,
+    pub(crate) answers_queries: bool,
+    /// Set if it keeps a namespace, for either kind of query.
+    pub(crate) declared: Option<Declared>,
+    /// Where copies of what it sends arrive, if a route reads them.
+    pub(crate) copies_to: Option<EndpointId>,
+    /// Whether it is only such a place, and has no transport.
+    pub(crate) holds_copies: bool,
     pub(crate) timing: Timing,
     pub(crate) unbundle: bool,
     /// The type that every number leaves as.
@@ -81,6 +95,11 @@ pub(crate) struct Live {
     pub sounding: Mutex<Sounding>,
     /// The time between MIDI clocks while they are scheduled; 0 stops them.
     pub clock_period: Mutex<Option<u64>>,
+    pub is_muted: AtomicBool,
+    pub received: AtomicU64,
+    /// How far ahead its stories have spent their budget.
+    pub told_until: AtomicU64,
+    pub seen: Mutex<Seen>,
     pub latest_stamp: AtomicU64,
     pub probe: Mutex<Probe>,
     pub is_probing: AtomicBool,
@@ -104,7 +123,17 @@ pub(crate) struct Target {
     pub address: Option<Template>,
 }
 
+/// What a route's table says, for people.
+#[derive(Default)]
+pub(crate) struct Written {
+    pub from: Vec<String>,
+    pub to: Vec<String>,
+    pub script: Option<String>,
+}
+
 pub(crate) struct Route {
+    pub number: u32,
+    pub written: Written,
     pub line: usize,
     pub doc: Option<String>,
     /// The same for a route that an edit left alone.
@@ -119,7 +148,7 @@ pub(crate) struct Route {
     pub tracks_far_value: bool,
     pub mapping: Mapping,
     pub pace: Option<Pace>,
-    pub state: Arc<Mutex<State>>,
+    pub state: Arc<RouteState>,
     pub script: Option<Arc<Script>>,
     pub delay: u64,
     pub reliable: bool,
@@ -184,6 +213,15 @@ impl Rig {
         self.endpoints[index] = Some(endpoint);
     }
 
+    /// Gives each endpoint a hidden one, at which copies of what it sends can arrive.
+    pub(crate) fn add_places_for_copies(&mut self, names: &[String]) {
+        for name in names {
+            let name = format!("{name}{SENT}");
+            let id = self.claim_id(&name);
+            self.add_endpoint(Endpoint { id, name, holds_copies: true, ..Endpoint::default() });
+        }
+    }
+
     pub(crate) fn set_routes(
         &mut self,
         routes: Vec<(Route, Vec<(EndpointId, Pattern)>)>,
@@ -208,7 +246,15 @@ impl Rig {
             }
             self.routes.push(route);
         }
+        let tapped: HashSet<_> = entries.keys().copied().collect();
         for endpoint in self.endpoints.iter_mut().flatten() {
+            let place = self.names.get(&format!("{}{SENT}", endpoint.name));
+            endpoint.copies_to = place.map(|place| place.0).filter(|id| tapped.contains(id));
+            if endpoint.answers_queries || endpoint.oscquery.is_some() {
+                let inputs = entries.get(&endpoint.id).into_iter().flatten();
+                let inputs = inputs.map(|entry: &Arc<Entry>| &entry.pattern);
+                endpoint.declared = Some(Declared::new(endpoint.id, inputs, &self.routes));
+            }
             endpoint.routes = entries.remove(&endpoint.id).map(|entries| Routes {
                 table: Table::new(entries.iter().map(|entry| entry.pattern.clone()).collect()),
                 catch_alls: entries
@@ -242,13 +288,32 @@ impl Rig {
         self.endpoints.get(id.0 as usize)?.as_ref()
     }
 
-    pub(crate) fn named(&self, name: &str) -> Option<&Endpoint> {
-        self.endpoint(self.id_of(name)?)
+    /// The endpoint of that name.
+    pub fn named(&self, name: &str) -> Option<&Endpoint> {
+        self.endpoint(self.id_of(name)?).filter(|endpoint| !endpoint.holds_copies)
+    }
+
+    /// The same, or else a message that suggests another name.
+    pub fn require(&self, name: &str) -> Result<&Endpoint, String> {
+        let names = || self.endpoints().map(|endpoint| &*endpoint.name);
+        self.named(name).ok_or_else(|| {
+            format!("there is no endpoint named `{name}`; {}", suggest(name, names()))
+        })
     }
 
     /// Every endpoint.
     pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        self.sources().filter(|endpoint| !endpoint.holds_copies)
+    }
+
+    /// Every endpoint, and the places for their copies.
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Endpoint> {
         self.endpoints.iter().flatten()
+    }
+
+    /// What the transports have said of their endpoints. It passes from rig to rig.
+    pub fn facts(&self) -> &Facts {
+        self.stage.facts()
     }
 
     /// How many routes there are.

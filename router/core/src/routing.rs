@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_pattern::{Captures, Found, Part, Pattern};
 use crosspatch_wire::midi::{key_event, write_release};
@@ -10,6 +11,7 @@ use crosspatch_wire::osc::{self, Event, Message};
 
 use crate::DropReason;
 use crate::dispatch::{Bundle, Cause, Pass};
+use crate::feed::{self, Verdict};
 use crate::mapping::{Inputs, Misfit, Scratch};
 use crate::notes::{Press, SUSTAIN};
 use crate::rig::{Endpoint, Entry, Route};
@@ -39,6 +41,12 @@ impl From<Misfit> for Stop {
     }
 }
 
+impl Route {
+    fn event(&self, verdict: Verdict) -> feed::Event<'static> {
+        feed::Event::Matched { number: self.number, line: self.line as u32, verdict }
+    }
+}
+
 impl fmt::Display for Route {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "the route at line {}", self.line)
@@ -59,7 +67,7 @@ pub(crate) fn names_composite(pattern: &Pattern, address: &[u8]) -> bool {
 }
 
 impl Pass<'_> {
-    /// Routes each message of a valid bundle.
+    /// Routes each message of a valid packet.
     pub fn route_bundle(
         &mut self,
         buffers: &mut Buffers,
@@ -98,10 +106,27 @@ impl Pass<'_> {
         });
     }
 
+    /// Routes the copies of what has left.
+    pub fn route_copies(&mut self, buffers: &mut Buffers) {
+        let (mut copies, mut bytes) =
+            (std::mem::take(&mut self.outbox.copies), std::mem::take(&mut self.outbox.copy_bytes));
+        let mut start = 0;
+        for (id, end) in copies.drain(..) {
+            let packet = &bytes[std::mem::replace(&mut start, end)..end];
+            let Some(place) = self.rig.endpoint(id) else { continue };
+            let cause = Cause { source: Some((id, 0)), is_copy: true, ..Cause::default() };
+            self.route_bundle(buffers, place, packet, cause);
+            self.dispatch();
+        }
+        bytes.clear();
+        (self.outbox.copies, self.outbox.copy_bytes) = (copies, bytes);
+    }
+
     /// With no address to match, it goes where everything goes unchanged.
     fn route_empty_bundle(&mut self, source: &Endpoint, cause: Cause) {
         let routes = source.routes.iter().flat_map(|routes| &routes.catch_alls);
         let plain = routes.filter(|route| route.script.is_none() && route.when.is_none());
+        let plain = plain.filter(|route| !source.is_muted() && !route.state.is_muted.load(Relaxed));
         for target in
             plain.flat_map(|route| &route.targets).filter(|target| target.address.is_none())
         {
@@ -111,6 +136,23 @@ impl Pass<'_> {
 
     #[inline]
     pub fn route(
+        &mut self,
+        buffers: &mut Buffers,
+        source: &Endpoint,
+        message: Message<'_>,
+        composite: bool,
+        cause: Cause,
+    ) {
+        self.teller.begin(source, message.bytes());
+        if !(source.answers_queries && self.answer(source, message, &cause)) {
+            source.remember(message.bytes());
+            self.follow_routes(buffers, source, message, composite, cause);
+        }
+        self.teller.end(source);
+    }
+
+    #[inline(always)]
+    fn follow_routes(
         &mut self,
         buffers: &mut Buffers,
         source: &Endpoint,
@@ -141,6 +183,15 @@ impl Pass<'_> {
         let matches = matches.filter(|(entry, expanded)| {
             *expanded
                 || last.replace(&entry.route).is_none_or(|last| !Arc::ptr_eq(last, &entry.route))
+        });
+        let (teller, mut was_muted) = (self.teller, false);
+        let matches = matches.filter(|(entry, _)| {
+            let is_muted = source.is_muted() || entry.route.state.is_muted.load(Relaxed);
+            if is_muted {
+                was_muted = true;
+                teller.tell(source, || entry.route.event(Verdict::Muted));
+            }
+            !is_muted
         });
 
         let mut fired = false;
@@ -180,7 +231,10 @@ impl Pass<'_> {
                 fired = true;
             }
         }
-        if !fired && !composite {
+        if !fired && was_muted {
+            let what = if source.is_muted() { "it" } else { "its route" };
+            self.drop_message(&source.name, DropReason::Muted, format_args!("{what} is muted"));
+        } else if !fired && !composite && !source.holds_copies {
             self.drop_message(
                 &source.name,
                 DropReason::NoRoute,
@@ -201,9 +255,15 @@ impl Pass<'_> {
         message: Message<'_>,
         cause: Cause,
     ) {
-        if let Err(Stop::Misfit(why)) =
-            self.try_fire(buffers, source, entry, address, message, cause)
-        {
+        entry.route.state.matched.fetch_add(1, Relaxed);
+        let outcome = self.try_fire(buffers, source, entry, address, message, cause);
+        let verdict = if matches!(outcome, Err(Stop::Filtered)) {
+            Verdict::Filtered
+        } else {
+            Verdict::Passed
+        };
+        self.teller.tell(source, || entry.route.event(verdict));
+        if let Err(Stop::Misfit(why)) = outcome {
             let shown = Escaped(&address[..address.len().min(200)]);
             self.drop_message(
                 &source.name,
@@ -264,7 +324,7 @@ impl Pass<'_> {
             } else if route.pace.is_none() || self.pace(route, index, mapped, &cause)? {
                 let unchanged = !original.is_empty() && mapped == message.bytes();
                 for &to in &target.endpoints {
-                    if !(unchanged && self.emit_verbatim(source, to, original, &cause)) {
+                    if !(unchanged && self.emit_verbatim(source, to, original, mapped, &cause)) {
                         self.emit(to, mapped, cause);
                     }
                 }

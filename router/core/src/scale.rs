@@ -54,6 +54,18 @@ impl Scale {
         }
     }
 
+    /// The least and most that it takes or gives, and whether those are integers.
+    pub fn span(&self, of_input: bool) -> ([f64; 2], bool) {
+        let is_from = of_input != self.backwards;
+        let points = if is_from { &self.from } else { &self.to }.iter().copied();
+        let span = [points.clone().fold(f64::MAX, f64::min), points.fold(f64::MIN, f64::max)];
+        match is_from {
+            true => (span, self.from_integer),
+            false if self.curve == Curve::Decibel => (span.map(|db| 10f64.powf(db / 20.0)), false),
+            false => (span, self.to_integer),
+        }
+    }
+
     /// `None` if there is no finite result.
     #[inline]
     pub fn apply(&self, value: f64) -> Option<Arg<'static>> {

@@ -65,6 +65,7 @@ pub(crate) struct Scheduler {
     heap: BinaryHeap<Waiting>,
     arrivals: u64,
     bytes: usize,
+    packets: usize,
     spare: Vec<Vec<u8>>,
 }
 
@@ -81,6 +82,7 @@ impl Scheduler {
             return false;
         }
         self.bytes += bytes.len() + OVERHEAD;
+        self.packets += 1;
         let mut packet = self.spare.pop().unwrap_or_default();
         packet.extend_from_slice(bytes);
         self.add(due, Task::Send { to, packet, marks });
@@ -90,10 +92,15 @@ impl Scheduler {
     /// Takes back the buffer of a packet that has left the scheduler.
     pub fn recycle(&mut self, mut packet: Vec<u8>) {
         self.bytes -= packet.len() + OVERHEAD;
+        self.packets -= 1;
         if self.spare.len() < MOST_SPARE_BUFFERS && packet.capacity() <= LARGEST_SPARE_BUFFER {
             packet.clear();
             self.spare.push(packet);
         }
+    }
+
+    pub fn packet_count(&self) -> usize {
+        self.packets
     }
 
     pub fn next_due(&self) -> Option<u64> {

@@ -28,7 +28,7 @@ impl Effects for Call<'_, '_> {
             reliable: sent.reliable || self.cause.reliable,
             ..self.cause
         };
-        match sent.endpoint.map(|name| self.pass.rig.id_of(name).ok_or(name)) {
+        match sent.endpoint.map(|name| self.pass.rig.named(name).map(|to| to.id).ok_or(name)) {
             None if self.targets.is_empty() => {
                 self.failed("the script returned a message, but its route has no `to`")
             }

@@ -1,9 +1,10 @@
 //! What a route does to a control's value before scaling it, remembering each address apart.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crosspatch_wire::osc::{Arg, Message};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::mapping::{Constant, Inputs, Misfit, Scratch};
 use crate::pace::Paced;
@@ -16,6 +17,19 @@ const MOST_ADDRESSES: usize = 4096;
 
 /// What a route remembers. It survives edits that leave the route alone, and both directions of
 /// a two-way route share it.
+#[derive(Default)]
+pub(crate) struct RouteState {
+    pub is_muted: AtomicBool,
+    pub matched: AtomicU64,
+    values: Mutex<State>,
+}
+
+impl RouteState {
+    pub fn lock(&self) -> MutexGuard<'_, State> {
+        self.values.lock()
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct State {
     pub controls: Memory<Control>,
@@ -92,7 +106,7 @@ impl Shape {
     pub fn apply<'m>(
         &self,
         inputs: &Inputs<'_, 'm>,
-        state: &Mutex<State>,
+        state: &RouteState,
         scratch: &mut Scratch,
         out: &'m mut Vec<u8>,
     ) -> Result<Message<'m>, Stop> {

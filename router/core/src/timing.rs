@@ -9,14 +9,16 @@ use crate::dispatch::Bundle;
 use crate::rig::Endpoint;
 
 /// What an output does with a time tag in the future.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Tags {
+    #[default]
     Forward,
     Hold,
     Ignore,
 }
 
 /// An output's settings, in nanoseconds.
+#[derive(Default)]
 pub(crate) struct Timing {
     pub tags: Tags,
     pub offset: i64,

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use crosspatch_plugin::Peer;
+
 use crate::dispatch::Pending;
-use crate::rig::EndpointId;
+use crate::feed::Teller;
+use crate::rig::{Endpoint, EndpointId};
 use crate::routing::Buffers;
 use crate::scheduler::Task;
 
@@ -13,6 +16,7 @@ pub struct Worker {
     pub(crate) buffers: Buffers,
     pub(crate) pending: Pending,
     pub(crate) outbox: Outbox,
+    pub(crate) teller: Teller,
 }
 
 /// A packet in its endpoint's format, without stream framing.
@@ -26,6 +30,8 @@ pub struct Outgoing<'a> {
     pub reliable: bool,
     /// The one link that it is for, if not all.
     pub link: Option<u64>,
+    /// The one peer behind that link that it answers.
+    pub asker: Option<&'a Peer>,
 }
 
 /// How a packet is to be treated on its way out.
@@ -35,7 +41,13 @@ pub(crate) struct Marks {
     pub press: bool,
     pub release: bool,
     pub reliable: bool,
+    /// It keeps a connection going, and so passes a mute.
+    pub is_upkeep: bool,
+    /// It came of a copy, and so is not copied again.
+    pub is_copy: bool,
     pub link: Option<u64>,
+    /// Its place in [`Outbox::askers`], from 1, if it is a reply.
+    pub asker: u32,
 }
 
 #[derive(Default)]
@@ -49,6 +61,10 @@ pub(crate) struct Outbox {
     /// the scheduler's thread could overtake them: a note's release before the note.
     pub later: Vec<(u64, Later)>,
     pub later_bytes: Vec<u8>,
+    pub askers: Vec<Peer>,
+    /// Copies of what has left, for the routes that read them: where they arrive, and their end.
+    pub copies: Vec<(EndpointId, usize)>,
+    pub copy_bytes: Vec<u8>,
 }
 
 pub(crate) enum Later {
@@ -61,6 +77,14 @@ impl Outbox {
         let start = self.later_bytes.len();
         self.later_bytes.extend_from_slice(packet);
         self.later.push((due, Later::Packet(to, start..self.later_bytes.len(), marks)));
+    }
+
+    #[inline]
+    pub fn copy(&mut self, output: &Endpoint, packet: &[u8], marks: Marks) {
+        if let Some(place) = output.copies_to.filter(|_| !marks.is_copy) {
+            self.copy_bytes.extend_from_slice(packet);
+            self.copies.push((place, self.copy_bytes.len()));
+        }
     }
 
     pub fn schedule(&mut self, due: u64, task: Task) {
@@ -86,6 +110,7 @@ impl Outbox {
 #[derive(Clone)]
 pub struct Packets<'a> {
     bytes: &'a [u8],
+    askers: &'a [Peer],
     packets: std::slice::Iter<'a, (Range<usize>, Marks)>,
 }
 
@@ -94,8 +119,9 @@ impl<'a> Iterator for Packets<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Outgoing<'a>> {
-        let (range, Marks { release, reliable, link, .. }) = self.packets.next()?.clone();
-        Some(Outgoing { bytes: &self.bytes[range], release, reliable, link })
+        let (range, Marks { release, reliable, link, asker, .. }) = self.packets.next()?.clone();
+        let asker = self.askers.get((asker as usize).wrapping_sub(1));
+        Some(Outgoing { bytes: &self.bytes[range], release, reliable, link, asker })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -106,12 +132,13 @@ impl<'a> Iterator for Packets<'a> {
 impl Outbox {
     /// Hands over all that is ready, one batch for each endpoint.
     pub fn flush(&mut self, mut send: impl FnMut(EndpointId, Packets<'_>)) {
-        let Outbox { bytes, packets, used, .. } = self;
+        let Outbox { bytes, packets, used, askers, .. } = self;
         for id in used.drain(..) {
             let packets = &mut packets[id.0 as usize];
-            send(id, Packets { bytes, packets: packets.iter() });
+            send(id, Packets { bytes, askers, packets: packets.iter() });
             packets.clear();
         }
         bytes.clear();
+        askers.clear();
     }
 }

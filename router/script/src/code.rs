@@ -21,6 +21,7 @@ pub struct Code {
 
 pub struct File {
     pub ast: AST,
+    pub text: String,
     /// The constants and imports that the top level left.
     globals: GlobalRuntimeState,
     /// Kept between calls: rhai's own `call_fn` looks up every function afresh each time.
@@ -61,8 +62,8 @@ impl Code {
 }
 
 impl File {
-    pub fn new(ast: AST, globals: GlobalRuntimeState) -> Self {
-        Self { ast, globals, warm: Mutex::new(None) }
+    pub fn new(ast: AST, text: String, globals: GlobalRuntimeState) -> Self {
+        Self { ast, text, globals, warm: Mutex::new(None) }
     }
 
     pub fn name(&self) -> &str {
@@ -118,6 +119,8 @@ pub struct Failure {
     pub file: String,
     pub position: Position,
     pub cause: String,
+    /// The text of the line at fault.
+    pub line: String,
     pub is_overrun: bool,
 }
 
@@ -163,12 +166,19 @@ impl Failure {
             }
             other => other.to_string(),
         };
-        Self { file, position, cause: cause.chars().take(limits::LOG_CHARS).collect(), is_overrun }
+        Self {
+            file,
+            position,
+            line: String::new(),
+            cause: cause.chars().take(limits::LOG_CHARS).collect(),
+            is_overrun,
+        }
     }
 }
 
 impl std::fmt::Display for Failure {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(out, "{}:{}: {}", self.file, self.position.line().unwrap_or(1), self.cause)
+        write!(out, "{}:{}: {}", self.file, self.position.line().unwrap_or(1), self.cause)?;
+        if self.line.is_empty() { Ok(()) } else { write!(out, "; the line is: {}", self.line) }
     }
 }

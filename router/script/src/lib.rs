@@ -7,6 +7,7 @@ mod call;
 mod check;
 mod code;
 mod engine;
+mod facts;
 mod functions;
 mod host;
 mod limits;
@@ -18,6 +19,7 @@ mod stage;
 mod timers;
 mod value;
 
+pub use facts::Facts;
 pub use host::{Effects, Incoming, Mistake, ReadText, Sent, Time};
 pub use script::Script;
 pub use stage::Stage;

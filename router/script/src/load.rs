@@ -162,7 +162,7 @@ impl<'a> Loader<'a> {
                 globals.extend(
                     modules.into_iter().filter_map(|(alias, loaded)| Some((alias, loaded?.1))),
                 );
-                self.files.push(File::new(ast, globals));
+                self.files.push(File::new(ast, self.sources[index].text.clone(), globals));
                 Some((written, Arc::new(module)))
             }
             Err(error) => {

@@ -98,7 +98,14 @@ impl<'a> Turn<'a> {
     }
 
     fn failure(&self, error: rhai::EvalAltResult) -> Failure {
-        Failure::new(error, self.file.name(), self.file.position_of(self.function))
+        let mut failure =
+            Failure::new(error, self.file.name(), self.file.position_of(self.function));
+        let file = self.code.files.iter().find(|file| file.name() == failure.file);
+        let line = file
+            .zip(failure.position.line())
+            .and_then(|(file, line)| file.text.lines().nth(line - 1));
+        failure.line = line.unwrap_or_default().trim().chars().take(200).collect();
+        failure
     }
 }
 
@@ -260,6 +267,11 @@ impl Script {
     pub fn retire(&self) {
         let mut live = self.live.lock();
         (live.current, live.timers) = (None, Timers::default());
+    }
+
+    /// Drops the messages that wait for a beat.
+    pub fn forget_sends(&self) {
+        self.live.lock().timers.forget_sends();
     }
 
     /// Calls `on_message`.

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rhai::{Dynamic, ImmutableString};
 
-use crate::Outcome;
 use crate::limits::{MEMORY, too_large, weigh};
+use crate::{Facts, Outcome};
 
 const NANOS_PER_MINUTE: f64 = 60e9;
 
@@ -19,12 +19,18 @@ pub struct Stage(pub(crate) Arc<Parts>);
 pub(crate) struct Parts {
     pub values: Arc<Mutex<Values>>,
     pub tempo: Mutex<Tempo>,
+    pub facts: Arc<Facts>,
 }
 
 impl Stage {
     /// The tempo in beats a minute.
     pub fn tempo(&self) -> f64 {
         self.tempo_map().per_minute
+    }
+
+    /// What the transports have said of their endpoints.
+    pub fn facts(&self) -> &Facts {
+        &self.0.facts
     }
 
     pub(crate) fn tempo_map(&self) -> Tempo {
@@ -34,7 +40,11 @@ impl Stage {
     /// A separate stage with the same contents, for trying out a script.
     pub(crate) fn copy(&self) -> Self {
         let values = Arc::new(Mutex::new(self.0.values.lock().clone()));
-        Self(Arc::new(Parts { values, tempo: Mutex::new(self.tempo_map()) }))
+        Self(Arc::new(Parts {
+            values,
+            tempo: Mutex::new(self.tempo_map()),
+            facts: self.0.facts.clone(),
+        }))
     }
 }
 

@@ -137,6 +137,10 @@ impl Timers {
         }
     }
 
+    pub fn forget_sends(&mut self) {
+        self.0.retain(|timer| timer.function().is_some());
+    }
+
     /// Moves repeating closures to their edited form. One that fires once keeps its code, since
     /// it usually ends what that code began.
     pub fn follow_edit(&mut self, current: &Arc<Code>) {

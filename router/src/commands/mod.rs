@@ -1,8 +1,16 @@
 //! The commands. Those that open no device are here; the others have a module each.
 
+mod client;
 mod demo;
+mod generated;
+mod init;
+mod learn;
 mod one_off;
+mod record;
 mod run;
+mod signals;
+mod status;
+mod tap;
 
 use std::fmt::Display;
 use std::io::Write;
@@ -11,11 +19,18 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use crosspatch_core::{Level, Report, Rig, RouteFile, rehearsal};
-use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::notation::{Escaped, is_unprintable};
 
+pub use client::Target;
 pub use demo::demo;
+pub use generated::{completions, man, schema};
+pub use init::init;
+pub use learn::{Learn, learn};
 pub use one_off::{dump, send};
+pub use record::{record, replay};
 pub use run::run;
+pub use status::{panic, status};
+pub use tap::tap;
 
 use crate::plugins::Registry;
 use crate::{log, watch};
@@ -30,7 +45,9 @@ impl Failure {
     pub fn show(self) -> ExitCode {
         match self {
             Self::Reports(reports) => reports.iter().for_each(log::report),
-            Self::Text(text) => log::line(Level::Error, "crosspatch", format_args!("{text}")),
+            Self::Text(text) => text
+                .lines()
+                .for_each(|line| log::line(Level::Error, "crosspatch", format_args!("{line}"))),
         }
         ExitCode::FAILURE
     }
@@ -87,9 +104,21 @@ fn load(path: &Path) -> Result<Arc<Rig>, Report> {
     Ok(Arc::new(rig))
 }
 
+/// Text as a TOML string that is safe on a terminal.
+pub fn toml_text(text: &str) -> String {
+    let escape = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if is_unprintable(c) => format!("\\u{:04x}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+fn count(count: usize, what: &str) -> String {
+    format!("{count} {what}{}", if count == 1 { "" } else { "s" })
+}
+
 fn summary(rig: &Rig) -> String {
-    let count =
-        |count: usize, what: &str| format!("{count} {what}{}", if count == 1 { "" } else { "s" });
     format!("{}, {}", count(rig.endpoints().count(), "endpoint"), count(rig.route_count(), "route"))
 }
 
@@ -115,7 +144,7 @@ pub fn ports() -> Outcome {
         for [key, value, about] in &found.devices {
             print(format_args!(
                 "type = \"{name}\"  {key} = {}  # {}",
-                one_off::toml_text(value),
+                toml_text(value),
                 Escaped(about.as_bytes())
             ));
         }

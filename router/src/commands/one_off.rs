@@ -9,24 +9,14 @@ use crosspatch_plugin::{Error, Handover, Host, Key, Options, Packet, Sender, Tra
 use crosspatch_wire::notation::parse_words;
 use crosspatch_wire::osc::{self, Event, Message};
 
-use super::run::signals;
-use super::{Failure, Outcome, print, runtime, start};
+use super::signals::signals;
+use super::{Failure, Outcome, print, runtime, start, toml_text};
 use crate::plugins::{Plugin, Registry};
 use crate::{log, watch};
 
 /// How long `send` waits for its device or peer.
 const PATIENCE: Duration = Duration::from_secs(5);
 const MOST_UNPRINTED: usize = 4096;
-
-/// Text as a TOML string that is safe on a terminal.
-pub(super) fn toml_text(text: &str) -> String {
-    let escape = |c: char| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if c.is_control() => format!("\\u{:04x}", u32::from(c)),
-        _ => c.to_string(),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
-}
 
 /// The endpoint table that a URL stands for, named after its transport.
 fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String), String> {
@@ -73,7 +63,7 @@ pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
     let message = Message::parse(&bytes).map_err(|why| why.to_string())?.to_string();
     let registry = Registry::new();
     let (_, table) = endpoint(url, abi::OPTION_SEND_URL, &registry)?;
-    log::be_quiet();
+    log::be_quiet(crosspatch_core::Level::Warning);
     let router = start(
         &compile(&format!("{table}on_connect = {}", toml_text(&message)), &registry)?,
         &registry,

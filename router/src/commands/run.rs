@@ -5,41 +5,12 @@ use std::sync::Arc;
 
 use crosspatch_core::{Level, Report, Rig, RouteFile, Settings};
 
+use super::signals::{Signal, signals};
 use super::{Outcome, runtime, start, summary};
 use crate::log;
+use crate::monitor::Monitor;
 use crate::plugins::Registry;
 use crate::watch::Watcher;
-
-#[derive(PartialEq)]
-pub(super) enum Signal {
-    Stop,
-    #[cfg_attr(not(unix), allow(dead_code))]
-    Reload,
-}
-
-#[cfg(unix)]
-pub(super) fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    let mut hangup = signal(SignalKind::hangup())?;
-    Ok(async move || {
-        tokio::select! {
-            _ = interrupt.recv() => Signal::Stop,
-            _ = terminate.recv() => Signal::Stop,
-            _ = hangup.recv() => Signal::Reload,
-        }
-    })
-}
-
-#[cfg(not(unix))]
-pub(super) fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move || {
-        interrupt.recv().await;
-        Signal::Stop
-    })
-}
 
 struct Loader<'a> {
     path: &'a Path,
@@ -73,6 +44,14 @@ impl Loader<'_> {
 }
 
 pub fn run(path: &Path) -> Outcome {
+    run_beside(path, async |_, _| std::future::pending().await)
+}
+
+/// Runs until `beside` ends, too. That is given the first rig and the monitor's URL.
+pub(super) fn run_beside(
+    path: &Path,
+    beside: impl AsyncFnOnce(Arc<Rig>, Option<String>) -> Outcome,
+) -> Outcome {
     runtime()?.block_on(async {
         let mut next_signal = signals()?;
         let mut loader = Loader {
@@ -84,12 +63,17 @@ pub fn run(path: &Path) -> Outcome {
         let mut rig = loader.load(None)?;
         let router = start(&rig, &loader.registry)?;
         router.configure(&loader.settings);
+        let mut monitor = Monitor::start(router.shared(), path)?;
+        monitor.note_load(true, summary(&rig), rig.warnings().into_iter());
+        monitor.configure(&loader.settings, loader.registry.infos());
         log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
+        let mut beside = std::pin::pin!(beside(rig.clone(), monitor.url()));
 
         let (mut is_broken, mut was_interrupted) = (false, false);
-        loop {
+        let outcome = loop {
             let is_asked = tokio::select! {
-                signal = next_signal() => if signal == Signal::Stop { break } else { true },
+                signal = next_signal() => if signal == Signal::Stop { break Ok(()) } else { true },
+                outcome = &mut beside => break outcome,
                 () = loader.watcher.settled() => false,
             };
             let has_new_plugins = loader.registry.refresh(loader.settings.plugins.as_deref());
@@ -120,11 +104,14 @@ pub fn run(path: &Path) -> Outcome {
                 Ok(new) => {
                     let failures = router.switch(&new, &loader.registry);
                     router.configure(&loader.settings);
-                    log::line(
-                        Level::Info,
-                        "router",
-                        format_args!("reloaded: {}", new.changes_from(&rig)),
+                    let changes = new.changes_from(&rig);
+                    monitor.note_load(
+                        true,
+                        changes.clone(),
+                        new.warnings().into_iter().chain(&failures),
                     );
+                    monitor.configure(&loader.settings, loader.registry.infos());
+                    log::line(Level::Info, "router", format_args!("reloaded: {changes}"));
                     for failure in &failures {
                         log::line(
                             Level::Error,
@@ -136,24 +123,23 @@ pub fn run(path: &Path) -> Outcome {
                     rig = new;
                 }
                 Err(report) => {
-                    log::line(
-                        Level::Error,
-                        "router",
-                        format_args!("the edit was not applied; the old routes run on"),
-                    );
+                    let summary = "the edit was not applied; the old routes run on";
+                    monitor.note_load(false, summary.into(), [&report].into_iter());
+                    log::line(Level::Error, "router", format_args!("{summary}"));
                     log::report(&report);
                 }
             }
-        }
+        };
         router.release_notes();
+        monitor.stop().await;
         router.close();
-        for (subject, reason, count) in log::drops() {
+        for log::Drops { subject, reason, count, .. } in log::drops() {
             log::line(
                 Level::Info,
                 &subject,
                 format_args!("{count} dropped in all: {}", reason.name()),
             );
         }
-        Ok(())
+        outcome
     })
 }

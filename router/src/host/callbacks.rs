@@ -8,8 +8,8 @@ use crosspatch_plugin::abi::{self, Context, Text, from_text};
 use crosspatch_plugin::{Handover, Packet, Peer};
 use crosspatch_wire::format::Decoder;
 
-use super::clock;
 use super::port::Port;
+use super::{LISTENING, clock};
 use crate::log;
 
 const MOST_LINKS: usize = 1024;
@@ -46,6 +46,7 @@ impl Port {
                 return;
             }
             known.forget_device();
+            known.text = text.into();
         } else if output.links.len() >= MOST_LINKS {
             log::limited(
                 Level::Warning,
@@ -54,13 +55,16 @@ impl Port {
             );
             return output.hang_up(link);
         } else {
-            output.add_link(link);
+            output.add_link(link, text);
             self.inputs
                 .lock()
                 .insert(link, (Arc::new(Decoder::new(&output.codec, accepted).into()), accepted));
         }
         drop(output);
-        self.control.lock().waiting_for.clear();
+        if !text.is_empty() {
+            self.control.lock().waiting_for.clear();
+        }
+        self.shared.wake_askers();
         self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
         self.shared.has_connected.store(true, Ordering::Release);
         if !text.is_empty() {
@@ -72,6 +76,7 @@ impl Port {
         if !self.output.lock().remove_link(link) {
             return;
         }
+        self.shared.wake_askers();
         let input = self.inputs.lock().remove(&link);
         // Clients come and go as they please; a device of ours that goes is worth a warning.
         let level =
@@ -103,6 +108,14 @@ macro_rules! callback {
 pub fn host(port: &Arc<Port>) -> abi::Host {
     extern "C" fn now(_: Context) -> u64 {
         clock::mono()
+    }
+    unsafe extern "C" fn is_up(context: Context, endpoint: Text) -> u32 {
+        // SAFETY: the context is the port, which outlives its instances, and the text is valid.
+        let (port, name) = unsafe { (&*context.cast::<Port>(), from_text(endpoint)) };
+        port.asks_about_others.store(true, Ordering::Release);
+        let ports = port.shared.ports.load();
+        let other = ports.iter().flatten().find(|other| Some(&other.name) == name.as_ref());
+        other.is_some_and(|other| !other.output.lock().links.is_empty()).into()
     }
     abi::Host {
         size: size_of::<abi::Host>(),
@@ -140,6 +153,16 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
             port.control.lock().failure.get_or_insert((unsafe { from_text(key) }, text));
             port.alert();
         }),
+        fact: callback!(|port, key: Text, value: Text| {
+            // SAFETY: the plugin lends valid text.
+            let (key, value) = unsafe { (from_text(key).unwrap_or_default(), from_text(value)) };
+            let is_address = key == LISTENING;
+            port.shared.core.rig().inspect(|rig| rig.facts().set(&port.name, key, value));
+            if is_address {
+                port.shared.rewired.notify_one();
+            }
+        }),
+        is_up,
         hand_over: callback!(|port, handle: *const abi::Handle| {
             // SAFETY: the plugin lends a valid description, and gives up its handle.
             port.control.lock().handovers.push(unsafe { Handover::adopt(&*handle) })

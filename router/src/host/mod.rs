@@ -1,7 +1,7 @@
 //! Joins the core to real transports, threads and time.
 
 mod callbacks;
-mod clock;
+pub mod clock;
 mod output;
 mod port;
 mod priority;
@@ -14,19 +14,27 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use crosspatch_core::{Core, DropReason, Level, Now, Observer, Report, Rig, Settings, Worker};
+use crosspatch_core::{
+    Core, DropReason, EndpointId, Level, Now, Observer, Report, Rig, Settings, Worker,
+};
 
 use crate::log;
 use crate::plugins::Registry;
+pub use port::PortView;
 use port::{Port, Wiring};
 use timer::Alarm;
 
 /// How long to wait for an endpoint to open or close before going on without it.
 const PATIENCE: Duration = Duration::from_secs(6);
 
+/// The fact in which a transport gives its IP address and port.
+pub const LISTENING: &str = "listening";
+
 /// What every routing thread shares.
-struct Shared {
-    core: Core,
+pub struct Shared {
+    pub core: Core,
+    /// Rung when the rig changes, or the address at which an endpoint listens.
+    pub rewired: tokio::sync::Notify,
     /// By endpoint number.
     ports: ArcSwap<Vec<Option<Arc<Port>>>>,
     spin: AtomicBool,
@@ -36,7 +44,7 @@ struct Shared {
 impl Shared {
     /// Calls the core, and sends what it gives, all on this thread.
     #[inline]
-    fn route(&self, call: impl FnOnce(&Core, &mut Worker, Now)) {
+    pub fn route(&self, call: impl FnOnce(&Core, &mut Worker, Now)) {
         thread_local!(static WORKER: Cell<Option<Box<Worker>>> = const { Cell::new(None) });
         let mut worker = WORKER.try_with(Cell::take).ok().flatten().unwrap_or_default();
         call(&self.core, &mut worker, clock::now());
@@ -55,6 +63,27 @@ impl Shared {
             ),
         });
         let _ = WORKER.try_with(|slot| slot.set(Some(worker)));
+    }
+
+    pub fn view(&self, id: EndpointId) -> PortView {
+        self.ports
+            .load()
+            .get(id.0 as usize)
+            .and_then(|port| Some(port.as_ref()?.view()))
+            .unwrap_or_default()
+    }
+
+    /// Releases every note, and drops all that is scheduled or queued.
+    pub fn panic(&self) {
+        self.ports.load().iter().flatten().for_each(|port| port.output.lock().clear_queues());
+        self.route(Core::panic);
+    }
+
+    fn wake_askers(&self) {
+        let ports = self.ports.load();
+        let askers =
+            ports.iter().flatten().filter(|port| port.asks_about_others.load(Ordering::Acquire));
+        askers.for_each(|port| port.wake());
     }
 }
 
@@ -86,6 +115,7 @@ impl Router {
         let core = Core::new(Arc::new(Listener(alarm.clone())));
         let shared = Arc::new(Shared {
             core,
+            rewired: Default::default(),
             ports: ArcSwap::default(),
             spin: false.into(),
             has_connected: false.into(),
@@ -96,9 +126,13 @@ impl Router {
         router
     }
 
+    pub fn shared(&self) -> Arc<Shared> {
+        self.0.clone()
+    }
+
     pub fn configure(&self, settings: &Settings) {
         self.0.spin.store(settings.spin, Ordering::Relaxed);
-        if priority::want(!settings.normal_priority) {
+        if priority::want(settings.realtime) {
             self.0.ports.load().iter().flatten().for_each(|port| port.wake());
             self.1.ring();
         }
@@ -130,6 +164,7 @@ impl Router {
             .collect();
         close(&removed);
         self.0.ports.store(Arc::new(ports));
+        self.0.rewired.notify_one();
         self.rewire(rig, registry)
     }
 

@@ -26,6 +26,7 @@ struct Queued {
     release: bool,
     reliable: bool,
     link: Option<u64>,
+    asker: Option<Peer>,
 }
 
 impl Queued {
@@ -35,6 +36,7 @@ impl Queued {
             release: self.release,
             reliable: self.reliable,
             link: self.link,
+            asker: self.asker.as_ref(),
         }
     }
 }
@@ -48,7 +50,7 @@ struct Queue {
 
 impl Queue {
     fn push(&mut self, name: &str, packet: Outgoing<'_>, room: usize) {
-        let Outgoing { bytes, release, reliable, link } = packet;
+        let Outgoing { bytes, release, reliable, link, asker } = packet;
         let used = &mut self.bytes[usize::from(release)];
         if *used > 0 && *used + bytes.len() + OVERHEAD > if release { room / 2 } else { room } {
             let detail = format_args!(
@@ -58,13 +60,21 @@ impl Queue {
             return log::dropped(name, DropReason::QueueFull, 1, detail);
         }
         *used += bytes.len() + OVERHEAD;
-        self.packets.push_back(Queued { bytes: bytes.into(), release, reliable, link });
+        self.packets.push_back(Queued {
+            bytes: bytes.into(),
+            release,
+            reliable,
+            link,
+            asker: asker.copied(),
+        });
     }
 }
 
 #[derive(Default)]
 pub struct Link {
     pub id: u64,
+    /// What it is, for people.
+    pub text: String,
     /// Who last sent something valid, and in which framing.
     pub peer: Peer,
     pub framing: Option<Framing>,
@@ -97,11 +107,13 @@ pub struct Output {
     held: Option<Queue>,
     /// Whether a pause has begun that the endpoint's thread must be woken to time.
     pub has_new_pause: bool,
+    /// How many packets the links have taken.
+    pub sent: u64,
 }
 
 impl Output {
-    pub fn add_link(&mut self, id: u64) {
-        self.links.push(Link { id, ..Link::default() });
+    pub fn add_link(&mut self, id: u64, text: &str) {
+        self.links.push(Link { id, text: text.into(), ..Link::default() });
     }
 
     pub fn link(&mut self, id: u64) -> Option<&mut Link> {
@@ -150,6 +162,32 @@ impl Output {
 
     pub fn is_drained(&self) -> bool {
         self.links.iter().all(|link| link.unwritten.is_empty() && link.queue.packets.is_empty())
+    }
+
+    pub fn queued(&self) -> usize {
+        self.links
+            .iter()
+            .map(|link| &link.queue)
+            .chain(&self.held)
+            .map(|queue| queue.packets.len())
+            .sum()
+    }
+
+    /// Drops all that is queued, except for releases.
+    pub fn clear_queues(&mut self) {
+        let before = self.queued();
+        for queue in self.links.iter_mut().map(|link| &mut link.queue).chain(&mut self.held) {
+            queue.packets.retain(|packet| packet.release);
+            queue.bytes[0] = 0;
+        }
+        if let count @ 1.. = (before - self.queued()) as u64 {
+            log::dropped(
+                &self.name,
+                DropReason::Panic,
+                count,
+                format_args!("a panic cleared its queue"),
+            );
+        }
     }
 
     pub fn next_resume(&self) -> Option<u64> {
@@ -222,9 +260,9 @@ impl Output {
             }
             let mut batch = ArrayVec::<_, BATCH>::new();
             for packet in packets.by_ref().take(if gap.is_some() { 1 } else { BATCH }) {
-                batch.push(
-                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable),
-                );
+                let plain =
+                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable);
+                batch.push(packet.asker.map_or(plain, |&asker| plain.reply_to(asker)));
             }
             let len = batch.len();
             let accepted = match &batch[..] {
@@ -244,6 +282,7 @@ impl Output {
                 batch => unsafe { instance.send(link.id, batch) }.min(len),
             };
             taken += accepted;
+            self.sent += accepted as u64;
             if accepted < len {
                 return taken;
             }

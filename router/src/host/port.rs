@@ -76,6 +76,8 @@ pub struct Port {
     /// Taken after `output`, never before it.
     pub control: Mutex<Control>,
     pub last_heard: AtomicU64,
+    /// Whether its transport has asked if other endpoints are up.
+    pub asks_about_others: AtomicBool,
     changed: Condvar,
     needs_attention: AtomicBool,
 }
@@ -96,6 +98,7 @@ impl Port {
             inputs,
             control,
             last_heard,
+            asks_about_others: false.into(),
             changed,
             needs_attention,
         })
@@ -297,6 +300,7 @@ impl Port {
         self.control.lock().instance = None;
         // SAFETY: this is the endpoint's thread, and no other can reach the instance any more.
         unsafe { instance.close(has_successor) };
+        self.shared.core.rig().inspect(|rig| rig.facts().clear(&self.name));
         if !has_successor {
             self.output.lock().links.iter_mut().for_each(|link| link.is_orphan = true);
             self.end_orphans(if failure.is_some() { "its transport failed" } else { "" });
@@ -329,7 +333,30 @@ impl Port {
     }
 }
 
+/// An endpoint's transport, as an operator is shown it.
+#[derive(Default)]
+pub struct PortView {
+    /// What each link is.
+    pub links: Vec<String>,
+    pub waiting_for: String,
+    pub failure: Option<String>,
+    /// How many packets were handed to it, and how many wait in its queues.
+    pub sent: u64,
+    pub queued: usize,
+}
+
 impl Port {
+    pub fn view(&self) -> PortView {
+        let (output, control) = (self.output.lock(), self.control.lock());
+        PortView {
+            links: output.links.iter().map(|link| link.text.clone()).collect(),
+            waiting_for: control.waiting_for.clone(),
+            failure: control.outcome.clone().and_then(Result::err).map(|(_, why)| why),
+            sent: output.sent,
+            queued: output.queued(),
+        }
+    }
+
     /// Has the thread time any pause that sending has just begun.
     pub fn time_pauses(&self, output: &mut Output) {
         if std::mem::take(&mut output.has_new_pause) {

@@ -27,7 +27,8 @@ impl Display for Escaped<'_> {
     }
 }
 
-fn is_unprintable(character: char) -> bool {
+/// Whether a character would act on a terminal, or on the text around it.
+pub fn is_unprintable(character: char) -> bool {
     // The ranges hold line separators, and the marks that turn the direction of text around.
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
@@ -169,7 +170,8 @@ fn content(word: &str) -> Result<Vec<u8>> {
     }
 }
 
-fn parse_hex(digits: &str) -> Result<Vec<u8>> {
+/// Reads pairs of hexadecimal digits.
+pub fn parse_hex(digits: &str) -> Result<Vec<u8>> {
     let byte = |pair: &[u8]| {
         let digit = |index: usize| char::from(*pair.get(index)?).to_digit(16);
         Some((digit(0)? * 16 + digit(1)?) as u8)

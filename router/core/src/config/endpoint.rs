@@ -14,13 +14,24 @@ use crate::report::suggest;
 use crate::rig::{Endpoint, EndpointId, Keepalive};
 use crate::timing::{Tags, Timing};
 
-const FORMATS: [(&str, Format); 5] = [
+pub(super) const FORMATS: [(&str, Format); 5] = [
     ("osc", Format::Osc),
     ("midi", Format::Midi),
     ("text", Format::Text),
     ("raw", Format::Raw),
     ("synthcontrol", Format::SynthControl),
 ];
+pub(super) const ENDINGS: [(&str, LineEnding); 4] = [
+    ("lf", LineEnding::Lf),
+    ("crlf", LineEnding::CrLf),
+    ("cr", LineEnding::Cr),
+    ("none", LineEnding::None),
+];
+pub(super) const FRAMINGS: [(&str, Framing); 2] =
+    [("slip", Framing::Slip), ("length", Framing::Length)];
+pub(super) const NUMBERS: [(&str, u8); 2] = [("float", b'f'), ("integer", b'i')];
+pub(super) const TIMINGS: [(&str, Tags); 3] =
+    [("forward", Tags::Forward), ("hold", Tags::Hold), ("ignore", Tags::Ignore)];
 const USUAL_HORIZON: Duration = Duration::from_secs(600);
 const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
 
@@ -79,6 +90,7 @@ pub(super) fn read<'a>(
     let options = read_options(&table, transport, &span);
     let codec = read_codec(&table, transport);
     let unbundle = table.flag("unbundle").unwrap_or(false) || !codec.carries_bundles();
+    let (answers_queries, oscquery) = read_queries(&table, &codec, &options, transport);
     let endpoint = Endpoint {
         id,
         name: name.into(),
@@ -86,9 +98,7 @@ pub(super) fn read<'a>(
         options,
         unbundle,
         timing: read_timing(&table, codec.carries_time_tags() && !unbundle),
-        force: table.get("numbers").and_then(|value| {
-            value.choice("kind of number", &[("float", b'f'), ("integer", b'i')])
-        }),
+        force: table.get("numbers").and_then(|value| value.choice("kind of number", &NUMBERS)),
         sysex_gap: table.get("sysex_gap").and_then(Value::duration).unwrap_or_default(),
         on_connect: table
             .get("on_connect")
@@ -102,8 +112,9 @@ pub(super) fn read<'a>(
             .iter()
             .map(|(key, _, value)| (key.to_string(), value.span()))
             .collect(),
-        routes: Default::default(),
-        live: Default::default(),
+        oscquery,
+        answers_queries,
+        ..Endpoint::default()
     };
     table.refuse_other_keys();
     Some(endpoint)
@@ -151,14 +162,8 @@ fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
         .iter()
         .find(|format| format.0 == transport.default_format)
         .map_or(Format::Osc, |format| format.1);
-    let endings = [
-        ("lf", LineEnding::Lf),
-        ("crlf", LineEnding::CrLf),
-        ("cr", LineEnding::Cr),
-        ("none", LineEnding::None),
-    ];
     let framing = |value: Value<'_>| match transport.stream {
-        true => value.choice("framing", &[("slip", Framing::Slip), ("length", Framing::Length)]),
+        true => value.choice("framing", &FRAMINGS),
         false => value
             .refuse(format!("{} keeps packets apart by itself; remove `framing`", transport.name)),
     };
@@ -173,16 +178,43 @@ fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
         running_status: table.flag("running_status").unwrap_or(false),
         line_ending: table
             .get("line_ending")
-            .and_then(|value| value.choice("line ending", &endings))
+            .and_then(|value| value.choice("line ending", &ENDINGS))
             .unwrap_or_default(),
         untagged: table.flag("untagged").unwrap_or(false),
         signatures: table.get("signatures").and_then(read_signatures).unwrap_or_default(),
     }
 }
 
+fn read_queries(
+    table: &Table<'_>,
+    codec: &Codec,
+    options: &[(String, String)],
+    transport: &TransportInfo,
+) -> (bool, Option<u16>) {
+    let asked = |key| {
+        let value = table.get(key).filter(|value| value.toml.get_ref().as_bool() != Some(false))?;
+        if codec.format == Format::Osc {
+            Some(value)
+        } else {
+            value.refuse("queries need format = \"osc\"")
+        }
+    };
+    let listens =
+        matches!(&*transport.name, "udp" | "tcp") && options.iter().any(|(key, _)| key == "listen");
+    let oscquery = asked("oscquery").and_then(|value| match value.toml.get_ref().as_bool() {
+        _ if !listens => value.refuse("OSCQuery needs a udp or tcp endpoint with `listen`"),
+        Some(_) => Some(0),
+        None => value
+            .integer()?
+            .try_into()
+            .ok()
+            .or_else(|| value.refuse("expected true, or a port up to 65535")),
+    });
+    (asked("queries").and_then(Value::boolean).unwrap_or(false), oscquery)
+}
+
 fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
-    let choices = [("forward", Tags::Forward), ("hold", Tags::Hold), ("ignore", Tags::Ignore)];
-    let tags = table.get("timing").and_then(|value| match value.choice("timing", &choices)? {
+    let tags = table.get("timing").and_then(|value| match value.choice("timing", &TIMINGS)? {
         Tags::Forward if !carries_tags => value.refuse_with(
             "this endpoint's output carries no time tags to forward",
             "use \"hold\" or \"ignore\"",

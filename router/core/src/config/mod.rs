@@ -3,6 +3,8 @@
 mod endpoint;
 mod reader;
 mod route;
+mod schema;
+mod settings;
 mod shaping;
 mod test;
 
@@ -16,6 +18,8 @@ use toml::de::{DeTable, DeValue};
 
 pub use endpoint::{KeyInfo, TransportInfo};
 use reader::{Reader, Table, Value};
+pub use schema::schema;
+pub use settings::{Monitor, Settings};
 pub(crate) use test::{Addressed, Step, Test, parse_addressed};
 
 use crate::report::{Finding, Report, Source};
@@ -26,21 +30,6 @@ const FORMAT_VERSION: i64 = 1;
 
 /// Reads a file for the core.
 pub type ReadFile = Arc<dyn Fn(&Path) -> std::io::Result<Vec<u8>> + Send + Sync>;
-
-/// The `[router]` table.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Settings {
-    /// The plugin folder.
-    pub plugins: Option<PathBuf>,
-    /// Whether to spend a core on lower latency.
-    pub spin: bool,
-    /// Whether to do without real-time priority.
-    pub normal_priority: bool,
-    /// Whether to look for saved files by polling.
-    pub poll: bool,
-    /// Whether to leave feedback loops alone.
-    pub allow_loops: bool,
-}
 
 type Tree<'a> = Spanned<DeValue<'a>>;
 
@@ -109,7 +98,7 @@ impl RouteFile {
     pub fn settings(&self) -> Settings {
         let reader = self.reader();
         let top = Value { reader: &reader, toml: self.parsed.borrow_dependent() }.table();
-        top.and_then(|top| read_settings(&top)).unwrap_or_default()
+        top.and_then(|top| settings::read(&top)).unwrap_or_default()
     }
 
     fn reader(&self) -> Reader {
@@ -147,30 +136,6 @@ fn syntax_help(line: &str) -> Option<&'static str> {
 
 fn beside(file: &Path, relative: &str) -> PathBuf {
     file.parent().unwrap_or(Path::new("")).join(relative)
-}
-
-fn read_settings(top: &Table<'_>) -> Option<Settings> {
-    let table = top.get("router")?.table()?;
-    let file = &table.whole.reader.source.path;
-    let settings = Settings {
-        plugins: table.get("plugins").and_then(Value::text).map(|folder| beside(file, folder)),
-        spin: table.flag("spin").unwrap_or(false),
-        normal_priority: table.flag("realtime") == Some(false),
-        allow_loops: table.flag("allow_loops").unwrap_or(false),
-        poll: table.flag("poll").unwrap_or(false),
-    };
-    if let Some(monitor) =
-        table.get("monitor").filter(|value| value.toml.get_ref().as_bool() != Some(false))
-    {
-        monitor.reader.note(
-            monitor.span(),
-            "this version has no monitor page, so `monitor` does nothing".into(),
-            None,
-            true,
-        );
-    }
-    table.refuse_other_keys();
-    Some(settings)
 }
 
 /// Compiles each script file once, however many routes name it.
@@ -247,7 +212,7 @@ impl Rig {
         }
 
         let mut rig = Rig::empty(reader.source.clone(), previous);
-        rig.loop_guard = !read_settings(&top).unwrap_or_default().allow_loops;
+        rig.loop_guard = !settings::read(&top).unwrap_or_default().allow_loops;
         let declared = top
             .get("endpoint")
             .and_then(Value::table)
@@ -262,6 +227,8 @@ impl Rig {
             }
         }
 
+        rig.add_places_for_copies(&names);
+
         let mut scripts = Scripts {
             read: &file.read,
             stage: rig.stage.clone(),
@@ -271,15 +238,12 @@ impl Rig {
         };
         let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
         let mut routes = Vec::new();
-        for table in top
-            .get("route")
-            .map(Value::items)
-            .unwrap_or_default()
-            .into_iter()
-            .filter_map(Value::table)
-        {
+        let tables = top.get("route").map(Value::items).unwrap_or_default();
+        for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
             let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
-            routes.extend(route::read(&table, line, &rig, &mut scripts).into_iter().flatten());
+            routes.extend(
+                route::read(&table, (number, line), &rig, &mut scripts).into_iter().flatten(),
+            );
         }
         rig.scripts = scripts
             .compiled

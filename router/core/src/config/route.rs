@@ -14,7 +14,7 @@ use super::shaping::{read_constant, read_pace, read_scale, read_shape};
 use crate::condition::Condition;
 use crate::mapping::{Constant, Mapping, Operand, Template};
 use crate::report::suggest;
-use crate::rig::{EndpointId, Rig, Route, Target};
+use crate::rig::{EndpointId, Rig, Route, SENT, Target, Written};
 use crate::scale::Scale;
 use crate::two_way::Inverse;
 
@@ -23,7 +23,7 @@ type Compiled = (Route, Vec<(EndpointId, Pattern)>);
 
 pub(super) fn read(
     table: &Table<'_>,
-    line: usize,
+    (number, line): (u32, usize),
     rig: &Rig,
     scripts: &mut Scripts<'_>,
 ) -> Option<Vec<Compiled>> {
@@ -35,7 +35,7 @@ pub(super) fn read(
     };
     let from = entries("from").and_then(|list| {
         list.each(|value| {
-            let (id, address) = split(value, rig, names)?;
+            let (id, address) = split(value, rig, names, true)?;
             let pattern = address
                 .map_or(Ok(Pattern::any()), Pattern::parse)
                 .map_or_else(|why| value.refuse(why.to_string()), Some)?;
@@ -55,7 +55,7 @@ pub(super) fn read(
     let to = if script.is_some() { table.get("to") } else { entries("to") };
     let targets = to.and_then(|list| {
         list.each(|value| {
-            let (endpoint, address) = split(value, rig, names)?;
+            let (endpoint, address) = split(value, rig, names, false)?;
             let address = address
                 .map(|text| Template::parse(text, captures))
                 .transpose()
@@ -107,7 +107,13 @@ pub(super) fn read(
         (from?, group_targets(if to.is_some() { targets? } else { Vec::new() }, script.is_some()));
     let (identity, state, inverse, tracks_far_value) =
         (identity.finish(), Default::default(), None, false);
+    let texts = |key| {
+        let items = table.get(key).map(Value::items).unwrap_or_default();
+        items.into_iter().filter_map(|item| Some(item.text()?.to_owned())).collect::<Vec<_>>()
+    };
     let route = Route {
+        number,
+        written: Written { from: texts("from"), to: texts("to"), script: texts("script").pop() },
         line,
         doc,
         identity,
@@ -137,16 +143,18 @@ pub(super) fn read(
     }
 }
 
-/// Reads `endpoint` or `endpoint:/address`.
+/// Reads `endpoint` or `endpoint:/address`. A source may also be `endpoint/sent`.
 fn split<'a>(
     value: Value<'a>,
     rig: &Rig,
     names: &[String],
+    is_source: bool,
 ) -> Option<(EndpointId, Option<&'a str>)> {
     let text = value.text()?;
     let (name, address) = text
         .split_once(':')
         .map_or((text, None), |(name, address)| (name.trim(), Some(address.trim_start())));
+    let (whole, name) = (name, name.strip_suffix(SENT).filter(|_| is_source).unwrap_or(name));
     if name.contains('/') {
         return value.refuse_with(
             "expected an endpoint's name, a colon, and then the address",
@@ -165,7 +173,7 @@ fn split<'a>(
             format!("for any address, write just \"{name}\""),
         );
     }
-    Some((rig.id_of(name)?, address))
+    Some((rig.id_of(whole)?, address))
 }
 
 fn check_midi(value: Value<'_>, rig: &Rig, id: EndpointId, address: Option<&[u8]>) -> Option<()> {
@@ -228,10 +236,14 @@ fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, Strin
     let ([(source, pattern)], [target]) = (&from[..], &route.targets[..]) else {
         return Err("it needs one entry in `from`, and one address in `to`".into());
     };
+    if route.written.from[0].split(':').next().is_some_and(|name| name.contains('/')) {
+        return Err("nothing can be sent to a copy".into());
+    }
     let (pattern, inverse) =
         Inverse::new(pattern, target.address.as_ref(), route.mapping.args.as_deref())?;
     let scales = route.mapping.scales.iter().map(Scale::inverse).collect::<Result<_, _>>()?;
     let back = Route {
+        written: Written::default(),
         doc: route.doc.clone(),
         targets: vec![Target { endpoints: vec![*source], address: None }],
         when: None,

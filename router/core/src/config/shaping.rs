@@ -10,6 +10,14 @@ use crate::pace::{GLIDE_STEP, Pace};
 use crate::scale::{Curve, Scale};
 use crate::shape::{Encoding, Shape};
 
+pub(super) const ENCODINGS: [(&str, Encoding); 3] = [
+    ("twos_complement", Encoding::TwosComplement),
+    ("offset", Encoding::Offset),
+    ("sign_bit", Encoding::SignBit),
+];
+pub(super) const CURVES: [(&str, Curve); 4] =
+    [("linear", Curve::Linear), ("exp", Curve::Exp), ("log", Curve::Log), ("db", Curve::Decibel)];
+
 pub(super) fn read_constant(value: Value<'_>) -> Option<Constant> {
     Some(match value.toml.get_ref() {
         DeValue::Integer(_) => Constant::Plain(Arg::integer(value.integer()?)),
@@ -27,11 +35,6 @@ fn positive(value: Value<'_>) -> Option<f64> {
 }
 
 pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
-    let encodings = [
-        ("twos_complement", Encoding::TwosComplement),
-        ("offset", Encoding::Offset),
-        ("sign_bit", Encoding::SignBit),
-    ];
     let toggle = |value: Value<'_>| match value.toml.get_ref().as_bool() {
         Some(flag) => flag.then(|| [0, 1].map(|state| Constant::Plain(Arg::Int(state)))),
         None => value.each(read_constant)?.try_into().ok().or_else(|| {
@@ -58,7 +61,7 @@ pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
     let shape = Shape {
         press_only: table.flag("press_only").unwrap_or(false),
         toggle: table.get("toggle").and_then(toggle),
-        encoder: table.get("encoder").and_then(|value| value.choice("encoding", &encodings)),
+        encoder: table.get("encoder").and_then(|value| value.choice("encoding", &ENCODINGS)),
         takeover: table.flag("takeover").unwrap_or(false),
         dead_band: table.get("dead_band").and_then(positive),
         change_only: table.flag("change_only").unwrap_or(false),
@@ -92,15 +95,7 @@ pub(super) fn read_scale(value: Value<'_>) -> Option<Scale> {
     };
     let (from, to) = (points("from"), points("to"));
     let curve = table.get("curve").and_then(|curve| match curve.toml.get_ref() {
-        DeValue::String(_) => curve.choice(
-            "curve",
-            &[
-                ("linear", Curve::Linear),
-                ("exp", Curve::Exp),
-                ("log", Curve::Log),
-                ("db", Curve::Decibel),
-            ],
-        ),
+        DeValue::String(_) => curve.choice("curve", &CURVES),
         _ => positive(curve).map(Curve::Power),
     });
     let clamp = table.flag("clamp").unwrap_or(true);

@@ -34,8 +34,11 @@ impl Observer for Log {
 
 /// Keys at the start of `routes` belong to endpoint `b`. Every script file holds `script`.
 pub fn compile(routes: &str, script: &str, previous: Option<&Rig>) -> Result<Arc<Rig>, String> {
-    let script = script.to_owned();
-    let wire = TransportInfo {
+    compile_whole(&format!("{ENDPOINTS}{routes}"), script, previous)
+}
+
+pub fn wire() -> TransportInfo {
+    TransportInfo {
         name: "wire".into(),
         summary: String::new(),
         stream: false,
@@ -43,10 +46,14 @@ pub fn compile(routes: &str, script: &str, previous: Option<&Rig>) -> Result<Arc
         default_format: "osc".into(),
         keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: 1 }],
         check: Arc::new(|_| Vec::new()),
-    };
+    }
+}
+
+pub fn compile_whole(text: &str, script: &str, previous: Option<&Rig>) -> Result<Arc<Rig>, String> {
+    let script = script.to_owned();
     let read: ReadFile = Arc::new(move |_| Ok(script.clone().into()));
-    let file = RouteFile::from_text(Path::new("show.toml"), &format!("{ENDPOINTS}{routes}"), read);
-    file.and_then(|file| Rig::compile(&file, &[wire], previous))
+    let file = RouteFile::from_text(Path::new("show.toml"), text, read);
+    file.and_then(|file| Rig::compile(&file, &[wire()], previous))
         .map(Arc::new)
         .map_err(|report| report.render(false))
 }

@@ -7,4 +7,7 @@ mod loops;
 mod mapping;
 mod mistakes;
 mod notes;
+mod operator;
+mod queries;
+mod schema;
 mod timing;

@@ -1,0 +1,100 @@
+//! The `[router]` table.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use super::beside;
+use super::reader::{Table, Value};
+
+const MONITOR_PORT: u16 = 7770;
+const SHORTEST_TOKEN: usize = 12;
+
+/// The `[router]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// The plugin folder.
+    pub plugins: Option<PathBuf>,
+    /// Whether to spend a core on lower latency.
+    pub spin: bool,
+    /// Whether to ask for real-time priority.
+    pub realtime: bool,
+    /// Whether to look for saved files by polling.
+    pub poll: bool,
+    /// Whether to leave feedback loops alone.
+    pub allow_loops: bool,
+    /// The monitor, unless it is turned off.
+    pub monitor: Option<Monitor>,
+}
+
+/// Where the monitor is served, and to whom.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub struct Monitor {
+    pub address: SocketAddr,
+    pub token: Option<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let monitor = Monitor { address: (Ipv4Addr::LOCALHOST, MONITOR_PORT).into(), token: None };
+        let (plugins, spin, poll, allow_loops) = Default::default();
+        Self { plugins, spin, realtime: true, poll, allow_loops, monitor: Some(monitor) }
+    }
+}
+
+pub(super) fn read(top: &Table<'_>) -> Option<Settings> {
+    let table = top.get("router")?.table()?;
+    let file = &table.whole.reader.source.path;
+    let settings = Settings {
+        plugins: table.get("plugins").and_then(Value::text).map(|folder| beside(file, folder)),
+        spin: table.flag("spin").unwrap_or(false),
+        realtime: table.flag("realtime").unwrap_or(true),
+        allow_loops: table.flag("allow_loops").unwrap_or(false),
+        poll: table.flag("poll").unwrap_or(false),
+        monitor: read_monitor(&table),
+    };
+    table.refuse_other_keys();
+    Some(settings)
+}
+
+fn read_monitor(table: &Table<'_>) -> Option<Monitor> {
+    let given = table.get("monitor_token");
+    let token = given.and_then(|value| match value.text()? {
+        token
+            if token.len() >= SHORTEST_TOKEN
+                && token
+                    .bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)) =>
+        {
+            Some(token.to_owned())
+        }
+        _ => value.refuse(format!(
+            "a token has at least {SHORTEST_TOKEN} letters, digits, `-`, `_` or `.`"
+        )),
+    });
+    let usual = Settings::default().monitor?.address;
+    let Some(value) = table.get("monitor") else { return Some(Monitor { address: usual, token }) };
+    let address = match value.toml.get_ref().as_bool() {
+        Some(is_on) => is_on.then_some(usual)?,
+        None => read_address(value)?,
+    };
+    if !address.ip().is_loopback() && given.is_none() {
+        return value.refuse_with(
+            "other machines could reach this address and control the show, so it needs a token",
+            "add monitor_token = \"...\" with a secret of your own",
+        );
+    }
+    Some(Monitor { address, token })
+}
+
+fn read_address(value: Value<'_>) -> Option<SocketAddr> {
+    let text = if value.is_integer() { value.integer()?.to_string() } else { value.text()?.into() };
+    let local = text.trim().trim_start_matches("localhost:").parse().ok();
+    local.map(|port| (Ipv4Addr::LOCALHOST, port).into()).or(text.trim().parse().ok()).or_else(
+        || {
+            value.refuse(
+                "expected false, a port, or an IP address and port such as \"0.0.0.0:7770\"",
+            )
+        },
+    )
+}

@@ -1,0 +1,122 @@
+//! `crosspatch init`: a first route file, from the devices that are plugged in.
+
+use std::io::Write;
+use std::net::{Ipv4Addr, UdpSocket};
+use std::path::Path;
+
+use crosspatch_wire::notation::Escaped;
+
+use super::{Outcome, print, toml_text};
+use crate::plugins::Registry;
+
+const FIRST_PORT: u16 = 8000;
+/// ALSA's own loopback port, which would echo all that it is sent.
+const LOOPBACK_PORT: &str = "Midi Through";
+
+struct Device {
+    name: String,
+    transport: String,
+    key: String,
+    value: String,
+    about: String,
+}
+
+/// A short name that needs no quotes in a table's header, an address or a pattern.
+fn short_name(text: &str, transport: &str, taken: &[Device]) -> String {
+    let last = text.rsplit(['/', '\\']).next().unwrap_or(text).to_lowercase();
+    let words: Vec<_> = last
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .take(2)
+        .collect();
+    let stem = if words.is_empty() { transport.into() } else { words.join("_") };
+    let is_free = |name: &String| name != "osc" && taken.iter().all(|device| device.name != *name);
+    [stem.clone()]
+        .into_iter()
+        .chain((2..).map(|n| format!("{stem}_{n}")))
+        .find(is_free)
+        .unwrap_or(stem)
+}
+
+fn find_devices() -> Vec<Device> {
+    let mut devices = Vec::new();
+    for plugin in Registry::new().all() {
+        let transport = plugin.name();
+        for [mut key, mut value, about] in plugin.devices().devices {
+            let usb = about
+                .split_once("(usb = \"")
+                .and_then(|(name, id)| Some((name, id.strip_suffix("\")")?)));
+            let name = short_name(usb.map_or(&value, |(name, _)| name), &transport, &devices);
+            match usb {
+                // Unlike the port's name, this survives a replug.
+                Some((_, id)) if id.split(':').count() > 2 => {
+                    (key, value) = ("usb".into(), id.into())
+                }
+                // A serial port that is built in is there whether or not anything is plugged into it.
+                None if transport == "serial" || value.contains(LOOPBACK_PORT) => continue,
+                _ => {}
+            }
+            devices.push(Device { name, transport: transport.clone(), key, value, about });
+        }
+    }
+    devices
+}
+
+fn route_file(devices: &[Device], port: u16) -> String {
+    let mut text = format!(
+        "# Run this with `crosspatch run`. Saving it takes effect at once.\nversion = 1\n\n\
+         # Your OSC program. For one on another machine, put its address in `send`, and write just\n\
+         # the port in `listen`.\n[endpoint.osc]\ntype = \"udp\"\nlisten = \"127.0.0.1:{port}\"\nsend = \"127.0.0.1:9000\"\n"
+    );
+    for Device { name, transport, key, value, about } in devices {
+        let (about, value) = (Escaped(about.as_bytes()), toml_text(value));
+        let speed = if transport == "serial" { "baud = 115200\n" } else { "" };
+        text += format!(
+            "\n# {about}\n[endpoint.{name}]\ntype = \"{transport}\"\n{key} = {value}\n{speed}\n\
+             [[route]]\nfrom = \"{name}:/**\"\nto = \"osc:/{name}/$1\"\n\n\
+             [[route]]\nfrom = \"osc:/{name}/**\"\nto = \"{name}:/$1\"\n\n\
+             [[test]]\nname = \"{name} is heard under its own name\"\n\
+             send = [\"{name}:/ch/1/note/60 100\"]\nexpect = [\"osc:/{name}/ch/1/note/60 100\"]\n"
+        )
+        .as_str();
+    }
+    text
+}
+
+pub fn init(path: &Path) -> Outcome {
+    let mut devices = find_devices();
+    let found = devices.len();
+    if devices.is_empty() {
+        let (key, value, about) = match cfg!(windows) {
+            true => (
+                "port",
+                "loopMIDI",
+                "No device was found. Put a name from `crosspatch ports` here.",
+            ),
+            false => (
+                "virtual",
+                "Crosspatch",
+                "No device was found, so this is a MIDI port for other programs.",
+            ),
+        };
+        let [name, transport, key, value, about] =
+            ["midi", "midi", key, value, about].map(Into::into);
+        devices.push(Device { name, transport, key, value, about });
+    }
+    let is_free = |&port: &u16| UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
+    let port = (FIRST_PORT..FIRST_PORT + 100).find(is_free).unwrap_or(FIRST_PORT);
+    let written = std::fs::File::create_new(path)
+        .and_then(|mut file| file.write_all(route_file(&devices, port).as_bytes()));
+    let name = path.display();
+    written.map_err(|why| match why.kind() {
+        std::io::ErrorKind::AlreadyExists => {
+            format!("{name} is there already; give another name, as in `crosspatch init new.toml`")
+        }
+        _ => format!("cannot write {name}: {why}"),
+    })?;
+    print(format_args!(
+        "Wrote {name}, for {}. Start it with: crosspatch run {name}",
+        super::count(found, "device")
+    ));
+    Ok(())
+}

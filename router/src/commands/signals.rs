@@ -1,0 +1,46 @@
+//! The signals that stop a command, or make it reload.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+#[derive(PartialEq)]
+pub enum Signal {
+    Stop,
+    #[cfg_attr(not(unix), allow(dead_code))]
+    Reload,
+}
+
+#[cfg(unix)]
+pub fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut hangup = signal(SignalKind::hangup())?;
+    Ok(async move || {
+        tokio::select! {
+            _ = interrupt.recv() => Signal::Stop,
+            _ = terminate.recv() => Signal::Stop,
+            _ = hangup.recv() => Signal::Reload,
+        }
+    })
+}
+
+#[cfg(not(unix))]
+pub fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move || {
+        interrupt.recv().await;
+        Signal::Stop
+    })
+}
+
+/// For commands that block: gives a function that tells whether a signal has come.
+pub fn interruption() -> std::io::Result<impl Fn() -> bool> {
+    let (runtime, has_come) = (super::runtime()?, Arc::new(AtomicBool::new(false)));
+    let (mut next_signal, flag) = (runtime.block_on(async { signals() })?, has_come.clone());
+    std::thread::Builder::new().spawn(move || {
+        runtime.block_on(next_signal());
+        flag.store(true, Relaxed);
+    })?;
+    Ok(move || has_come.load(Relaxed))
+}

@@ -1,0 +1,135 @@
+//! An HTTP server with a bounded number of connections, all of which end with it.
+
+use std::io;
+use std::net::{Shutdown, SocketAddr};
+use std::pin::Pin;
+use std::sync::{Arc, Weak};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use socket2::{SockRef, Socket, Type};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::{TcpListener, TcpStream};
+
+/// Past this, a new connection ends the one that has been silent for longest.
+const MOST_CONNECTIONS: usize = 64;
+
+/// A second handle to a connection's socket, and when it last carried something.
+type Line = (Socket, Mutex<std::time::Instant>);
+type Lines = Arc<Mutex<Vec<Weak<Line>>>>;
+
+pub struct Server {
+    pub address: SocketAddr,
+    task: tokio::task::JoinHandle<()>,
+    lines: Lines,
+}
+
+impl Server {
+    /// Takes a free port if the one in `address` is taken. Call it inside the runtime.
+    pub fn start(address: SocketAddr, routes: axum::Router) -> io::Result<Self> {
+        let bind = |address| {
+            let socket = crosspatch_net::bind(address, Type::STREAM, cfg!(unix))?;
+            socket.listen(128).map(|()| socket)
+        };
+        let socket = match bind(address) {
+            Err(why) if why.kind() == io::ErrorKind::AddrInUse => {
+                bind(SocketAddr::new(address.ip(), 0))?
+            }
+            socket => socket?,
+        };
+        let (socket, lines) = (TcpListener::from_std(socket.into())?, Lines::default());
+        let (address, listener) = (socket.local_addr()?, Listener(socket, lines.clone()));
+        let task = tokio::spawn(async { drop(axum::serve(listener, routes).await) });
+        Ok(Self { address, task, lines })
+    }
+
+    /// Returns once the port is free. Not for the runtime's own thread.
+    pub fn stop_and_wait(&self) {
+        self.task.abort();
+        for _ in (0..1000).take_while(|_| !self.task.is_finished()) {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.task.abort();
+        self.lines
+            .lock()
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|line| drop(line.0.shutdown(Shutdown::Both)));
+    }
+}
+
+pub struct Listener(TcpListener, Lines);
+
+impl axum::serve::Listener for Listener {
+    type Io = Connection;
+    type Addr = SocketAddr;
+
+    async fn accept(&mut self) -> (Connection, SocketAddr) {
+        loop {
+            let (stream, caller) = axum::serve::Listener::accept(&mut self.0).await;
+            let Ok(handle) = stream.set_nodelay(true).and(SockRef::from(&stream).try_clone())
+            else {
+                continue;
+            };
+            let line = Arc::new((handle, Mutex::new(std::time::Instant::now())));
+            let mut lines = self.1.lock();
+            let mut open: Vec<_> = lines.iter().filter_map(Weak::upgrade).collect();
+            open.sort_by_key(|line| std::cmp::Reverse(*line.1.lock()));
+            open.drain(open.len().min(MOST_CONNECTIONS - 1)..)
+                .for_each(|line| drop(line.0.shutdown(Shutdown::Both)));
+            *lines = open.iter().chain([&line]).map(Arc::downgrade).collect();
+            return (Connection(stream, line), caller);
+        }
+    }
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        self.0.local_addr()
+    }
+}
+
+pub struct Connection(TcpStream, Arc<Line>);
+
+impl Connection {
+    fn used<T>(&self, result: Poll<T>) -> Poll<T> {
+        result.map(|result| {
+            *self.1.1.lock() = std::time::Instant::now();
+            result
+        })
+    }
+}
+
+impl AsyncRead for Connection {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let result = Pin::new(&mut self.0).poll_read(task, buffer);
+        self.used(result)
+    }
+}
+
+impl AsyncWrite for Connection {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let result = Pin::new(&mut self.0).poll_write(task, bytes);
+        self.used(result)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_flush(task)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_shutdown(task)
+    }
+}

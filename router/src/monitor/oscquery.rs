@@ -1,0 +1,255 @@
+//! An OSCQuery server for each endpoint that asks for one, advertised by mDNS.
+
+use std::collections::{BTreeMap, HashSet};
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::ws::rejection::WebSocketUpgradeRejection;
+use axum::extract::ws::{self, WebSocket};
+use axum::extract::{State, WebSocketUpgrade};
+use axum::http::{StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
+use crosspatch_core::feed::Events;
+use crosspatch_core::{Endpoint, EndpointId, Level};
+use crosspatch_net::mdns::Mdns;
+use crosspatch_wire::osc::{Arg, Args, Message};
+use serde_json::{Map, Value, json};
+
+use super::listener::Server;
+use super::sockets::{Player, accept};
+use super::stories::{address_of, message_in};
+use super::{App, guard};
+use crate::host::LISTENING;
+use crate::log;
+
+const ATTRIBUTES: [&str; 7] =
+    ["FULL_PATH", "CONTENTS", "TYPE", "VALUE", "RANGE", "ACCESS", "DESCRIPTION"];
+/// How many addresses one client may listen to.
+const MOST_LISTENED: usize = 4096;
+
+/// All that a server is made from.
+#[derive(Clone, PartialEq)]
+struct Offer {
+    id: EndpointId,
+    name: String,
+    is_tcp: bool,
+    osc: SocketAddr,
+    port: u16,
+}
+
+impl Offer {
+    fn serve(&self, app: &Arc<App>) -> std::io::Result<(Server, Mdns)> {
+        let routes = Router::new().fallback(answer).with_state((app.clone(), self.clone()));
+        let routes = routes.layer(axum::middleware::from_fn(guard::check_site));
+        let server = Server::start(SocketAddr::new(self.osc.ip(), self.port), routes)?;
+        let mut mdns = Mdns::new(Some(self.osc.ip()).filter(|ip| !ip.is_unspecified()))?;
+        let (name, text) = ((&*self.name, false), [("txtvers", "1")]);
+        mdns.advertise("_oscjson._tcp", name, server.address.port(), &text)?;
+        mdns.advertise(
+            if self.is_tcp { "_osc._tcp" } else { "_osc._udp" },
+            name,
+            self.osc.port(),
+            &text,
+        )?;
+        Ok((server, mdns))
+    }
+}
+
+/// Keeps the servers in line with the rig, and with the ports that its endpoints really have.
+pub async fn follow(app: Arc<App>) {
+    let mut servers = BTreeMap::<String, (Offer, Option<(Server, Mdns)>)>::new();
+    while let Ok(rig) = app.rig() {
+        let offer = |endpoint: &Endpoint| {
+            let offer = Offer {
+                port: endpoint.oscquery?,
+                osc: rig.facts().get(&endpoint.name, LISTENING)?.parse().ok()?,
+                id: endpoint.id,
+                name: format!("Crosspatch {}", endpoint.name),
+                is_tcp: endpoint.transport == "tcp",
+            };
+            Some((endpoint.name.clone(), offer))
+        };
+        let offers: BTreeMap<_, _> = rig.endpoints().filter_map(offer).collect();
+        servers.retain(|name, (offer, _)| offers.get(name) == Some(offer));
+        // A server that has ended gives up its port only when its task is next run.
+        tokio::task::yield_now().await;
+        for (name, offer) in offers {
+            servers.entry(name.clone()).or_insert_with(|| {
+                let served = offer.serve(&app);
+                match &served {
+                    Ok((server, _)) => {
+                        let text = format_args!(
+                            "OSCQuery is on port {}, as \"{}\"",
+                            server.address.port(),
+                            offer.name
+                        );
+                        log::line(Level::Info, &name, text)
+                    }
+                    Err(why) => {
+                        log::line(Level::Error, &name, format_args!("cannot serve OSCQuery: {why}"))
+                    }
+                }
+                (offer, served.ok())
+            });
+        }
+        drop(rig);
+        app.router.rewired.notified().await;
+    }
+}
+
+async fn answer(
+    State((app, offer)): State<(Arc<App>, Offer)>,
+    uri: Uri,
+    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+) -> Response {
+    if let Ok(upgrade) = upgrade {
+        return accept(upgrade, async move |socket| _ = converse(app, offer.id, socket).await);
+    }
+    let (rig, asked) =
+        (app.router.core.rig(), uri.query().unwrap_or_default().trim_end_matches('='));
+    let path: Vec<u8> =
+        percent_encoding::percent_decode_str(uri.path().trim_end_matches('/')).collect();
+    if asked == "HOST_INFO" {
+        return Json(host_info(&offer)).into_response();
+    }
+    let node = rig.as_ref().and_then(|rig| describe(rig.endpoint(offer.id)?, &path));
+    match node {
+        None => StatusCode::NOT_FOUND.into_response(),
+        Some(node) if asked.is_empty() => Json(node).into_response(),
+        Some(node) if ATTRIBUTES.contains(&asked) => {
+            Json(node.into_iter().filter(|(key, _)| key == asked).collect::<Map<_, _>>())
+                .into_response()
+        }
+        Some(_) => StatusCode::BAD_REQUEST.into_response(),
+    }
+}
+
+fn host_info(offer: &Offer) -> Value {
+    let extensions = ["ACCESS", "VALUE", "RANGE", "DESCRIPTION", "LISTEN", "PATH_CHANGED"];
+    let mut info = json!({
+        "NAME": offer.name,
+        "EXTENSIONS": extensions.into_iter().map(|name| (name.to_owned(), true.into())).collect::<Map<_, _>>(),
+        "OSC_PORT": offer.osc.port(),
+        "OSC_TRANSPORT": if offer.is_tcp { "TCP" } else { "UDP" },
+    });
+    if !offer.osc.ip().is_unspecified() {
+        info["OSC_IP"] = offer.osc.ip().to_string().into();
+    }
+    info
+}
+
+/// A node with all that is below it. The root's path is empty.
+fn describe(endpoint: &Endpoint, path: &[u8]) -> Option<Map<String, Value>> {
+    let (node, names) =
+        (endpoint.node(path).filter(|_| !path.is_empty()), endpoint.names_below(path));
+    if node.is_none() && names.is_empty() && !path.is_empty() {
+        return None;
+    }
+    let mut told = Map::new();
+    let mut tell = |key: &str, value: Value| drop(told.insert(key.into(), value));
+    tell(
+        "FULL_PATH",
+        if path.is_empty() { "/".into() } else { String::from_utf8_lossy(path).into() },
+    );
+    let child = |name: &Vec<u8>| {
+        Some((
+            String::from_utf8_lossy(name).into(),
+            describe(endpoint, &[path, b"/", name].concat())?.into(),
+        ))
+    };
+    if !names.is_empty() || path.is_empty() {
+        tell("CONTENTS", names.iter().filter_map(child).collect::<Map<_, _>>().into());
+    }
+    let node = node.unwrap_or_default();
+    node.doc.into_iter().for_each(|doc| tell("DESCRIPTION", doc.into()));
+    if node.types.is_empty() {
+        tell("ACCESS", 0.into());
+        return Some(told);
+    }
+    tell("ACCESS", if node.is_input { 3 } else { 1 }.into());
+    tell("TYPE", String::from_utf8_lossy(&node.types).into());
+    // Some clients refuse a node that has a type and no VALUE.
+    let message = node.value.as_deref().and_then(|bytes| Message::parse(bytes).ok());
+    let unknown = || vec![Value::Null; node.types.len()];
+    tell("VALUE", message.map_or_else(unknown, |message| values(&mut message.args(), 0)).into());
+    if !node.ranges.is_empty() && !node.types.contains(&b'[') {
+        let range = |(index, tag): (usize, &u8)| {
+            let end =
+                |end: f64| if b"ih".contains(tag) { json!(end.round() as i64) } else { json!(end) };
+            node.ranges
+                .get(&index)
+                .map(|&[least, most]| json!({ "MIN": end(least), "MAX": end(most) }))
+        };
+        tell("RANGE", node.types.iter().enumerate().map(range).collect::<Vec<_>>().into());
+    }
+    Some(told)
+}
+
+fn values(args: &mut Args<'_>, depth: usize) -> Vec<Value> {
+    let mut all = Vec::new();
+    while let Some(arg) = args.next() {
+        all.push(match arg {
+            Arg::Int(value) => value.into(),
+            Arg::Long(value) => value.into(),
+            Arg::Float(value) => value.to_string().parse::<f64>().ok().into(),
+            Arg::Double(value) => value.into(),
+            Arg::Time(tag) => tag.0.into(),
+            Arg::Bool(value) => value.into(),
+            Arg::Str(text) | Arg::Symbol(text) => String::from_utf8_lossy(text).into(),
+            Arg::Char(code) => char::from_u32(code).map(String::from).into(),
+            Arg::Color(bytes) => format!("#{:08X}", u32::from_be_bytes(bytes)).into(),
+            Arg::ArrayStart if depth < 32 => values(args, depth + 1).into(),
+            Arg::ArrayEnd => break,
+            _ => Value::Null,
+        });
+    }
+    all
+}
+
+/// Streams the addresses that a client listens to, and routes the packets that it sends.
+async fn converse(app: Arc<App>, id: EndpointId, mut socket: WebSocket) -> Option<()> {
+    let (mut player, mut loads) = (Player::new(app.clone()), app.load.subscribe());
+    let (mut listened, mut reader) = (HashSet::<Vec<u8>>::new(), None::<super::hub::Reader>);
+    loop {
+        tokio::select! {
+            heard = socket.recv() => match heard?.ok()? {
+                ws::Message::Binary(packet) => player.play(id, &packet),
+                ws::Message::Text(text) => {
+                    obey(&text, &mut listened);
+                    reader = (!listened.is_empty()).then(|| reader.take().unwrap_or_else(|| app.hub.stories()));
+                }
+                _ => {}
+            },
+            Some((events, _)) = async { reader.as_mut()?.next().await } => {
+                for message in wanted(&events, id, &listened) {
+                    socket.send(message.into()).await.ok()?;
+                }
+            }
+            _ = loads.changed() => {
+                socket.send(json!({ "COMMAND": "PATH_CHANGED", "DATA": "/" }).to_string().into()).await.ok()?;
+            }
+        }
+    }
+}
+
+fn obey(text: &str, listened: &mut HashSet<Vec<u8>>) {
+    let command: Value = serde_json::from_str(text).unwrap_or_default();
+    match (command["COMMAND"].as_str(), command["DATA"].as_str()) {
+        (Some("LISTEN"), Some(address))
+            if listened.len() < MOST_LISTENED && address.len() <= 256 =>
+        {
+            listened.insert(address.into());
+        }
+        (Some("IGNORE"), Some(address)) => drop(listened.remove(address.as_bytes())),
+        _ => {}
+    }
+}
+
+fn wanted(events: &Events, id: EndpointId, listened: &HashSet<Vec<u8>>) -> Vec<Vec<u8>> {
+    let own = events
+        .iter()
+        .filter_map(message_in)
+        .filter(|(at, message, _)| *at == id && listened.contains(address_of(message)));
+    own.map(|(_, message, _)| message.into()).collect()
+}

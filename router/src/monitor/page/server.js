@@ -1,0 +1,43 @@
+// Talking to the router.
+
+const PATIENCE_MS = 5000;
+
+export class NeedsToken extends Error {}
+
+/** @param {string} token */
+export const setToken = (token) => localStorage.setItem("token", token);
+
+/**
+ * @param {string} path
+ * @param {Record<string, string>} query
+ */
+function address(path, query) {
+  const token = localStorage.getItem("token");
+  return `${location.host}/api/${path}?${new URLSearchParams(token ? { ...query, token } : query)}`;
+}
+
+/**
+ * Asks with GET, or with a body by POST.
+ * @param {string} path
+ * @param {{ query?: Record<string, string>, body?: object }} [request]
+ * @returns {Promise<any>}
+ */
+export async function call(path, { query = {}, body } = {}) {
+  const post = body && { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(`http://${address(path, query)}`, { signal: AbortSignal.timeout(PATIENCE_MS), ...post });
+  if (response.status === 401) throw new NeedsToken("This needs the token.");
+  const answer = await response.json();
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+/**
+ * @param {string} path
+ * @param {Record<string, string>} query
+ * @param {(news: any) => void} hear
+ */
+export function listen(path, query, hear) {
+  const socket = new WebSocket(`ws://${address(path, query)}`);
+  socket.onmessage = (event) => hear(JSON.parse(event.data));
+  return socket;
+}

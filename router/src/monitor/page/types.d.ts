@@ -1,0 +1,60 @@
+// What the router sends. docs/http.md describes it.
+
+interface Drops { subject: string; reason: string; count: number; last: string }
+interface LogLine { time: number; level: "info" | "warn" | "error"; text: string }
+
+interface Endpoint {
+  name: string;
+  type: string;
+  format: string;
+  state: "up" | "listening" | "waiting" | "failed";
+  detail: string;
+  muted: boolean;
+  received: number;
+  sent: number;
+  queued: number;
+  drops: Drops[];
+  facts: Record<string, string>;
+}
+
+interface Status {
+  pid: number;
+  file: string;
+  uptime: number;
+  load: { number: number; time: number; is_applied: boolean; summary: string; report: string };
+  script_errors: LogLine[];
+  scheduled: number;
+  endpoints: Endpoint[];
+  matched: number[];
+  muted_routes: number[];
+}
+
+interface Route {
+  number: number;
+  line: number;
+  from: string[];
+  to: string[];
+  script: string | null;
+  doc: string | null;
+  two_way: boolean;
+}
+
+interface Story {
+  time: number;
+  from: string | null;
+  message: string | null;
+  routes: { line: number; verdict: "passed" | "filtered" | "muted" }[];
+  left: { to: string; message: string; wait: number; absent: boolean }[];
+  dropped: { reason: string; text: string }[];
+}
+
+interface Address {
+  endpoint: string;
+  direction: "in" | "out";
+  address: string;
+  values: string;
+  count: number;
+  history: number[];
+}
+
+interface Control { endpoint: string; address: string; range: [number, number] | null }

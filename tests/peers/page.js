@@ -1,0 +1,192 @@
+// Uses the monitor page in Chromium as an operator would.
+// usage: page.js SCENE URL ROUTE_FILE DESK_PORT SYNTH_PORT
+import assert from "node:assert/strict";
+import { createSocket } from "node:dgram";
+import { on, once } from "node:events";
+import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
+import osc from "osc";
+import puppeteer from "puppeteer-core";
+
+const [scene, url, file, desk, synthPort] = process.argv.slice(2);
+const synth = createSocket("udp4").bind(Number(synthPort), "127.0.0.1");
+await once(synth, "listening");
+const arrivals = on(synth, "message");
+const browser = await puppeteer.launch({ executablePath: "/usr/bin/chromium", pipe: true, args: ["--no-sandbox"] });
+const page = await browser.newPage();
+const errors = [];
+page.on("pageerror", (error) => errors.push(error.message));
+page.setDefaultTimeout(50_000);
+
+const typed = (value) => ({ type: typeof value === "string" ? "s" : "f", value });
+const packet = (address, ...args) => osc.writeMessage({ address, args: args.map(typed) }, { metadata: true });
+const send = (...message) => synth.send(packet(...message), Number(desk), "127.0.0.1");
+const text = (selector) => page.$eval(selector, (element) => element.textContent);
+const shows = (selector, words) =>
+  page.waitForFunction((where, what) => document.querySelector(where)?.textContent.includes(what), {}, selector, words);
+const isLive = () => page.waitForSelector("#messages[data-live]");
+
+async function received() {
+  const { address, args } = osc.readMessage((await arrivals.next()).value[0], { unpackSingleArgs: false });
+  return [address, ...args].join(" ");
+}
+
+async function open(address = url) {
+  await page.goto(address);
+  await isLive();
+}
+
+async function traffic() {
+  send("/fader/3", 0.5);
+  assert.equal(await received(), "/level/3 50");
+  await shows("#messages li", "desk:/fader/3 0.5");
+  assert.match(await text("#messages li"), /synth:\/level\/3 50.*line \d+/);
+  await shows("#addresses", "synth:/level/3");
+  const pulse = setInterval(() => send("/unknown"), 50);
+  await shows("#messages li", "no route takes it");
+  await shows('#sources [data-endpoint="desk"].lit', "dropped: no route");
+  clearInterval(pulse);
+  await shows('#targets [data-endpoint="lamp"]', "waiting");
+  await shows("#health", "Waiting for lamp");
+}
+
+async function markup() {
+  const hostile = '<img src=x onerror="document.title=1"><b id=injected>';
+  send(`/fader/${hostile}`, 1, "</script><i id=injected>\u001b[2J");
+  await received();
+  for (const part of ["#messages", "#addresses"]) await shows(part, "<b id=injected>");
+  await page.click("summary");
+  send(`/unrouted${hostile}`);
+  await shows("#log", "<b id=injected>");
+  await shows("#routes", "<u id=injected>");
+  assert.equal(await page.$("#injected, main img"), null);
+}
+
+async function muteByKeyboard() {
+  await page.focus("#routes li button");
+  await page.keyboard.press("Enter");
+  await shows("#health", "1 muted");
+  send("/fader/1", 1);
+  await shows("#messages li", "muted on its way");
+  await page.keyboard.press("Space");
+  await page.waitForSelector('#routes li button[aria-pressed="false"]');
+  send("/fader/2", 1);
+  assert.equal(await received(), "/level/2 100");
+
+  await page.click('[data-endpoint="synth"] button');
+  await page.waitForSelector('[data-endpoint="synth"].muted');
+  send("/fader/1", 1);
+  await shows('[data-endpoint="synth"]', "1 dropped: muted");
+  await page.click('[data-endpoint="synth"] button');
+  await page.waitForSelector('[data-endpoint="synth"]:not(.muted)');
+}
+
+async function filterAndPause() {
+  await page.keyboard.press("/");
+  await page.keyboard.type("level/8");
+  await isLive();
+  for (const number of [7, 8]) send(`/fader/${number}`, 1);
+  assert.deepEqual([await received(), await received()], ["/level/7 100", "/level/8 100"]);
+  await shows("#messages", "/fader/8");
+  assert.doesNotMatch(await text("#messages"), /fader\/7/);
+  await page.click("#pause");
+  send("/fader/8", 0.25);
+  await received();
+  send("/nowhere");
+  await shows("#log", "/nowhere");
+  assert.doesNotMatch(await text("#messages"), /0\.25/);
+  await page.keyboard.press("p");
+  await page.$eval("#filter", (input) => ((input.value = ""), input.dispatchEvent(new Event("input"))));
+  await isLive();
+}
+
+async function sendAndPanic() {
+  await page.type("#send-message", "/ch/1/note/60 99\n");
+  assert.equal(await received(), "/key 99");
+  await page.click("#panic");
+  assert.equal(await received(), "/key 0");
+  await shows("#toast", "Released all notes");
+  await page.type("#send-message", ' "unclosed\n');
+  await shows("#send-result", "never closed");
+}
+
+async function mistakes() {
+  const good = readFileSync(file, "utf8");
+  appendFileSync(file, '\n[[route]]\nfrom = "desk"\nto = "synht"\n');
+  await shows("#problems", "did you mean `synth`?");
+  assert.match(await text("#problems pre"), /to = "synht"/);
+  writeFileSync(file, good);
+  await page.waitForSelector("#problems:empty");
+  send("/cue");
+  await shows("#problems pre", "msg.args[5]");
+  await shows("#health", "Script error");
+}
+
+async function learn() {
+  await page.click("#listen");
+  await page.waitForSelector("#learn[data-live]");
+  for (const value of [0.5, 0.25, 0.75]) send("/knob", value);
+  await shows("#learned", "from = [0.25, 0.75]");
+  await page.select("#learn-endpoint", "synth");
+  await page.type("#learn-address", "/pan");
+  await shows("#learned", 'to = "synth:/pan"');
+  assert.doesNotMatch(readFileSync(file, "utf8"), /knob/);
+  await page.click("#append");
+  await shows("#routes", "desk:/knob");
+  send("/knob", 0.5);
+  assert.equal(await received(), "/pan 0.5");
+}
+
+const scenes = {
+  async operate() {
+    await open();
+    for (const step of [traffic, markup, muteByKeyboard, filterAndPause, sendAndPanic, mistakes, learn]) await step();
+    await page.setViewport({ width: 768, height: 1024 });
+    assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+  },
+
+  async flood() {
+    await open();
+    let count = 0;
+    const burst = Array.from({ length: 500 }, (_, n) => packet(`/sensor/${n % 20}`, n));
+    const flood = setInterval(() => burst.forEach((bytes) => synth.send(bytes, Number(desk), "127.0.0.1", () => count++)), 10);
+    await shows("#skipped", "A sample");
+    send("/fader/9", 1);
+    await shows("#addresses", "desk:/sensor/19");
+    await page.click("#routes li button");
+    await shows("#health", "1 muted");
+    clearInterval(flood);
+    assert.ok(count > 500 && (await page.$$("#messages li")).length <= 200);
+  },
+
+  async token() {
+    await page.goto(url);
+    await shows("#health", "Needs the token");
+    await page.type("#token", "correct-horse-battery\n");
+    await isLive();
+    await shows("#routes", "desk:/fader/*");
+  },
+
+  // A page on another port of the same machine is another origin.
+  async stranger() {
+    const { createServer } = await import("node:http");
+    const site = createServer((_, response) => response.end("<p>elsewhere")).listen(0, "127.0.0.1");
+    await once(site, "listening");
+    await page.goto(`http://127.0.0.1:${site.address().port}`);
+    const outcome = await page.evaluate(async (monitor) => {
+      await fetch(`${monitor}/api/panic`, { method: "POST", mode: "no-cors" });
+      const socket = new WebSocket(`${monitor.replace("http", "ws")}/api/replay`);
+      return new Promise((resolve) => Object.assign(socket, { onopen: () => resolve("open"), onerror: () => resolve("refused") }));
+    }, url);
+    assert.equal(outcome, "refused");
+  },
+};
+
+try {
+  await scenes[scene]();
+  assert.deepEqual(errors, []);
+} catch (error) {
+  console.log(error, errors, await page.evaluate(() => document.body.innerText));
+  process.exitCode = 1;
+}
+await browser.close();
+process.exit();

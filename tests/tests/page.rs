@@ -1,0 +1,59 @@
+//! The monitor page in Chromium, where it can reach nothing but loopback.
+
+use crosspatch_tests::{Process, Router, UdpPeer, in_namespace, peer};
+
+/// Plays a scene of `peers/page.js`, and gives the router's log.
+fn play(scene: &str, settings: &str) -> String {
+    let synth = UdpPeer::new().address().port();
+    let routes = format!(
+        "router = {{ {settings} }}
+endpoint.desk = {{ type = 'udp', listen = '127.0.0.1:0' }}
+endpoint.synth = {{ type = 'udp', send = '127.0.0.1:{synth}' }}
+endpoint.lamp = {{ type = 'serial', port = 'absent' }}
+[[route]]
+from = 'desk:/fader/*'
+to = 'synth:/level/$1'
+scale = {{ from = [0, 1], to = [0, 100] }}
+doc = '<u id=injected>'
+[[route]]
+from = 'desk:/ch/1/note/*'
+to = 'synth:/key'
+[[route]]
+from = 'desk:/cue'
+to = 'lamp'
+script = 'cue.rhai'"
+    );
+    let script = "fn on_message(msg) {\n    message(\"/go\", [msg.args[5]])\n}";
+    let mut router = Router::with_files(&routes, &[("cue.rhai", script)]);
+    let (url, desk) = (format!("http://{}", router.monitor()), router.address("desk").port());
+    let mut page = peer("page.js");
+    page.args([scene, &url])
+        .arg(router.path("show.toml"))
+        .args([desk, synth].map(|port| port.to_string()));
+    Process::start(&mut page).finish();
+    assert!(router.stop().success());
+    router.output()
+}
+
+#[test]
+fn an_operator_sees_traffic_and_mistakes_and_can_mute_panic_send_and_learn() {
+    in_namespace(|| assert!(play("operate", "").contains("reloaded: 1 route added")));
+}
+
+#[test]
+fn it_still_answers_under_a_flood() {
+    in_namespace(|| assert!(play("flood", "").contains("muted the route")));
+}
+
+#[test]
+fn it_asks_for_the_token() {
+    in_namespace(|| {
+        let log = play("token", "monitor = '0.0.0.0:0', monitor_token = 'correct-horse-battery'");
+        assert!(!log.contains("correct-horse"));
+    });
+}
+
+#[test]
+fn another_page_cannot_drive_the_router() {
+    in_namespace(|| assert!(!play("stranger", "").contains("panic")));
+}
