@@ -1,9 +1,9 @@
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 RELEASE := $(TARGET)/release
-BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev
+BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev libssl-dev
 PEER_PACKAGES := liblo-dev python3 python3-venv
 TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat iproute2 \
-	shellcheck util-linux xz-utils chromium man-db $(if $(shell command -v npm),,nodejs npm)
+	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl $(if $(shell command -v npm),,nodejs npm)
 PYTHON_TOOLS := $(TARGET)/python-tools
 
 .PHONY: build demo test lint bench tools

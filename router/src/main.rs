@@ -60,6 +60,9 @@ enum Command {
     Tap {
         /// Only an endpoint, a /pattern, or endpoint:/pattern
         pattern: Option<String>,
+        /// Tap a service of an O2 ensemble instead, wherever it is: band:lights
+        #[arg(long, value_name = "ENDPOINT:SERVICE", conflicts_with = "pattern")]
+        service: Option<String>,
         #[command(flatten)]
         target: Target,
     },
@@ -102,7 +105,9 @@ fn main() -> ExitCode {
         Command::Init { file } => commands::init(&file),
         Command::Demo { stay } => commands::demo(stay),
         Command::Status(target) => commands::status(&target),
-        Command::Tap { pattern, target } => commands::tap(&pattern.unwrap_or_default(), &target),
+        Command::Tap { pattern, service, target } => {
+            commands::tap(&pattern.unwrap_or_default(), service.as_deref(), &target)
+        }
         Command::Learn(asked) => commands::learn(&asked),
         Command::Panic(target) => commands::panic(&target),
         Command::Record { recording, target } => commands::record(&recording, &target),

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 pub use cable::Cable;
 pub use http::request;
-pub use namespace::{in_namespace, ip};
+pub use namespace::{Machine, in_namespace, ip};
 pub use process::Process;
 pub use rigs::{Bridge, compile_c, slip};
 pub use router::Router;

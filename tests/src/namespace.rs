@@ -27,3 +27,71 @@ pub fn in_namespace(test: impl FnOnce()) {
     );
     assert!(output.finish_within(4 * crate::PATIENCE).contains("ok. 1 passed"));
 }
+
+/// A further namespace inside the test's own, at 10.9.0.N on a network that they share.
+pub struct Machine {
+    holder: Process,
+    /// Its address. The test's own is [`Self::TEST_IP`].
+    pub ip: String,
+}
+
+impl Machine {
+    /// The address of the test's own namespace.
+    pub const TEST_IP: &str = "10.9.0.254";
+
+    /// Plugs in the machine of that number.
+    pub fn new(number: u8) -> Self {
+        static NETWORK: std::sync::Once = std::sync::Once::new();
+        assert!(std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some(), "use `in_namespace`");
+        NETWORK.call_once(|| {
+            ip("link add name stage type bridge mcast_snooping 0");
+            ip(&format!("address add {}/24 dev stage", Self::TEST_IP));
+            ip("link set stage up");
+        });
+        let mut holder = Process::start(Command::new("unshare").args([
+            "--net",
+            "sh",
+            "-c",
+            "echo made; read _",
+        ]));
+        holder.wait_for("made");
+        ip(&format!(
+            "link add name m{number} master stage up type veth peer name eth netns {}",
+            holder.id()
+        ));
+        let machine = Self { holder, ip: format!("10.9.0.{number}") };
+        machine.shell(&format!(
+            "ip link set lo up && ip address add {}/24 dev eth && ip link set eth up",
+            machine.ip
+        ));
+        machine
+    }
+
+    /// The words that run a command on it.
+    pub fn wrapper(&self) -> Vec<String> {
+        vec!["nsenter".into(), "--net".into(), format!("--target={}", self.holder.id())]
+    }
+
+    fn shell(&self, line: &str) {
+        Process::start(Command::new("env").args(self.wrapper()).args(["sh", "-c", line])).finish();
+    }
+
+    /// Drops what it exchanges with other machines and meets an nftables condition, which may be
+    /// empty. With `None` it drops nothing.
+    pub fn lose(&self, condition: Option<&str>) {
+        let chain = |hook, side| {
+            let rule = condition
+                .map(|condition| format!("ip {side} != {} {condition} drop;", Self::TEST_IP));
+            format!(
+                "chain {hook} {{ type filter hook {hook} priority 0; {} }};",
+                rule.unwrap_or_default()
+            )
+        };
+        // A drop on the way out is an error to the sender, unlike a loss, so only a cut uses that.
+        let output = if condition == Some("") { chain("output", "daddr") } else { String::new() };
+        self.shell(&format!(
+            "nft 'flush ruleset; table ip faults {{ {} {output} }}'",
+            chain("input", "saddr")
+        ));
+    }
+}

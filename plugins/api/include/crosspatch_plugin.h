@@ -81,7 +81,9 @@ enum {
     CP_OPTION_NUMBER = 2,
     CP_OPTION_BOOLEAN = 3,
     CP_OPTION_LIST = 4, /* of text */
-    CP_OPTION_PATH = 5  /* the host resolves it against the route file's folder */
+    CP_OPTION_PATH = 5, /* the host resolves it against the route file's folder */
+    CP_OPTION_TABLE = 6, /* the key repeats for each leaf: its keys and its value, between tabs */
+    CP_OPTION_ENDPOINT_TABLE = 7 /* the same, and each leaf must name an endpoint */
 };
 enum {
     CP_OPTION_SEND_URL = 1, /* takes what follows "://" in `crosspatch send` */
@@ -107,7 +109,10 @@ typedef struct cp_handle {
 } cp_handle;
 
 enum { CP_LOG_ERROR = 1, CP_LOG_WARNING = 2, CP_LOG_INFO = 3 };
-enum { CP_LINK_ACCEPTED = 1 /* the peer called us, so its framing is to be detected */ };
+enum {
+    CP_LINK_ACCEPTED = 1, /* the peer called us, so its framing is to be detected */
+    CP_LINK_INPUT = 2     /* nothing is sent to it; it tells a sender apart, whose notes end with it */
+};
 
 /* The host's side of one instance; valid until close returns, or open fails. */
 typedef struct cp_host {
@@ -139,8 +144,8 @@ typedef struct cp_host {
     /* Leaves a handle to the successor. The host owns the handle from here on. [inside close] */
     void (*hand_over)(void *context, const cp_handle *handle);
     /* Tells the operator and scripts something about the endpoint, until close; with a NULL
-     * `value`, takes it back. The host itself reads "listening", an IP address and port. It keeps
-     * up to 4096 facts of 1024 bytes. [any] */
+     * `value`, takes it back. The host itself reads "listening", an IP address and port. A key
+     * that begins with a dot is for scripts alone. It keeps up to 4096 facts of 1024 bytes. [any] */
     void (*fact)(void *context, const char *key, const char *value);
     /* Whether the endpoint of that name has a link. The host wakes every instance that has asked
      * when an answer may have changed. [endpoint] */

@@ -80,6 +80,13 @@ impl Host {
         call!(self, link_up(link, abi::LINK_ACCEPTED, &peer, text.as_ptr()))
     }
 
+    /// Announces a link to which nothing is sent. It tells one sender from the others, so that the
+    /// notes which it holds end when it goes.
+    pub fn input_up(&self, link: u64, text: impl Display) {
+        let text = to_text(&text.to_string());
+        call!(self, link_up(link, abi::LINK_INPUT, std::ptr::null(), text.as_ptr()))
+    }
+
     /// Says that a link is gone, and why.
     pub fn link_down(&self, link: u64, why: impl Display) {
         let why = to_text(&why.to_string());

@@ -22,6 +22,10 @@ pub enum Kind {
     List = 4,
     /// A path, which the host resolves against the route file's folder.
     Path = 5,
+    /// A table. It reads as a list with an entry for each leaf: its keys and its value, between tabs.
+    Table = 6,
+    /// The same, and each leaf must name an endpoint.
+    EndpointTable = 7,
 }
 
 /// A key that a transport takes.

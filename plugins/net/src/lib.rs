@@ -3,6 +3,7 @@
 mod address;
 pub mod mdns;
 mod streams;
+pub mod websocket;
 
 pub use address::{Address, Lookup, bind, plain, refusal};
 pub use streams::{StreamSender, Streams, Way};

@@ -6,7 +6,7 @@ use crosspatch_net::{Address, Lookup};
 use crosspatch_plugin::{Error, Key, Kind, Options};
 use tungstenite::http::Uri;
 
-use crate::origins::Origins;
+use crosspatch_net::websocket::origins::Origins;
 
 pub const KEYS: &[Key] = &[
     Key::new("listen", Kind::Text, "the port, or address and port, to serve clients on").dump_url(),

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use crosspatch_plugin::{Host, Packet, Peer};
 
-use crate::handshake::{Handshake, Progress};
-use crate::link::Inbox;
 use crate::sender::Links;
+use crosspatch_net::websocket::handshake::{Handshake, Progress};
+use crosspatch_net::websocket::link::Inbox;
 
 const MAX_LINKS: usize = 256;
 const MAX_HANDSHAKES: usize = 64;

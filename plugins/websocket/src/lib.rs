@@ -2,9 +2,6 @@
 
 mod config;
 mod connections;
-mod handshake;
-mod link;
-mod origins;
 mod sender;
 mod sockets;
 mod transport;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crosspatch_plugin::{Host, Packet, Sender};
 
-use crate::link::{Link, MAX_MESSAGE};
+use crosspatch_net::websocket::link::{Link, MAX_MESSAGE};
 
 /// Each link has its own lock, so that reading one never holds up sending to another.
 #[derive(Clone, Default)]
@@ -40,7 +40,7 @@ impl Sender for WebSocketSender {
     fn send(&mut self, link: u64, packets: &[Packet<'_>]) -> usize {
         let too_large =
             || self.host.dropped(1, format_args!("a packet is larger than {MAX_MESSAGE} bytes"));
-        self.links.with(link, |link| link.send(packets, too_large)).unwrap_or(0)
+        self.links.with(link, |link| link.send(packets, false, too_large)).unwrap_or(0)
     }
 
     fn close_link(&mut self, link: u64) {

@@ -11,10 +11,10 @@ use mio::{Events, Interest, Poll, Token, Waker};
 
 use crate::config::{self, Config, Server};
 use crate::connections::{Connections, Remote};
-use crate::handshake::Handshake;
-use crate::origins::Origins;
 use crate::sender::{Links, WebSocketSender};
 use crate::sockets;
+use crosspatch_net::websocket::handshake::Handshake;
+use crosspatch_net::websocket::origins::Origins;
 
 const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);

@@ -196,8 +196,12 @@ impl Core {
     pub fn link_down(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
         self.pass(worker, now, |pass, buffers| {
             let Some(endpoint) = pass.rig.endpoint(id) else { return };
-            endpoint.live.links.lock().retain(|&known| known != link);
+            let was_output =
+                endpoint.live.links.lock().extract_if(.., |known| *known == link).count() > 0;
             pass.release_link(buffers, endpoint, link);
+            if !was_output {
+                return;
+            }
             pass.call_scripts(|script, now, effects| {
                 script.on_disconnect(&endpoint.name, now, effects)
             });

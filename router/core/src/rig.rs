@@ -61,6 +61,8 @@ pub struct Endpoint {
     /// The port of its OSCQuery server, if it has one; 0 is any.
     pub oscquery: Option<u16>,
     pub(crate) answers_queries: bool,
+    /// Whether messages under `/_tap` reach only routes that name that, as composite MIDI forms do.
+    pub(crate) has_taps: bool,
     /// Set if it keeps a namespace, for either kind of query.
     pub(crate) declared: Option<Declared>,
     /// Where copies of what it sends arrive, if a route reads them.

@@ -146,6 +146,8 @@ impl Pass<'_> {
         self.teller.begin(source, message.bytes());
         if !(source.answers_queries && self.answer(source, message, &cause)) {
             source.remember(message.bytes());
+            let composite =
+                composite || (source.has_taps && message.address().starts_with(b"/_tap/"));
             self.follow_routes(buffers, source, message, composite, cause);
         }
         self.teller.end(source);

@@ -75,7 +75,7 @@ impl Call {
         self.code.as_ref().ok_or_else(|| outside.into())
     }
 
-    fn stage(&self) -> Outcome<&Stage> {
+    pub fn stage(&self) -> Outcome<&Stage> {
         Ok(self.trial_stage.as_ref().unwrap_or(&self.code()?.stage))
     }
 

@@ -47,6 +47,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     register_text(&mut engine);
     message::register(&mut engine);
     functions::register(&mut engine);
+    crate::facts::register(&mut engine);
     music::register(&mut engine);
     engine
 });

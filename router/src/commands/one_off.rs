@@ -25,6 +25,7 @@ fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String
     let (body, query) = rest.split_once('?').unwrap_or((rest, ""));
     let (name, body) = match scheme.strip_prefix("osc.").unwrap_or(scheme) {
         "ws" => ("websocket", body),
+        "mqtts" => ("mqtt", &url[..scheme.len() + 3 + body.len()]),
         name @ ("udp" | "tcp") => (
             name,
             body.trim_end_matches('/').strip_prefix(':').unwrap_or(body.trim_end_matches('/')),
@@ -45,6 +46,9 @@ fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String
     if scheme == "osc.tcp" && flag == abi::OPTION_SEND_URL && !query.contains("framing") {
         keys.push(("framing", "length"));
     }
+    if name == "o2" && !query.contains("clock") {
+        keys.push(("clock", "follow"));
+    }
     let value =
         |text: &str| if matches!(text, "true" | "false") { text.into() } else { toml_text(text) };
     let lines: String =
@@ -62,15 +66,23 @@ pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
         .map_err(|why| why.to_string())?;
     let message = Message::parse(&bytes).map_err(|why| why.to_string())?.to_string();
     let registry = Registry::new();
-    let (_, table) = endpoint(url, abi::OPTION_SEND_URL, &registry)?;
+    let (name, table) = endpoint(url, abi::OPTION_SEND_URL, &registry)?;
     log::be_quiet(crosspatch_core::Level::Warning);
-    let router = start(
-        &compile(&format!("{table}on_connect = {}", toml_text(&message)), &registry)?,
-        &registry,
-    )?;
-    let deadline = Instant::now() + PATIENCE;
-    while !router.has_connected() && Instant::now() < deadline {
+    // An ensemble is joined at once, but its services take a moment to be found.
+    let service = (name == "o2").then(|| address.split('/').nth(1).unwrap_or_default());
+    let greeting = if service.is_some() {
+        String::new()
+    } else {
+        format!("on_connect = {}", toml_text(&message))
+    };
+    let rig = compile(&(table + greeting.as_str()), &registry)?;
+    let (router, deadline) = (start(&rig, &registry)?, Instant::now() + PATIENCE);
+    let is_offered = |service| rig.facts().get(&name, &format!("service {service}")).is_some();
+    while !(router.has_connected() && service.is_none_or(is_offered)) && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(2));
+    }
+    if let Some(ensemble) = rig.named(&name).filter(|_| service.is_some()) {
+        router.shared().route(|core, worker, now| core.send(worker, ensemble.id, &bytes, now));
     }
     let (was_connected, why) = (router.has_connected(), router.waiting_for());
     router.close();
@@ -88,7 +100,7 @@ pub fn dump(url: &str) -> Outcome {
     let (name, table) = endpoint(url, abi::OPTION_DUMP_URL, &registry)?;
     registry.add(Plugin(&CONSOLE));
     let rest = format!(
-        "[endpoint.console]\ntype = \"console\"\n[[route]]\nfrom = \"{name}\"\nto = \"console\"\n[router]\nallow_loops = true"
+        "[endpoint.console]\ntype = \"console\"\n[[route]]\nfrom = [\"{name}\", \"{name}:/_tap/**\"]\nto = \"console\"\n[router]\nallow_loops = true"
     );
     let rig = compile(&(table + rest.as_str()), &registry)?;
     runtime()?.block_on(async {

@@ -10,6 +10,8 @@ use super::signals::interruption;
 use super::{Outcome, Target, print};
 use crate::log;
 
+/// A tap on a service ends by itself, unless it is asked for again.
+const RENEWAL: Duration = Duration::from_secs(2);
 const SKIP_NOTICE: Duration = Duration::from_secs(1);
 
 fn describe(story: &Value) -> String {
@@ -44,19 +46,34 @@ fn describe(story: &Value) -> String {
     text
 }
 
-pub fn tap(pattern: &str, target: &Target) -> Outcome {
-    let (mut socket, is_interrupted) =
-        (Client::find(target)?.socket("watch", pattern)?, interruption()?);
+pub fn tap(pattern: &str, service: Option<&str>, target: &Target) -> Outcome {
+    let form = "name an o2 endpoint and a service, as in --service band:lights";
+    let service = service.map(|text| text.split_once(':').ok_or(form.to_owned())).transpose()?;
+    let pattern = service.map_or(pattern.into(), |(endpoint, _)| format!("{endpoint}:/_tap/**"));
+    let (client, is_interrupted) = (Client::find(target)?, interruption()?);
+    let (mut socket, mut renewed) = (client.socket("watch", &pattern)?, None::<Instant>);
     log::line(Level::Info, "tap", format_args!("ready: printing messages until Ctrl-C"));
     let (mut skipped, mut noticed) = (0, Instant::now());
     while !is_interrupted() {
+        if let Some((endpoint, name)) =
+            service.filter(|_| renewed.is_none_or(|at| at.elapsed() > RENEWAL))
+        {
+            let order = format!("{endpoint}:/_o2/tap s:{name}");
+            client.call("send", Some(json!({ "message": order, "direction": "out" })))?;
+            renewed = Some(Instant::now());
+        }
         let batch: Value = match socket.hear()? {
             Heard::Text(text) => serde_json::from_str(&text).unwrap_or_default(),
             Heard::Nothing => Value::Null,
             Heard::End => break,
         };
         let show = if target.json { safe_json } else { describe };
-        if !items(&batch["stories"]).iter().all(|story| print(show(story))) {
+        let is_wanted = |story: &&Value| {
+            service.is_none_or(|(_, name)| {
+                text_of(&story["message"]).split(['/', ' ']).nth(2) == Some(name)
+            })
+        };
+        if !items(&batch["stories"]).iter().filter(is_wanted).all(|story| print(show(story))) {
             break;
         }
         skipped += batch["skipped"].as_u64().unwrap_or_default();

@@ -39,7 +39,9 @@ impl Port {
         });
     }
 
-    fn link_up(&self, link: u64, accepted: bool, text: &str) {
+    fn link_up(&self, link: u64, flags: u32, text: &str) {
+        let [accepted, is_input] =
+            [abi::LINK_ACCEPTED, abi::LINK_INPUT].map(|flag| flags & flag != 0);
         let mut output = self.output.lock();
         if let Some(known) = output.link(link) {
             if !(std::mem::take(&mut known.is_orphan) && self.control.lock().is_rewired) {
@@ -55,7 +57,7 @@ impl Port {
             );
             return output.hang_up(link);
         } else {
-            output.add_link(link, text);
+            output.add_link(link, text, is_input);
             self.inputs
                 .lock()
                 .insert(link, (Arc::new(Decoder::new(&output.codec, accepted).into()), accepted));
@@ -65,7 +67,9 @@ impl Port {
             self.control.lock().waiting_for.clear();
         }
         self.shared.wake_askers();
-        self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
+        if !is_input {
+            self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
+        }
         self.shared.has_connected.store(true, Ordering::Release);
         if !text.is_empty() {
             log::limited(Level::Info, &self.name, format_args!("{text}"));
@@ -125,7 +129,7 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
             // SAFETY: the plugin lends that many packets.
             port.receive(link, unsafe { abi::slice(packets, count) })
         }),
-        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| port.link_up(link, flags & abi::LINK_ACCEPTED != 0, &text)),
+        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| port.link_up(link, flags, &text)),
         link_down: callback!(|port, link: u64; text| port.link_down(link, &text)),
         writable: callback!(|port, link: u64| {
             let mut output = port.output.lock();

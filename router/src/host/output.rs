@@ -75,6 +75,8 @@ pub struct Link {
     pub id: u64,
     /// What it is, for people.
     pub text: String,
+    /// Whether it only brings packets, and takes none.
+    pub is_input: bool,
     /// Who last sent something valid, and in which framing.
     pub peer: Peer,
     pub framing: Option<Framing>,
@@ -112,8 +114,8 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn add_link(&mut self, id: u64, text: &str) {
-        self.links.push(Link { id, text: text.into(), ..Link::default() });
+    pub fn add_link(&mut self, id: u64, text: &str, is_input: bool) {
+        self.links.push(Link { id, text: text.into(), is_input, ..Link::default() });
     }
 
     pub fn link(&mut self, id: u64) -> Option<&mut Link> {
@@ -211,7 +213,7 @@ impl Output {
         }
         let room = QUEUE_BYTES.min(ENDPOINT_BYTES / self.links.len());
         for index in 0..self.links.len() {
-            let id = self.links[index].id;
+            let Link { id, is_input: false, .. } = self.links[index] else { continue };
             let own =
                 packets.clone().filter(move |packet| packet.link.is_none_or(|only| only == id));
             let taken = if self.links[index].queue.packets.is_empty() {

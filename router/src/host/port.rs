@@ -349,7 +349,12 @@ impl Port {
     pub fn view(&self) -> PortView {
         let (output, control) = (self.output.lock(), self.control.lock());
         PortView {
-            links: output.links.iter().map(|link| link.text.clone()).collect(),
+            links: output
+                .links
+                .iter()
+                .filter(|link| !link.is_input)
+                .map(|link| link.text.clone())
+                .collect(),
             waiting_for: control.waiting_for.clone(),
             failure: control.outcome.clone().and_then(Result::err).map(|(_, why)| why),
             sent: output.sent,

@@ -17,6 +17,7 @@ pub fn routes() -> Router {
         "server.js",
         "dom.js",
         "rig.js",
+        "facts.js",
         "problems.js",
         "messages.js",
         "addresses.js",

@@ -40,7 +40,10 @@ fn endpoint_json(rig: &Rig, endpoint: &Endpoint, port: &PortView, drops: &[Drops
         (_, [only]) => ("up", only.clone()),
         (_, links) => ("up", format!("{} connections", links.len())),
     };
-    let facts = facts.iter().map(|(key, value)| (safe(key), safe(value).into()));
+    let facts = facts
+        .iter()
+        .filter(|(key, _)| !key.starts_with('.'))
+        .map(|(key, value)| (safe(key), safe(value).into()));
     json!({
         "name": endpoint.name,
         "type": endpoint.transport,

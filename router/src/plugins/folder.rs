@@ -30,6 +30,8 @@ impl Registry {
             crosspatch_unix::plugin(),
             crosspatch_serial::plugin(),
             crosspatch_midi::plugin(),
+            crosspatch_mqtt::plugin(),
+            crosspatch_o2::plugin(),
         ];
         Self { built_in: built_in.map(Plugin).into(), loaded: BTreeMap::new() }
     }

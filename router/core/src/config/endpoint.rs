@@ -8,6 +8,8 @@ use crosspatch_pattern::Pattern;
 use crosspatch_wire::format::{Codec, Format, Framing, LineEnding};
 use crosspatch_wire::notation::parse_message;
 
+use toml::de::DeValue;
+
 use super::beside;
 use super::reader::{Table, Value};
 use crate::report::suggest;
@@ -67,6 +69,7 @@ pub(super) fn read<'a>(
     value: Value<'a>,
     id: EndpointId,
     transports: &'a [TransportInfo],
+    names: &[String],
 ) -> Option<Endpoint> {
     if name.is_empty() || name.contains(|c: char| c.is_control() || c == ':' || c == '/') {
         value.reader.note(
@@ -87,9 +90,12 @@ pub(super) fn read<'a>(
             suggest(word, transports.iter().map(|transport| &*transport.name)),
         );
     };
-    let options = read_options(&table, transport, &span);
+    let options = read_options(&table, transport, &span, names);
     let codec = read_codec(&table, transport);
-    let unbundle = table.flag("unbundle").unwrap_or(false) || !codec.carries_bundles();
+    // A plain MQTT payload has no room for a bundle or its time.
+    let is_plain =
+        options.iter().any(|(key, value)| key == "payload" && value.eq_ignore_ascii_case("plain"));
+    let unbundle = table.flag("unbundle").unwrap_or(is_plain) || !codec.carries_bundles();
     let (answers_queries, oscquery) = read_queries(&table, &codec, &options, transport);
     let endpoint = Endpoint {
         id,
@@ -113,6 +119,7 @@ pub(super) fn read<'a>(
             .map(|(key, _, value)| (key.to_string(), value.span()))
             .collect(),
         oscquery,
+        has_taps: transport.name == "o2",
         answers_queries,
         ..Endpoint::default()
     };
@@ -124,6 +131,7 @@ fn read_options<'a>(
     table: &Table<'a>,
     transport: &'a TransportInfo,
     endpoint: &Range<usize>,
+    names: &[String],
 ) -> Vec<(String, String)> {
     let reader = table.whole.reader;
     let text = |value: Value<'_>| match value.is_integer() {
@@ -141,6 +149,8 @@ fn read_options<'a>(
             5 => value
                 .text()
                 .map(|path| vec![beside(&reader.source.path, path).to_string_lossy().into()]),
+            6 => value.table().and_then(|_| leaves(value, None)),
+            7 => value.table().and_then(|_| leaves(value, Some(names))),
             _ => text(value).map(|text| vec![text]),
         };
         readable &= values.is_some();
@@ -155,6 +165,35 @@ fn read_options<'a>(
         }
     }
     options
+}
+
+/// Each leaf of a table as its keys and its value, between tabs.
+fn leaves(value: Value<'_>, endpoints: Option<&[String]>) -> Option<Vec<String>> {
+    if value.toml.get_ref().is_table() {
+        let below = |(key, _, value): &(&str, Range<usize>, Value<'_>)| {
+            Some(
+                leaves(*value, endpoints)?
+                    .iter()
+                    .map(|leaf| format!("{key}\t{leaf}"))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let all: Vec<_> = value.table()?.entries.iter().map(below).collect();
+        return all.into_iter().collect::<Option<Vec<_>>>().map(|all| all.concat());
+    }
+    let text = match value.toml.get_ref() {
+        DeValue::Integer(_) | DeValue::Float(_) | DeValue::Boolean(_) => {
+            &value.reader.source.text[value.span()]
+        }
+        _ => value.text()?,
+    };
+    match endpoints.filter(|names| !names.iter().any(|name| name == text)) {
+        Some(names) => value.refuse_with(
+            format!("there is no endpoint named `{text}`"),
+            suggest(text, names.iter().map(String::as_str)),
+        ),
+        None => Some(vec![text.into()]),
+    }
 }
 
 fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {

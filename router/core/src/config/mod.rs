@@ -221,7 +221,7 @@ impl Rig {
         let names: Vec<String> = declared.iter().map(|entry| entry.0.into()).collect();
         for (name, span, value) in declared {
             if let Some(endpoint) =
-                endpoint::read(name, span, value, rig.claim_id(name), transports)
+                endpoint::read(name, span, value, rig.claim_id(name), transports, &names)
             {
                 rig.add_endpoint(endpoint);
             }

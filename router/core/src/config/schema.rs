@@ -83,6 +83,7 @@ fn endpoint(transport: &TransportInfo) -> Value {
             2 => of("number"),
             3 => flag(),
             4 => list(of("string integer")),
+            6 | 7 => of("object"),
             _ => of("string integer"),
         };
         (&*key.name, schema, &*key.help)

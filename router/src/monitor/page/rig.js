@@ -1,6 +1,7 @@
 // The rig as a picture: sources, routes and targets, with wires that traffic lights.
 
 import { byId, figure, make, makeSvg, reason, redraw, setText, toast } from "./dom.js";
+import { showFacts } from "./facts.js";
 import { call } from "./server.js";
 
 const MOST_ROUTES = 16;
@@ -104,8 +105,7 @@ function endpointCard({ name, type, format }, own, isOnly) {
     element.classList.toggle("failed", now.state === "failed");
     showMute(mute, now.muted);
     if (own === "sent" && !isOnly) return;
-    const told = Object.entries(now.facts).filter(([key]) => key !== "listening");
-    setText(facts, told.map(([key, value]) => `${key}: ${value}`).join("\n"));
+    showFacts(facts, now);
     /** @param {string} why */
     const isRising = (why) => rate((status) => endpointIn(status, name)?.drops.find((it) => it.reason === why)?.count) > 0;
     redraw(drops, now.drops.map((it) => [it, isRising(it.reason)]), () =>

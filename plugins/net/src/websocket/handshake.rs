@@ -9,8 +9,8 @@ use tungstenite::handshake::{HandshakeRole, MidHandshake};
 use tungstenite::http::{StatusCode, Uri, header};
 use tungstenite::{ClientHandshake, Error, HandshakeError, ServerHandshake};
 
-use crate::link::{Link, Metered, limits};
-use crate::origins::Origins;
+use super::link::{Link, Metered, limits};
+use super::origins::Origins;
 
 /// How much of a refused origin is repeated in the log.
 const MAX_QUOTED: usize = 200;

@@ -136,7 +136,12 @@ impl Link {
     }
 
     /// Returns how many packets it took, and calls `too_large` for each of those that it left out.
-    pub fn send(&mut self, packets: &[Packet<'_>], mut too_large: impl FnMut()) -> usize {
+    pub fn send(
+        &mut self,
+        packets: &[Packet<'_>],
+        as_text: bool,
+        mut too_large: impl FnMut(),
+    ) -> usize {
         let mut taken = 0;
         for packet in packets {
             if self.full {
@@ -148,7 +153,9 @@ impl Link {
                 continue;
             }
             self.outgoing.extend_from_slice(packet.bytes());
-            let outcome = self.socket.write(Message::Binary(self.outgoing.split().freeze()));
+            let bytes = self.outgoing.split().freeze();
+            let text = as_text.then(|| bytes.clone().try_into().ok()).flatten();
+            let outcome = self.socket.write(text.map_or(Message::Binary(bytes), Message::Text));
             // A message that the socket had no room for stays in tungstenite's buffer.
             taken += usize::from(outcome.as_ref().err().is_none_or(would_block));
             self.note(outcome);
