@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Arguments;
 use std::io::{IsTerminal, Write};
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
@@ -30,14 +30,21 @@ static WRITER: LazyLock<SyncSender<Job>> = LazyLock::new(|| {
     let (sender, jobs) = sync_channel(MOST_WAITING_LINES);
     std::thread::spawn(move || {
         for job in jobs {
+            let mut stderr = std::io::stderr();
             match job {
-                Job::Write(text) => drop(std::io::stderr().write_all(text.as_bytes())),
+                Job::Write(text) => drop(stderr.write_all(text.as_bytes())),
                 Job::Confirm(done) => drop(done.send(())),
+            }
+            if let lost @ 1.. = LOST_LINES.swap(0, Relaxed) {
+                let why =
+                    format!("the log was blocked, and at its limit of {MOST_WAITING_LINES} lines");
+                let _ = writeln!(stderr, "({lost} lines are missing: {why})");
             }
         }
     });
     sender
 });
+static LOST_LINES: AtomicU64 = AtomicU64::new(0);
 static LEAST_LEVEL: AtomicU8 = AtomicU8::new(Level::Info as u8);
 
 /// For each subject, a tally for each drop reason and then one for other lines.
@@ -88,6 +95,22 @@ fn tally(subject: &str, kind: usize, count: u64) -> Option<u64> {
     })
 }
 
+fn write(text: String) {
+    if WRITER.try_send(Job::Write(text)).is_err() {
+        LOST_LINES.fetch_add(1, Relaxed);
+    }
+}
+
+/// Sends what panics print the same way, since a routing thread may survive one.
+pub fn take_over_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        write(format!("{}\n", Escaped(panic.to_string().as_bytes())));
+        if std::thread::current().name() == Some("main") {
+            flush();
+        }
+    }));
+}
+
 /// Writes only lines of at least this level.
 pub fn be_quiet(least: Level) {
     LEAST_LEVEL.store(least as u8, Relaxed);
@@ -97,7 +120,7 @@ pub fn line(level: Level, subject: &str, text: Arguments<'_>) {
     let line = Line::new(level, format_args!("{subject}: {text}"));
     if level as u8 >= LEAST_LEVEL.load(Relaxed) {
         let (time, Line { level, text, .. }) = (chrono::Local::now().format("%H:%M:%S%.3f"), &line);
-        let _ = WRITER.try_send(Job::Write(format!("{time} {level:5} {text}\n")));
+        write(format!("{time} {level:5} {text}\n"));
     }
     line.keep(&mut RECENT.lock(), MOST_RECENT);
 }
@@ -163,7 +186,7 @@ pub fn dropped(subject: &str, reason: DropReason, count: u64, detail: Arguments<
 }
 
 pub fn report(report: &Report) {
-    let _ = WRITER.try_send(Job::Write(report.render(std::io::stderr().is_terminal()) + "\n"));
+    write(report.render(std::io::stderr().is_terminal()) + "\n");
 }
 
 /// The drops of each subject, by reason.

@@ -94,6 +94,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    log::take_over_panics();
     let result = match Command::parse() {
         Command::Run { file } => commands::run(&file),
         Command::Check { file } => commands::check(&file),

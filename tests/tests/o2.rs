@@ -174,6 +174,11 @@ fn a_standby_takes_over_from_a_provider_that_falls_silent_or_ends() {
         reaches(&sender, &standby);
         main.router.signal(Signal::SIGCONT);
         reaches(&sender, &main);
+        // Now the sender alone misses it.
+        main.machine.lose(Some(&format!("ip saddr {}", sender.machine.ip)));
+        reaches(&sender, &standby);
+        main.machine.lose(None);
+        reaches(&sender, &main);
         drop(main);
         reaches(&sender, &standby);
     });

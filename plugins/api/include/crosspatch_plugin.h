@@ -150,6 +150,9 @@ typedef struct cp_host {
     /* Whether the endpoint of that name has a link. The host wakes every instance that has asked
      * when an answer may have changed. [endpoint] */
     uint32_t (*is_up)(void *context, const char *endpoint);
+    /* Whether the endpoint's `allow` admits an IP peer. Ask before making or keeping a connection:
+     * the host itself only drops the packets of peers that it does not admit. [any] */
+    uint32_t (*allows)(void *context, const cp_peer *peer);
 } cp_host;
 
 /* Takes the findings of check and list_devices. */
@@ -178,7 +181,8 @@ typedef struct cp_open {
 
 enum {
     CP_PLUGIN_STREAM = 1, /* links are byte streams: the host frames, and calls write, not send */
-    CP_PLUGIN_NOISY = 2   /* bytes may be lost or joined halfway, as on a serial line */
+    CP_PLUGIN_NOISY = 2,  /* bytes may be lost or joined halfway, as on a serial line */
+    CP_PLUGIN_NETWORK = 4 /* its peers have IP addresses, so its endpoints take `allow` */
 };
 
 /* The transport. It, and all that it points to, stays valid for good. */

@@ -20,6 +20,7 @@ pub const LINK_ACCEPTED: u32 = 1;
 pub const LINK_INPUT: u32 = 2;
 pub const PLUGIN_STREAM: u32 = 1;
 pub const PLUGIN_NOISY: u32 = 2;
+pub const PLUGIN_NETWORK: u32 = 4;
 
 pub type Text = *const c_char;
 pub type Context = *mut c_void;
@@ -66,6 +67,7 @@ pub struct Host {
     pub hand_over: unsafe extern "C" fn(Context, *const Handle),
     pub fact: unsafe extern "C" fn(Context, Text, Text),
     pub is_up: unsafe extern "C" fn(Context, Text) -> u32,
+    pub allows: unsafe extern "C" fn(Context, *const Peer) -> u32,
 }
 
 #[repr(C)]

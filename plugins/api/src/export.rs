@@ -38,7 +38,8 @@ pub fn describe<T: Transport>(name: &str) -> abi::Plugin {
     abi::Plugin {
         abi_version: abi::VERSION,
         flags: (u32::from(T::STREAM) * abi::PLUGIN_STREAM)
-            | (u32::from(T::NOISY) * abi::PLUGIN_NOISY),
+            | (u32::from(T::NOISY) * abi::PLUGIN_NOISY)
+            | (u32::from(T::NETWORK) * abi::PLUGIN_NETWORK),
         size: size_of::<abi::Plugin>(),
         name: keep(name),
         summary: keep(T::SUMMARY),

@@ -118,6 +118,13 @@ impl Host {
         call!(self, is_up(endpoint.as_ptr())) != 0
     }
 
+    /// Whether the endpoint's `allow` admits that address. Ask before making or keeping a
+    /// connection: the router itself only drops the packets of peers that it does not admit.
+    pub fn allows(&self, address: std::net::SocketAddr) -> bool {
+        let peer = Peer::from(address);
+        call!(self, allows(&peer)) != 0
+    }
+
     /// Logs a line under the endpoint's name, at a limited rate.
     pub fn info(&self, text: impl Display) {
         self.log(abi::LOG_INFO, &text.to_string());

@@ -35,6 +35,9 @@ pub trait Transport: Sized + 'static {
     const STREAM: bool = false;
     /// Whether bytes may be lost or joined halfway, as on a serial line.
     const NOISY: bool = false;
+    /// Whether its peers have IP addresses. If so its endpoints take `allow`: give each packet
+    /// its [`Peer`], and ask [`Host::allows`] about each connection.
+    const NETWORK: bool = false;
     /// The `format` of an endpoint that names none.
     const FORMAT: &'static str = "osc";
 

@@ -23,6 +23,8 @@ use system::System;
 crosspatch_plugin::export!("midi", Midi);
 
 const LINK: u64 = 0;
+/// A backlog is routed in pieces, so that its first messages leave without waiting for the rest.
+const PIECE: usize = 4096;
 /// How often the ports are listed, besides when the system announces a change.
 const RESCAN: Duration = Duration::from_millis(400);
 
@@ -74,8 +76,8 @@ impl Transport for Midi {
 
     fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
         self.inbox.collect(&mut self.mail, timeout.min(self.next_scan - Instant::now()));
-        if self.link.is_some() && !self.mail.bytes.is_empty() {
-            self.host.receive(LINK, &[Packet::new(&self.mail.bytes)]);
+        for piece in self.mail.bytes.chunks(PIECE).filter(|_| self.link.is_some()) {
+            self.host.receive(LINK, &[Packet::new(piece)]);
         }
         if self.mail.lost > 0 {
             let why = "MIDI came in faster than it could be routed, so at least this many are lost";

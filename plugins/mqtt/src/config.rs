@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
-use crosspatch_plugin::{Error, Key, Kind, Options};
+use crosspatch_plugin::{Error, Host, Key, Kind, Options};
 use rumqttc::v5::MqttOptions;
 use rumqttc::{NetworkOptions, TlsConfiguration, Transport};
 
@@ -11,6 +11,7 @@ use crate::topics::{LARGEST_PAYLOAD, Payload, Topics};
 
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const CONNECT_SECONDS: u64 = 5;
+const MOST_UNCONFIRMED: u16 = 32;
 
 pub const KEYS: &[Key] = &[
     Key::new("broker", Kind::Text, "its host and port; mqtts://HOST for TLS").send_url().dump_url(),
@@ -52,6 +53,12 @@ pub struct Broker {
 }
 
 impl Broker {
+    /// Fails if the name leads to an address that the endpoint's `allow` does not admit.
+    pub async fn admit(&self, host: &Host) -> std::io::Result<()> {
+        let mut addresses = tokio::net::lookup_host(format!("{}:{}", self.host, self.port)).await?;
+        addresses.try_for_each(|address| crosspatch_net::admit(host, address))
+    }
+
     fn parse(text: &str) -> Result<Self, &'static str> {
         let (has_tls, rest) = match text.trim().trim_end_matches('/').split_once("://") {
             Some((scheme, rest)) if scheme.eq_ignore_ascii_case("mqtts") => (true, rest),
@@ -161,6 +168,7 @@ impl Config {
             .set_keep_alive(KEEP_ALIVE)
             .set_connection_timeout(CONNECT_SECONDS)
             .set_network_options(network);
+        options.set_outgoing_inflight_upper_limit(MOST_UNCONFIRMED);
         options.set_max_packet_size(Some(LARGEST_PAYLOAD as u32 + (1 << 16)));
         let read = |key, path| {
             std::fs::read(path)

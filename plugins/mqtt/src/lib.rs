@@ -54,6 +54,7 @@ struct Mqtt {
 impl Transport for Mqtt {
     const SUMMARY: &'static str = "an MQTT 5 broker, with addresses as topics";
     const KEYS: &'static [Key] = config::KEYS;
+    const NETWORK: bool = true;
     type Config = Config;
     type Sender = Publisher;
 
@@ -131,11 +132,7 @@ impl Shared {
             match error {
                 _ if self.is_closing.load(Relaxed) => return,
                 _ if was_up => self.host.link_down(LINK, format_args!("lost {broker}: {error}")),
-                ConnectionError::ConnectionRefused(why) => {
-                    self.host.waiting(format_args!("waiting for {broker}: it refuses us ({why:?}); check the login, and that it speaks MQTT 5"))
-                }
-                ConnectionError::Tls(why) => self.host.waiting(format_args!("waiting for {broker}: TLS failed ({why}); check its name, and `ca_file`")),
-                _ => self.host.waiting(format_args!("waiting for {broker}: {error}")),
+                _ => self.host.waiting(format_args!("waiting for {broker}: {}", explain(&error))),
             }
             tokio::time::sleep(if is_refusal { RETRY_AFTER_REFUSAL } else { RETRY }).await;
         }
@@ -147,6 +144,7 @@ impl Shared {
         events: &mut EventLoop,
     ) -> Result<(), ConnectionError> {
         let Self { config, host, .. } = self;
+        config.broker.admit(host).await?;
         loop {
             match events.poll().await? {
                 Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
@@ -200,6 +198,16 @@ impl Shared {
         if self.client.lock().replace(client.clone()).is_none() {
             self.host.link_up(LINK, format_args!("connected to {}", self.config.broker));
         }
+    }
+}
+
+fn explain(error: &ConnectionError) -> String {
+    match error {
+        ConnectionError::ConnectionRefused(why) => {
+            format!("it refuses us ({why:?}); check the login, and that it speaks MQTT 5")
+        }
+        ConnectionError::Tls(why) => format!("TLS failed ({why}); check its name, and `ca_file`"),
+        _ => error.to_string(),
     }
 }
 

@@ -6,6 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
+use crosspatch_plugin::Host;
 use socket2::{Domain, Socket, Type};
 
 /// A host and a port. With no host it means every interface, or else this machine.
@@ -47,7 +48,7 @@ impl Address {
     pub fn literal(&self) -> Option<SocketAddr> {
         let ip: IpAddr = match self.host.as_deref() {
             None => Ipv6Addr::UNSPECIFIED.into(),
-            Some("localhost") => Ipv4Addr::LOCALHOST.into(),
+            Some(host) if host.eq_ignore_ascii_case("localhost") => Ipv4Addr::LOCALHOST.into(),
             Some(host) => host.parse().ok()?,
         };
         Some((ip, self.port).into())
@@ -128,6 +129,12 @@ pub fn plain(address: SocketAddr) -> SocketAddr {
         ip @ IpAddr::V4(_) => (ip, address.port()).into(),
         IpAddr::V6(_) => address,
     }
+}
+
+/// Fails for an address that the endpoint's `allow` does not admit.
+pub fn admit(host: &Host, address: SocketAddr) -> io::Result<()> {
+    let refusal = || io::Error::other(format!("{} is not in `allow`", plain(address).ip()));
+    host.allows(address).then_some(()).ok_or_else(refusal)
 }
 
 /// Why a port cannot be listened on, and the remedy; `None` if it is only a matter of waiting.

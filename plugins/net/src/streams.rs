@@ -101,7 +101,7 @@ impl<W: Way> Streams<W> {
             inherited.iter().filter_map(link_of).max().map_or(FIRST_LINK, |last| last + 1);
         for handover in inherited.into_iter().filter(|handover| handover.label == label) {
             match (link_of(&handover), handover.handle) {
-                (Some(link), Handle::Socket(socket)) => streams.adopt(link, socket.into())?,
+                (Some(link), Handle::Socket(socket)) => streams.adopt(link, socket.into(), None)?,
                 (None, Handle::Socket(socket)) => streams.listen_on(socket.into())?,
                 _ => {}
             }
@@ -205,10 +205,10 @@ impl<W: Way> Streams<W> {
                 Ok(_) if self.names.len() >= MOST_CLIENTS => {
                     self.host.warn(format_args!("refused a client: the limit is {MOST_CLIENTS}"))
                 }
-                Ok((socket, _)) => {
+                Ok((socket, address)) => {
                     self.next_link += 1;
                     // A client that has hung up already is no fault of the listener.
-                    let _ = self.adopt(self.next_link - 1, socket);
+                    let _ = self.adopt(self.next_link - 1, socket, Some(address));
                 }
             }
         }
@@ -227,9 +227,17 @@ impl<W: Way> Streams<W> {
         Ok(stream)
     }
 
-    fn adopt(&mut self, link: u64, socket: Socket) -> io::Result<()> {
-        let stream = self.register(link, socket)?;
-        self.announce(link, stream);
+    fn admit(&self, address: &SockAddr) -> io::Result<()> {
+        address.as_socket().map_or(Ok(()), |address| crate::admit(&self.host, address))
+    }
+
+    fn adopt(&mut self, link: u64, socket: Socket, far: Option<SockAddr>) -> io::Result<()> {
+        // A peer that has hung up may have no address, and then nothing shows that it is allowed.
+        let Some(address) = far.or_else(|| socket.peer_addr().ok()) else { return Ok(()) };
+        match self.admit(&address) {
+            Ok(()) => self.announce(link, self.register(link, socket)?),
+            Err(why) => self.host.warn(format_args!("refused a connection: {why}")),
+        }
         Ok(())
     }
 
@@ -250,6 +258,7 @@ impl<W: Way> Streams<W> {
 
     fn start_call(&mut self) -> io::Result<()> {
         let Some((socket, address)) = self.way.dial()? else { return Ok(()) };
+        self.admit(&address)?;
         match socket.connect(&address) {
             #[cfg(unix)]
             Err(why) if why.raw_os_error() == Some(libc::EINPROGRESS) => {}

@@ -56,6 +56,7 @@ struct O2 {
 impl Transport for O2 {
     const SUMMARY: &'static str = "an O2 ensemble: services by name, and a shared clock";
     const KEYS: &'static [Key] = config::KEYS;
+    const NETWORK: bool = true;
     type Config = Config;
     type Sender = O2Sender;
 
@@ -76,8 +77,9 @@ impl Transport for O2 {
             Error::at(key, refusal(address, &why).unwrap_or(why.to_string()))
         };
         let own = Address::parse(&config.port.to_string()).map_err(Error::new)?;
-        let mut sockets = Sockets::open(poll.registry().try_clone()?, bound, config.port)
-            .map_err(|why| refuse("port", &own, why))?;
+        let mut sockets =
+            Sockets::open(host.clone(), poll.registry().try_clone()?, bound, config.port)
+                .map_err(|why| refuse("port", &own, why))?;
         if let Some((address, origins)) = &config.websocket {
             let opened =
                 address.resolve().and_then(|address| sockets.open_web(address, origins.clone()));

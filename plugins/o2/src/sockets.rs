@@ -9,8 +9,8 @@ use std::time::Duration;
 use crosspatch_net::websocket::handshake::{Handshake, Progress};
 use crosspatch_net::websocket::link::{Inbox, Link};
 use crosspatch_net::websocket::origins::Origins;
-use crosspatch_net::{bind, plain};
-use crosspatch_plugin::Packet;
+use crosspatch_net::{admit, bind, plain};
+use crosspatch_plugin::{Host, Packet};
 use mio::net::{TcpListener, TcpStream, UdpSocket};
 use mio::{Interest, Registry, Token};
 use socket2::{SockRef, TcpKeepalive, Type};
@@ -43,6 +43,7 @@ pub struct Connection {
 }
 
 pub struct Sockets {
+    host: Host,
     registry: Registry,
     udp: UdpSocket,
     listener: TcpListener,
@@ -63,7 +64,7 @@ fn listen(address: SocketAddr, registry: &Registry, id: u64) -> io::Result<TcpLi
 
 impl Sockets {
     /// The UDP port is the TCP port where that is free, so that a name always implies it.
-    pub fn open(registry: Registry, ip: Ipv4Addr, port: u16) -> io::Result<Self> {
+    pub fn open(host: Host, registry: Registry, ip: Ipv4Addr, port: u16) -> io::Result<Self> {
         let listener = listen((ip, port).into(), &registry, LISTENER)?;
         let udp = bind(listener.local_addr()?, Type::DGRAM, false)
             .or_else(|_| bind((ip, 0).into(), Type::DGRAM, false))?;
@@ -72,6 +73,7 @@ impl Sockets {
         registry.register(&mut udp, Token(UDP as usize), Interest::READABLE)?;
         let (connections, unflushed, unsent, scratch) = Default::default();
         Ok(Self {
+            host,
             registry,
             udp,
             listener,
@@ -107,6 +109,7 @@ impl Sockets {
         far: SocketAddr,
         wire: impl FnOnce(TcpStream) -> io::Result<Wire>,
     ) -> io::Result<u64> {
+        admit(&self.host, far)?;
         if self.connections.len() >= MOST_CONNECTIONS {
             return Err(io::Error::other(format!("the limit is {MOST_CONNECTIONS} connections")));
         }
@@ -132,6 +135,7 @@ impl Sockets {
     }
 
     pub fn dial(&mut self, far: SocketAddr) -> io::Result<u64> {
+        admit(&self.host, far)?;
         self.adopt(TcpStream::connect(far)?, far, Self::plain)
     }
 
@@ -256,9 +260,12 @@ impl Sockets {
             }
             Wire::Web(link) => {
                 let text = crate::text::write(message).ok_or("its arguments are damaged")?;
-                match link.send(&[Packet::new(text.as_bytes())], true, || {}) {
+                let mut outcome = Ok(());
+                match link
+                    .send(&[Packet::new(text.as_bytes())], true, |why| outcome = Err(why.into()))
+                {
                     0 => Err(format!("the page at {far} is not reading")),
-                    _ => Ok(()),
+                    _ => outcome,
                 }
             }
             _ => Err(format!("{far} is too slow or has stalled, and its queue is full at 4 MiB")),

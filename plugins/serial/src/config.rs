@@ -123,6 +123,10 @@ fn read_device(options: &Options) -> Option<Selector> {
 }
 
 fn parse_settle(text: &str) -> Result<Duration, &'static str> {
+    let text = text.trim().to_ascii_lowercase();
+    if text.contains(',') {
+        return Err("write this with a decimal point, not a comma: \"1.5s\"");
+    }
     let seconds = |digits: &str, unit: f64| Some(digits.trim().parse::<f64>().ok()? * unit);
     let seconds = match text.strip_suffix("ms") {
         Some(digits) => seconds(digits, 0.001),

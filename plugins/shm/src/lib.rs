@@ -2,6 +2,9 @@
 //! system to wake us, so this side also looks by itself: often while there is traffic, and seldom
 //! when not.
 
+#[cfg(unix)]
+mod guard;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -23,6 +26,8 @@ crosspatch_plugin::export!("shm", Shm);
 struct Shm {
     name: String,
     host: Host,
+    #[cfg(unix)]
+    guard: guard::Guard,
     reader: Reader,
     buffer: Vec<u8>,
     is_up: bool,
@@ -55,6 +60,8 @@ impl Transport for Shm {
         let mut shm = Self {
             name,
             host,
+            #[cfg(unix)]
+            guard: guard::Guard::new(&reader)?,
             reader,
             buffer: vec![0; 2 * MAX_PACKET],
             is_up: false,
@@ -91,6 +98,10 @@ impl Transport for Shm {
         }
         if let Some(is_present) = presence {
             self.last_check = now;
+            #[cfg(unix)]
+            if let Some(fault) = self.guard.fault(&self.reader, is_present) {
+                return Err(Error::new(fault));
+            }
             // A peer that has only taken its lock would discard what it is sent.
             self.set_link(is_present && self.is_up);
         }

@@ -30,6 +30,7 @@ impl Transport for Tcp {
             .dump_url(),
         Key::new("connect", Kind::Text, "the host and port to call").send_url(),
     ];
+    const NETWORK: bool = true;
 
     fn configure(options: &Options) -> Option<Config> {
         let listens = options.text("listen").is_some();

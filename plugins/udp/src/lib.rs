@@ -82,6 +82,7 @@ impl Transport for Udp {
         ),
         Key::new("ttl", Kind::Integer, "how many routers multicast may cross"),
     ];
+    const NETWORK: bool = true;
     type Config = Config;
     type Sender = UdpSender;
 

@@ -73,7 +73,7 @@ impl Connections {
         {
             self.report_failure(
                 &oldest.remote,
-                "too many callers have not finished their handshake",
+                &format!("the limit is {MAX_HANDSHAKES} unfinished handshakes"),
             );
         }
     }
@@ -153,7 +153,7 @@ impl Connections {
             }
             Progress::Failed(why) => self.report_failure(&remote, &why),
             Progress::Open(_) if self.remotes.len() >= MAX_LINKS => {
-                self.report_failure(&remote, &format!("{MAX_LINKS} clients are connected already"));
+                self.report_failure(&remote, &format!("the limit is {MAX_LINKS} clients"));
             }
             Progress::Open(link) => {
                 self.links.insert(id, *link);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crosspatch_plugin::{Host, Packet, Sender};
 
-use crosspatch_net::websocket::link::{Link, MAX_MESSAGE};
+use crosspatch_net::websocket::link::Link;
 
 /// Each link has its own lock, so that reading one never holds up sending to another.
 #[derive(Clone, Default)]
@@ -38,9 +38,8 @@ pub struct WebSocketSender {
 
 impl Sender for WebSocketSender {
     fn send(&mut self, link: u64, packets: &[Packet<'_>]) -> usize {
-        let too_large =
-            || self.host.dropped(1, format_args!("a packet is larger than {MAX_MESSAGE} bytes"));
-        self.links.with(link, |link| link.send(packets, false, too_large)).unwrap_or(0)
+        let left_out = |why: &str| self.host.dropped(1, why);
+        self.links.with(link, |link| link.send(packets, false, left_out)).unwrap_or(0)
     }
 
     fn close_link(&mut self, link: u64) {

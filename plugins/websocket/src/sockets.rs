@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
+use crosspatch_plugin::Host;
 use mio::net::{TcpListener, TcpStream};
 use socket2::{SockRef, TcpKeepalive, Type};
 
@@ -20,11 +21,11 @@ pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     Ok(TcpListener::from_std(socket.into()))
 }
 
-/// Looks the host up and tries each of its addresses. It blocks.
-pub fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
+/// Looks the name up and tries each of its addresses. It blocks.
+pub fn connect(host: &Host, name: &str, port: u16) -> io::Result<TcpStream> {
     let mut failure = io::Error::from(ErrorKind::NotFound);
-    for address in (host, port).to_socket_addrs()? {
-        match connect_to(address) {
+    for address in (name, port).to_socket_addrs()? {
+        match crosspatch_net::admit(host, address).and_then(|()| connect_to(address)) {
             Ok(stream) => return Ok(stream),
             Err(error) => failure = error,
         }

@@ -39,6 +39,7 @@ pub struct WebSocket {
 impl Transport for WebSocket {
     const SUMMARY: &'static str = "WebSocket server or client, for browsers and web apps";
     const KEYS: &'static [Key] = config::KEYS;
+    const NETWORK: bool = true;
 
     type Config = Config;
     type Sender = WebSocketSender;
@@ -100,14 +101,14 @@ impl Transport for WebSocket {
 }
 
 impl WebSocket {
-    fn attempt(&mut self) -> io::Result<()> {
+    fn attempt(&mut self) -> Result<(), Error> {
         match &self.config {
             Config::Listen(..) if self.listener.is_none() => self.bind(),
             Config::Listen(_, origins) => {
                 self.accept(&Arc::clone(origins));
                 Ok(())
             }
-            Config::Connect(server) => self.dial(server.clone()),
+            Config::Connect(server) => Ok(self.dial(server.clone())?),
         }
     }
 
@@ -115,20 +116,21 @@ impl WebSocket {
         self.next_attempt.get_or_insert_with(|| Instant::now() + RETRY_PAUSE);
     }
 
-    fn bind(&mut self) -> io::Result<()> {
+    fn bind(&mut self) -> Result<(), Error> {
         let Config::Listen(lookup, _) = &mut self.config else { return Ok(()) };
         match lookup.poll(Duration::ZERO).map(|address| sockets::listen(address?)) {
             Some(Ok(mut listener)) => {
                 self.poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
-                self.host.waiting(format_args!("listening on {}", listener.local_addr()?));
+                let local = listener.local_addr()?.to_string();
+                self.host.fact("listening", Some(&local));
+                self.host.waiting(format_args!("listening on {local}"));
                 self.listener = Some(listener);
                 return Ok(());
             }
-            Some(Err(error)) => {
-                self.host.waiting(crosspatch_net::refusal(&lookup.address, &error).unwrap_or_else(
-                    || format!("waiting for the address {}: {error}", lookup.address),
-                ))
-            }
+            Some(Err(error)) => match crosspatch_net::refusal(&lookup.address, &error) {
+                Some(why) => return Err(Error::at("listen", why)),
+                None => self.host.waiting(format_args!("waiting for {}: {error}", lookup.address)),
+            },
             None => {}
         }
         self.retry_later();
@@ -139,13 +141,15 @@ impl WebSocket {
         for _ in 0..ACCEPTS_PER_TURN {
             let Some(listener) = &self.listener else { return };
             match listener.accept() {
-                Ok((mut stream, address)) => match self.adopt(&mut stream) {
+                Ok((mut stream, address)) => match crosspatch_net::admit(&self.host, address)
+                    .and_then(|()| self.adopt(&mut stream))
+                {
                     Ok(id) => self.connections.add(
                         id,
                         Remote::Client(crosspatch_net::plain(address)),
                         Handshake::accept(stream, Arc::clone(origins)),
                     ),
-                    Err(error) => self.host.warn(format_args!("refused {address}: {error}")),
+                    Err(error) => self.host.warn(format_args!("refused a connection: {error}")),
                 },
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return,
                 Err(error) => {
@@ -160,10 +164,10 @@ impl WebSocket {
     /// Dials on a thread of its own, since a name look-up can neither be polled nor cancelled.
     fn dial(&mut self, server: Server) -> io::Result<()> {
         let (result, dialling) = mpsc::channel();
-        let waker = Arc::clone(&self.waker);
+        let (waker, host) = (Arc::clone(&self.waker), self.host.clone());
         self.host.spawn(move || {
             // Either fails only when the endpoint has closed meanwhile.
-            let _ = result.send(sockets::connect(&server.host, server.port));
+            let _ = result.send(sockets::connect(&host, &server.host, server.port));
             let _ = waker.wake();
         })?;
         self.dialling = Some(dialling);

@@ -39,10 +39,13 @@ impl Condition {
             Ok((operand(left, captures)?, *relation, operand(right, captures)?))
         };
         let words = split(text)?;
-        let groups = words.split(|word| matches!(*word, "or" | "||"));
+        let groups = words.split(|word| *word == "||" || word.eq_ignore_ascii_case("or"));
         groups
             .map(|group| {
-                group.split(|word| matches!(*word, "and" | "&&")).map(comparison).collect()
+                group
+                    .split(|word| *word == "&&" || word.eq_ignore_ascii_case("and"))
+                    .map(comparison)
+                    .collect()
             })
             .collect::<Result<_, _>>()
             .map(Self)
@@ -78,7 +81,8 @@ fn split(text: &str) -> Result<Vec<&str>, String> {
 
 fn operand(word: &str, captures: usize) -> Result<Operand, String> {
     let constant = match word {
-        "true" | "false" => Constant::Plain(Arg::Bool(word == "true")),
+        _ if word.eq_ignore_ascii_case("true") => Constant::Plain(Arg::Bool(true)),
+        _ if word.eq_ignore_ascii_case("false") => Constant::Plain(Arg::Bool(false)),
         _ if word.starts_with(['"', '\'']) => {
             Constant::Text(word.as_bytes()[1..word.len() - 1].into())
         }

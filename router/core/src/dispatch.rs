@@ -13,11 +13,11 @@ use crate::feed::{Event, Teller};
 use crate::mapping::Builder;
 use crate::rig::{Endpoint, EndpointId, Rig};
 use crate::timing::{Departure, spell_span};
-use crate::worker::{Marks, Outbox};
+use crate::worker::{ENTRY_BYTES, Marks, Outbox};
 use crate::{DropReason, Now};
 
-/// The most that the routes may make of one incoming packet.
-const MOST_PENDING_BYTES: usize = 8 << 20;
+/// The most that the routes may make of one incoming packet. Releases get half as much again.
+const MOST_RESULTS: usize = 16 << 20;
 
 /// Where an outgoing message came from, and what it inherits from there.
 #[derive(Clone, Copy, Default)]
@@ -108,14 +108,20 @@ impl Pass<'_> {
         });
     }
 
-    /// Whether an output's mute stops a message, which is then counted.
+    /// Whether an output's mute, or a lack of room, stops a message, which is then counted.
     #[inline]
     fn is_stopped(&self, output: &Endpoint, marks: Marks) -> bool {
-        let is_stopped = output.is_muted() && !marks.release && !marks.is_upkeep;
-        if is_stopped {
-            self.drop_message(&output.name, DropReason::Muted, format_args!("it is muted"));
-        }
-        is_stopped
+        let Pending { bytes, emissions, .. } = &*self.pending;
+        let results = self.outbox.weight() + bytes.len() + emissions.len() * ENTRY_BYTES;
+        let (reason, why) = if output.is_muted() && !marks.release && !marks.is_upkeep {
+            (DropReason::Muted, "it is muted")
+        } else if results > MOST_RESULTS + usize::from(marks.release) * MOST_RESULTS / 2 {
+            (DropReason::Mapping, "one packet's results pass the limit of 16 MiB")
+        } else {
+            return false;
+        };
+        self.drop_message(&output.name, reason, format_args!("{why}"));
+        true
     }
 
     /// When a message takes effect; 0 if it has no time.
@@ -159,13 +165,6 @@ impl Pass<'_> {
             );
         };
         let bundle = cause.bundle.filter(|_| cause.at.is_none() && !output.unbundle);
-        if self.pending.bytes.len() > MOST_PENDING_BYTES {
-            return self.drop_message(
-                &output.name,
-                DropReason::Mapping,
-                format_args!("one packet's results pass the limit of 8 MiB"),
-            );
-        }
         let event =
             bytes.starts_with(b"/ch/").then(|| key_event(&Message::parse(bytes).ok()?)).flatten();
         let release = event.map_or(cause.release, |(_, down)| !down);

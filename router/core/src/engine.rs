@@ -1,4 +1,4 @@
-//! The core's entry points: packets, links, time and reloads.
+//! The core's entry points: packets, links and time.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,14 +7,12 @@ use arc_swap::ArcSwapOption;
 use crosspatch_plugin::Packet;
 use crosspatch_script::Script;
 use crosspatch_wire::format::{Decoded, Decoder, Format};
-use crosspatch_wire::midi::key_event;
-use crosspatch_wire::osc::{self, Event, Message};
+use crosspatch_wire::osc::Message;
 use parking_lot::Mutex;
 
 use crate::dispatch::{Cause, Pass};
 use crate::feed::Feeds;
 use crate::loops::Tracks;
-use crate::notes::Press;
 use crate::rig::{Endpoint, EndpointId, Rig};
 use crate::routing::Buffers;
 use crate::scheduler::{Scheduler, Task};
@@ -33,13 +31,15 @@ pub struct Received {
     pub last_good: Option<usize>,
     /// Whether the stream cannot be followed any further.
     pub hang_up: bool,
+    /// How many packets at the end are to be given again, after a flush has made room.
+    pub left: usize,
 }
 
 /// The router without its I/O. Any thread may call it, with its own [`Worker`], and then flushes
 /// that worker.
 pub struct Core {
-    rig: ArcSwapOption<Rig>,
-    scheduler: Mutex<Scheduler>,
+    pub(crate) rig: ArcSwapOption<Rig>,
+    pub(crate) scheduler: Mutex<Scheduler>,
     /// The time of the earliest task that is not known to be finished.
     earliest: AtomicU64,
     /// The traffic, for those who watch or record it.
@@ -85,7 +85,7 @@ impl Core {
     }
 
     #[inline]
-    fn pass_over<R>(
+    pub(crate) fn pass_over<R>(
         &self,
         rig: &Rig,
         worker: &mut Worker,
@@ -136,6 +136,18 @@ impl Core {
             let Some(source) = pass.rig.endpoint(id) else { return received };
             let mut count = 0;
             for (index, packet) in packets.iter().enumerate() {
+                if index > 0 && pass.outbox.is_heavy() {
+                    received.left = packets.len() - index;
+                    break;
+                }
+                if source.allow.0.is_some()
+                    && let Some(sender) = packet.peer.socket_addr()
+                    && !source.allow.admits(sender.ip())
+                {
+                    let detail = format_args!("{} is not in `allow`", sender.ip());
+                    pass.drop_message(&source.name, DropReason::Refused, detail);
+                    continue;
+                }
                 if source.answers_queries {
                     pass.sender = packet.peer;
                 }
@@ -208,68 +220,6 @@ impl Core {
         });
     }
 
-    /// Starts routing with a rig. Flush the worker before closing endpoints: it has their releases.
-    pub fn switch(&self, worker: &mut Worker, rig: Arc<Rig>, now: Now) {
-        let old = self.rig.load_full();
-        self.pass(worker, now, |pass, buffers| {
-            let stays = |old: &Endpoint| rig.endpoint(old.id).is_some_and(|new| new.same_wiring(old) && (!old.holds_copies || new.routes.is_some()));
-            let closing: Vec<_> = pass.rig.sources().filter(|old| (!old.holds_copies || old.routes.is_some()) && !stays(old)).map(|old| old.id).collect();
-            pass.wind_down(buffers, &closing);
-            let outdated = |task: &Task| matches!(task, Task::Pace { route, .. } if !rig.versions.contains(&route.version()));
-            pass.cut_short(buffers, outdated, DropReason::Absent, "its route was edited");
-            pass.rig.scripts.iter().filter(|(path, _)| !rig.scripts.contains_key(*path)).for_each(|(_, script)| script.retire());
-        });
-
-        // Scripts get their new keys before any thread can route to them.
-        self.pass_over(&rig, worker, now, |pass, _| {
-            for (path, script) in &rig.scripts {
-                let before = old.as_ref().and_then(|old| old.scripts.get(path));
-                if !before.is_some_and(|before| Arc::ptr_eq(before, script)) {
-                    pass.call_script(path, Script::activate);
-                }
-            }
-        });
-        // What waits follows a new offset, or a release could overtake its note.
-        for endpoint in rig.endpoints() {
-            let Some(before) = old.as_ref().and_then(|old| old.endpoint(endpoint.id)) else {
-                continue;
-            };
-            let change = endpoint.timing.held_offset() - before.timing.held_offset();
-            if change != 0 {
-                self.scheduler.lock().shift(endpoint.id, change);
-                self.announce(now.mono);
-            }
-        }
-        self.rig.store(Some(rig.clone()));
-        self.pass(worker, now, |pass, _| pass.silence_orphans());
-        // A timer that was due during the switch may have woken the old rig.
-        self.schedule(now.mono, Task::Timers);
-
-        let interval = |rig: &Rig, id| Some(rig.endpoint(id)?.keepalive.as_ref()?.every);
-        for endpoint in rig.endpoints() {
-            let every = interval(&rig, endpoint.id);
-            if let Some(every) =
-                every.filter(|_| every != old.as_ref().and_then(|old| interval(old, endpoint.id)))
-            {
-                self.scheduler
-                    .lock()
-                    .extract(|task| matches!(task, Task::Keepalive(id) if *id == endpoint.id));
-                self.schedule(now.mono + every, Task::Keepalive(endpoint.id));
-            }
-        }
-    }
-
-    /// Releases every note. Nothing else that is scheduled leaves.
-    pub fn shut_down(&self, worker: &mut Worker, now: Now) {
-        self.pass(worker, now, |pass, buffers| {
-            let all: Vec<_> = pass.rig.sources().map(|endpoint| endpoint.id).collect();
-            pass.wind_down(buffers, &all);
-            pass.rig.scripts.values().for_each(|script| script.retire());
-        });
-        self.rig.store(None);
-        self.scheduler.lock().extract(|_| true);
-    }
-
     /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.
     pub fn handle_timeout(&self, worker: &mut Worker, now: Now) {
         self.pass(worker, now, |pass, buffers| {
@@ -277,6 +227,9 @@ impl Core {
                 let Some((due, task)) = self.scheduler.lock().pop_due(now.mono) else { break };
                 pass.run_task(buffers, due, task);
                 pass.dispatch();
+                if pass.outbox.is_heavy() {
+                    break;
+                }
             }
         });
     }
@@ -300,14 +253,18 @@ impl Core {
     /// Hands over all that a worker has ready, one batch for each endpoint.
     #[inline]
     pub fn flush(&self, worker: &mut Worker, send: impl FnMut(EndpointId, Packets<'_>)) {
+        let was_heavy = worker.outbox.is_heavy();
         worker.outbox.flush(send);
         worker.teller.hand_in(&self.feeds);
         if !worker.outbox.later.is_empty() {
             self.schedule_later(&mut worker.outbox);
         }
+        if was_heavy {
+            *worker = Worker::default();
+        }
     }
 
-    fn schedule_later(&self, outbox: &mut Outbox) {
+    pub(crate) fn schedule_later(&self, outbox: &mut Outbox) {
         for (due, later) in outbox.later.drain(..) {
             match later {
                 Later::Task(task) => self.scheduler.lock().add(due, task),
@@ -331,7 +288,7 @@ impl Core {
         outbox.later_bytes.clear();
     }
 
-    fn announce(&self, due: u64) {
+    pub(crate) fn announce(&self, due: u64) {
         if self.earliest.fetch_min(due, Ordering::AcqRel) > due {
             self.observer.deadline_moved();
         }
@@ -420,91 +377,6 @@ impl Pass<'_> {
                     self.send_now(id, CLOCK, Marks::default());
                 }
             }
-        }
-    }
-
-    /// Ends every note that comes from or goes to endpoints which are about to close.
-    fn wind_down(&mut self, buffers: &mut Buffers, closing: &[EndpointId]) {
-        if closing.is_empty() {
-            return;
-        }
-        let rig = self.rig;
-        let reaches_closing = |press: &Press| {
-            press.entries.iter().any(|entry| {
-                entry.route.script.is_some()
-                    || entry
-                        .route
-                        .targets
-                        .iter()
-                        .flat_map(|target| &target.endpoints)
-                        .any(|to| closing.contains(to))
-            })
-        };
-        for source in rig.sources() {
-            self.release_keys(buffers, source, |press| {
-                closing.contains(&source.id) || reaches_closing(press)
-            });
-        }
-        self.silence(|to, cause| {
-            closing.contains(&to) || cause.source.is_some_and(|(id, _)| closing.contains(&id))
-        });
-        // A note that is still to start must go with its release, or it would never end.
-        let is_ending = |task: &Task| match task {
-            Task::Send { to, marks, .. } => (marks.release || marks.press) && closing.contains(to),
-            Task::MidiClock(id) => closing.contains(id),
-            _ => false,
-        };
-        let why = "its endpoint closed while a note waited";
-        self.cut_short(buffers, is_ending, DropReason::Absent, why);
-    }
-
-    /// Takes tasks out of the scheduler. Releases and the ends of glides leave now, and other
-    /// messages are dropped.
-    pub fn cut_short(
-        &mut self,
-        buffers: &mut Buffers,
-        wanted: impl Fn(&Task) -> bool,
-        reason: DropReason,
-        why: &str,
-    ) {
-        self.core.schedule_later(self.outbox);
-        let tasks = self.core.scheduler.lock().extract(wanted);
-        tasks.into_iter().for_each(|task| self.finish_early(buffers, task, reason, why));
-    }
-
-    fn finish_early(&mut self, buffers: &mut Buffers, task: Task, reason: DropReason, why: &str) {
-        match task {
-            Task::Send { to, packet, marks } if !marks.release => {
-                let name = self.rig.endpoint(to).map_or("router", |output| &output.name);
-                self.drop_message(name, reason, format_args!("{why}"));
-                self.core.scheduler.lock().recycle(packet);
-            }
-            Task::Send { to, packet, marks } => {
-                // Cues that share a bundle with a release must not fire early with it.
-                let mut releases = Vec::new();
-                let _ = osc::walk(&packet, &mut |event| {
-                    if let Event::Message(bytes) = event {
-                        releases.extend(
-                            key_event(&Message::parse(bytes)?)
-                                .filter(|(_, down)| !down)
-                                .map(|_| bytes),
-                        );
-                    }
-                    Ok(())
-                });
-                if releases.is_empty() {
-                    releases.push(&packet);
-                }
-                releases.into_iter().for_each(|bytes| self.send_now(to, bytes, marks));
-                self.core.scheduler.lock().recycle(packet);
-            }
-            Task::Pace { route, key } => self.pace_step(buffers, &route, key, true),
-            Task::MidiClock(id) => self
-                .rig
-                .endpoint(id)
-                .into_iter()
-                .for_each(|endpoint| *endpoint.live.clock_period.lock() = None),
-            _ => {}
         }
     }
 }

@@ -6,6 +6,7 @@
 //!
 //! This crate is internal: its items may change in any release.
 
+mod allow;
 mod condition;
 mod config;
 mod dispatch;
@@ -27,10 +28,12 @@ mod scale;
 mod scheduler;
 mod scripting;
 mod shape;
+mod switching;
 mod timing;
 mod two_way;
 mod worker;
 
+pub use allow::Allow;
 pub use config::{KeyInfo, Monitor, ReadFile, RouteFile, Settings, TransportInfo, schema};
 pub use crosspatch_script::{Facts, Time as Now};
 pub use engine::{Core, Received};

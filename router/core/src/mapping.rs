@@ -25,6 +25,7 @@ pub(crate) enum Misfit {
     TooLarge,
     NotInTable,
     TooManyAddresses,
+    TooMuchWaiting,
 }
 
 impl fmt::Display for Misfit {
@@ -47,6 +48,7 @@ impl fmt::Display for Misfit {
             Self::BadAddress => write!(f, "the result would be no valid OSC message"),
             Self::NotInTable => write!(f, "its value is not in the `lookup` table"),
             Self::TooManyAddresses => write!(f, "the route remembers its limit of 4096 addresses"),
+            Self::TooMuchWaiting => write!(f, "what waits for its turn is at the limit of 1 MiB"),
             Self::TooLarge => write!(f, "the result would pass the limit of 2 MiB"),
         }
     }

@@ -28,11 +28,12 @@ pub enum DropReason {
     Transport,
     Muted,
     Panic,
+    Refused,
 }
 
 impl DropReason {
     /// Every reason.
-    pub const ALL: [Self; 13] = {
+    pub const ALL: [Self; 14] = {
         use DropReason::*;
         [
             Damaged,
@@ -48,6 +49,7 @@ impl DropReason {
             Transport,
             Muted,
             Panic,
+            Refused,
         ]
     };
 
@@ -67,6 +69,7 @@ impl DropReason {
             Self::Transport => "transport",
             Self::Muted => "muted",
             Self::Panic => "panic",
+            Self::Refused => "not allowed",
         }
     }
 }

@@ -10,10 +10,15 @@ use crate::mapping::Misfit;
 use crate::rig::{Route, hash_of};
 use crate::routing::Buffers;
 use crate::scheduler::Task;
+use crate::shape::State;
 
 /// The time between the steps of a glide, unless a rate limit sets it.
 pub(crate) const GLIDE_STEP: u64 = 10_000_000;
 const LARGEST_WAITING: usize = 4096;
+/// For one route.
+const MOST_WAITING: usize = 1 << 20;
+/// What an address keeps for its next message.
+const KEPT_CAPACITY: usize = 128;
 
 pub(crate) struct Pace {
     /// The least time between two messages to one address.
@@ -59,8 +64,8 @@ impl Pass<'_> {
             return Ok(true);
         }
         let key = hash_of((target, message.address()));
-        let mut state = route.state.lock();
-        let paced = state.paced.of(key)?;
+        let State { paced, waiting, .. } = &mut *route.state.lock();
+        let paced = paced.of(key)?;
         let value = first_number(message).map(|(.., value)| value);
         let glides = pace.glide > 0 && paced.value.zip(value).is_some_and(|(from, to)| from != to);
         let is_idle = paced.waiting.is_empty();
@@ -68,7 +73,13 @@ impl Pass<'_> {
             (paced.value, paced.free_at) = (value, now + pace.interval);
             return Ok(true);
         }
+        let total = *waiting - paced.waiting.len() + mapped.len();
+        if total > MOST_WAITING {
+            return Err(Misfit::TooMuchWaiting);
+        }
+        *waiting = total;
         paced.waiting.clear();
+        paced.waiting.shrink_to(KEPT_CAPACITY.max(mapped.len()));
         paced.waiting.extend_from_slice(mapped);
         paced.is_copy = cause.is_copy;
         (paced.target, paced.arrives_at) = (target, now + pace.glide);
@@ -80,8 +91,8 @@ impl Pass<'_> {
 
     /// Sends an address's next value or, to `finish`, its last.
     pub fn pace_step(&mut self, buffers: &mut Buffers, route: &Arc<Route>, key: u64, finish: bool) {
-        let mut state = route.state.lock();
-        let (Some(pace), Ok(paced), now) = (&route.pace, state.paced.of(key), self.now.mono) else {
+        let State { paced, waiting, .. } = &mut *route.state.lock();
+        let (Some(pace), Ok(paced), now) = (&route.pace, paced.of(key), self.now.mono) else {
             return;
         };
         let Ok(newest) = Message::parse(&paced.waiting) else { return };
@@ -119,7 +130,9 @@ impl Pass<'_> {
         }
         (paced.value, paced.free_at) = (value, now + pace.interval);
         if is_last {
+            *waiting -= paced.waiting.len();
             paced.waiting.clear();
+            paced.waiting.shrink_to(KEPT_CAPACITY);
         } else {
             self.outbox.schedule(paced.free_at, Task::Pace { route: route.clone(), key });
         }

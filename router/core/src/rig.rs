@@ -13,6 +13,7 @@ use crosspatch_script::{Facts, Script, Stage};
 use crosspatch_wire::format::Codec;
 use parking_lot::Mutex;
 
+use crate::Allow;
 use crate::condition::Condition;
 use crate::config::Test;
 use crate::loops::Probe;
@@ -56,6 +57,8 @@ pub struct Endpoint {
     pub options: Vec<(String, String)>,
     /// Its format.
     pub codec: Codec,
+    /// Who may send to it, or be connected with it.
+    pub allow: Allow,
     /// The pause after each SysEx message.
     pub sysex_gap: Duration,
     /// The port of its OSCQuery server, if it has one; 0 is any.
@@ -84,8 +87,8 @@ pub struct Endpoint {
 impl Endpoint {
     /// Whether the transport can stay open from one to the other.
     pub fn same_wiring(&self, other: &Self) -> bool {
-        (&self.transport, &self.options, &self.codec)
-            == (&other.transport, &other.options, &other.codec)
+        (&self.transport, &self.options, &self.codec, &self.allow)
+            == (&other.transport, &other.options, &other.codec, &other.allow)
     }
 }
 

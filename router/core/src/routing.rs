@@ -76,6 +76,7 @@ impl Pass<'_> {
         mut cause: Cause,
     ) {
         let mut is_empty = false;
+        buffers.found.get_or_insert_default().set_in_bundle(true);
         let _ = osc::walk(packet, &mut |event| {
             match event {
                 Event::Open(tag) => {
@@ -104,6 +105,7 @@ impl Pass<'_> {
             is_empty = matches!(event, Event::Open(_));
             Ok(())
         });
+        buffers.found.get_or_insert_default().set_in_bundle(false);
     }
 
     /// Routes the copies of what has left.
@@ -164,12 +166,14 @@ impl Pass<'_> {
     ) {
         let address = message.address();
         let mut found = buffers.found.take().unwrap_or_default();
+        let mut gave_up = false;
         let (hits, entries) = match &source.routes {
             Some(routes) => {
                 routes.table.find(address, &mut found);
-                if found.gave_up() {
+                gave_up = found.gave_up();
+                if gave_up {
                     let detail = format_args!(
-                        "a pattern in an incoming address is past the limit for matching"
+                        "an incoming pattern is past the limit of 1,024 bytes, or of work for matching"
                     );
                     self.drop_message(&source.name, DropReason::NoRoute, detail);
                 }
@@ -236,7 +240,7 @@ impl Pass<'_> {
         if !fired && was_muted {
             let what = if source.is_muted() { "it" } else { "its route" };
             self.drop_message(&source.name, DropReason::Muted, format_args!("{what} is muted"));
-        } else if !fired && !composite && !source.holds_copies {
+        } else if !fired && !gave_up && !composite && !source.holds_copies {
             self.drop_message(
                 &source.name,
                 DropReason::NoRoute,

@@ -34,6 +34,8 @@ impl RouteState {
 pub(crate) struct State {
     pub controls: Memory<Control>,
     pub paced: Memory<Paced>,
+    /// The bytes that wait in `paced`.
+    pub waiting: usize,
     pub echoes: Echoes,
 }
 

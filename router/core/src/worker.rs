@@ -10,7 +10,12 @@ use crate::rig::{Endpoint, EndpointId};
 use crate::routing::Buffers;
 use crate::scheduler::Task;
 
-/// A thread's buffers. They grow to the largest batch and are then reused.
+/// What a packet's bookkeeping is counted as, beside its bytes.
+pub(crate) const ENTRY_BYTES: usize = 64;
+/// An outbox that holds this much is flushed before more is routed.
+const HEAVY: usize = 2 << 20;
+
+/// A thread's buffers. They are reused, unless a batch has made them very large.
 #[derive(Default)]
 pub struct Worker {
     pub(crate) buffers: Buffers,
@@ -55,6 +60,7 @@ pub(crate) struct Outbox {
     bytes: Vec<u8>,
     /// By endpoint number.
     packets: Vec<Vec<(Range<usize>, Marks)>>,
+    count: usize,
     /// The endpoints that have packets.
     used: Vec<EndpointId>,
     /// What is for the scheduler, by its time. It goes there only once the packets have left, or
@@ -73,6 +79,17 @@ pub(crate) enum Later {
 }
 
 impl Outbox {
+    /// Roughly the memory that its content takes.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.bytes.len() + self.later_bytes.len() + (self.count + self.later.len()) * ENTRY_BYTES
+    }
+
+    #[inline]
+    pub fn is_heavy(&self) -> bool {
+        self.weight() > HEAVY
+    }
+
     pub fn push_later(&mut self, due: u64, to: EndpointId, packet: &[u8], marks: Marks) {
         let start = self.later_bytes.len();
         self.later_bytes.extend_from_slice(packet);
@@ -101,6 +118,7 @@ impl Outbox {
             self.used.push(to);
         }
         let start = self.bytes.len();
+        self.count += 1;
         self.bytes.extend_from_slice(packet);
         self.packets[index].push((start..self.bytes.len(), marks));
     }
@@ -140,5 +158,6 @@ impl Outbox {
         }
         bytes.clear();
         askers.clear();
+        self.count = 0;
     }
 }

@@ -12,6 +12,9 @@ use crate::{MAX_LENGTH, Pattern};
 /// What one incoming pattern may cost, in names visited plus bytes times operations matched.
 /// `//*` against 10,000 routes needs about a tenth of it.
 const WORK_BUDGET: usize = 2_000_000;
+/// What all the patterns of one bundle may cost, and what each route that they reach counts as.
+const BUNDLE_BUDGET: usize = 4 * WORK_BUDGET;
+const ROUTE_WORK: usize = 20;
 
 type NodeId = usize;
 
@@ -127,6 +130,7 @@ pub struct Hit {
 pub struct Found {
     hits: Vec<Hit>,
     gave_up: bool,
+    bundle_budget: Option<usize>,
     current: Vec<NodeId>,
     next: Vec<NodeId>,
     /// Nodes behind `**` or `//`, which stay reached whatever parts follow.
@@ -135,6 +139,11 @@ pub struct Found {
 }
 
 impl Found {
+    /// Says whether the searches that follow are for one bundle, whose patterns share a budget.
+    pub fn set_in_bundle(&mut self, is_in_bundle: bool) {
+        self.bundle_budget = is_in_bundle.then_some(BUNDLE_BUDGET);
+    }
+
     /// The patterns reached, in index order, each once.
     pub fn hits(&self) -> &[Hit] {
         &self.hits
@@ -228,9 +237,13 @@ impl Table {
             self.follow_text(address, found);
         }
         if looks_like_pattern(address) {
+            let granted = found.bundle_budget.map_or(WORK_BUDGET, |left| left.min(WORK_BUDGET));
+            let mut budget = granted;
             found.gave_up = address.len() > MAX_LENGTH
                 || (found.incoming.compile(address, Dialect::Incoming).is_ok()
-                    && self.expand(found).is_none());
+                    && self.expand(found, &mut budget).is_none());
+            let spent = granted - budget + ROUTE_WORK * found.hits.len();
+            found.bundle_budget = found.bundle_budget.map(|left| left.saturating_sub(spent));
         }
         if found.hits.len() > 1 {
             // Of two hits on one pattern the unexpanded one sorts first, and stays.
@@ -324,10 +337,9 @@ impl Table {
 
     /// Runs `found.incoming` over the plain edges, where only plain patterns end.
     /// `None` means that the budget ran out.
-    fn expand(&self, found: &mut Found) -> Option<()> {
+    fn expand(&self, found: &mut Found, budget: &mut usize) -> Option<()> {
         let Found { hits, current, next, lasting: below, incoming, .. } = found;
-        let mut budget = WORK_BUDGET;
-        let mut spend = |work: usize| budget.checked_sub(work).map(|left| budget = left);
+        let mut spend = |work: usize| budget.checked_sub(work).map(|left| *budget = left);
         current.clear();
         current.push(ROOT);
         for step in &incoming.steps {

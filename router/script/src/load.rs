@@ -97,7 +97,7 @@ impl<'a> Loader<'a> {
             }
             None => {}
         }
-        let text = (self.read)(path).map_err(|why| format!("cannot read {shown}: {why}"))?;
+        let text = (self.read)(path)?;
         let (index, path) = (self.sources.len(), path.to_owned());
         self.sources.push(Source {
             path,
@@ -185,6 +185,7 @@ impl<'a> Loader<'a> {
             return Err("an import needs a file's name in quotes".into());
         };
         let name = if name.ends_with(".rhai") { name.to_string() } else { format!("{name}.rhai") };
+        let name = if cfg!(windows) { name } else { name.replace('\\', "/") };
         let folder = self.sources[importer].path.parent().unwrap_or(Path::new(""));
         self.file(&folder.join(name).components().collect::<PathBuf>())
     }

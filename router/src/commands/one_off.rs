@@ -22,6 +22,7 @@ const MOST_UNPRINTED: usize = 4096;
 fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String), String> {
     let (scheme, rest) =
         url.split_once("://").ok_or("expected a URL such as udp://127.0.0.1:9000")?;
+    let scheme = &*scheme.to_ascii_lowercase();
     let (body, query) = rest.split_once('?').unwrap_or((rest, ""));
     let (name, body) = match scheme.strip_prefix("osc.").unwrap_or(scheme) {
         "ws" => ("websocket", body),

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering;
 use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::abi::{self, Context, Text, from_text};
 use crosspatch_plugin::{Handover, Packet, Peer};
-use crosspatch_wire::format::Decoder;
 
+use super::input::{BUDGET_IS_SPENT, Input};
+use super::output::Link;
 use super::port::Port;
 use super::{LISTENING, clock};
 use crate::log;
@@ -15,8 +16,8 @@ use crate::log;
 const MOST_LINKS: usize = 1024;
 
 impl Port {
-    fn receive(&self, link: u64, packets: &[Packet<'_>]) {
-        let Some(decoder) = self.inputs.lock().get(&link).map(|input| input.0.clone()) else {
+    fn receive(&self, link: u64, mut packets: &[Packet<'_>]) {
+        let Some(input) = self.inputs.lock().get(&link).cloned() else {
             return log::dropped(
                 &self.name,
                 DropReason::Transport,
@@ -24,19 +25,28 @@ impl Port {
                 format_args!("they came by a link that is not up"),
             );
         };
-        self.shared.route(|core, worker, now| {
-            self.last_heard.store(now.mono, Ordering::Relaxed);
-            let mut decoder = decoder.lock();
-            let received = core.receive(worker, self.id, link, &mut decoder, packets, now);
-            let mut output = self.output.lock();
-            if let Some(state) = output.link(link) {
-                state.framing = decoder.framing();
-                state.peer = received.last_good.map_or(state.peer, |index| packets[index].peer);
-            }
-            if received.hang_up {
-                output.hang_up(link);
-            }
-        });
+        while !packets.is_empty() {
+            self.shared.route(|core, worker, now| {
+                self.last_heard.store(now.mono, Ordering::Relaxed);
+                let (mut input, batch) = (input.lock(), std::mem::take(&mut packets));
+                let Some(decoder) = &mut input.decoder else { return };
+                let received = core.receive(worker, self.id, link, decoder, batch, now);
+                let (framing, fits) = (decoder.framing(), input.settle());
+                packets = &batch[batch.len() - received.left..];
+                let mut output = self.output.lock();
+                if let Some(state) = output.link(link) {
+                    state.framing = framing;
+                    state.peer = received.last_good.map_or(state.peer, |index| batch[index].peer);
+                }
+                if !fits {
+                    let detail = format_args!("hung up on a client: {BUDGET_IS_SPENT}");
+                    log::dropped(&self.name, DropReason::Damaged, 1, detail);
+                }
+                if received.hang_up || !fits {
+                    output.hang_up(link);
+                }
+            });
+        }
     }
 
     fn link_up(&self, link: u64, flags: u32, text: &str) {
@@ -57,10 +67,8 @@ impl Port {
             );
             return output.hang_up(link);
         } else {
-            output.add_link(link, text, is_input);
-            self.inputs
-                .lock()
-                .insert(link, (Arc::new(Decoder::new(&output.codec, accepted).into()), accepted));
+            output.links.push(Link::new(link, text, is_input, accepted));
+            self.inputs.lock().insert(link, Arc::new(Input::new(&output.codec, accepted).into()));
         }
         drop(output);
         if !text.is_empty() {
@@ -83,9 +91,12 @@ impl Port {
         self.shared.wake_askers();
         let input = self.inputs.lock().remove(&link);
         // Clients come and go as they please; a device of ours that goes is worth a warning.
-        let level =
-            if input.as_ref().is_some_and(|input| input.1) { Level::Info } else { Level::Warning };
-        if let Some(fault) = input.and_then(|(decoder, _)| decoder.lock().finish()) {
+        let level = if input.as_ref().is_some_and(|input| input.lock().is_client()) {
+            Level::Info
+        } else {
+            Level::Warning
+        };
+        if let Some(fault) = input.and_then(|input| input.lock().decoder.as_ref()?.finish()) {
             log::dropped(&self.name, DropReason::Damaged, 1, format_args!("{fault}"));
         }
         if !why.is_empty() {
@@ -120,6 +131,14 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
         let ports = port.shared.ports.load();
         let other = ports.iter().flatten().find(|other| Some(&other.name) == name.as_ref());
         other.is_some_and(|other| !other.output.lock().links.is_empty()).into()
+    }
+    unsafe extern "C" fn allows(context: Context, peer: *const Peer) -> u32 {
+        // SAFETY: the context is the port, which outlives its instances, and the peer is lent.
+        let (port, peer) = unsafe { (&*context.cast::<Port>(), peer.as_ref()) };
+        let (rig, address) = (port.shared.core.rig(), peer.and_then(Peer::socket_addr));
+        let endpoint = rig.as_ref().and_then(|rig| rig.endpoint(port.id));
+        // One that is closing has left the rig, and still sends its last releases.
+        endpoint.zip(address).is_none_or(|(it, address)| it.allow.admits(address.ip())).into()
     }
     abi::Host {
         size: size_of::<abi::Host>(),
@@ -167,6 +186,7 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
             }
         }),
         is_up,
+        allows,
         hand_over: callback!(|port, handle: *const abi::Handle| {
             // SAFETY: the plugin lends a valid description, and gives up its handle.
             port.control.lock().handovers.push(unsafe { Handover::adopt(&*handle) })

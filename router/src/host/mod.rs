@@ -2,9 +2,11 @@
 
 mod callbacks;
 pub mod clock;
+mod input;
 mod output;
 mod port;
 mod priority;
+mod queue;
 mod timer;
 
 use std::cell::Cell;
@@ -26,6 +28,7 @@ use timer::Alarm;
 
 /// How long to wait for an endpoint to open or close before going on without it.
 const PATIENCE: Duration = Duration::from_secs(6);
+const MOST_OPEN_FILES: u64 = 10_240;
 
 /// The fact in which a transport gives its IP address and port.
 pub const LISTENING: &str = "listening";
@@ -111,6 +114,8 @@ pub struct Router(Arc<Shared>, Arc<Alarm>);
 
 impl Router {
     pub fn new() -> Self {
+        // The usual 256 or 1,024 would let one listener's clients keep every file from opening.
+        let _ = rlimit::increase_nofile_limit(MOST_OPEN_FILES);
         let alarm = Arc::new(Alarm::default());
         let core = Core::new(Arc::new(Listener(alarm.clone())));
         let shared = Arc::new(Shared {

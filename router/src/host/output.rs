@@ -1,74 +1,25 @@
-//! An endpoint's links, and the bounded queues of what they cannot take at once.
+//! An endpoint's links, and sending to them without blocking.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use arrayvec::ArrayVec;
 use crosspatch_core::{DropReason, Outgoing};
+use crosspatch_net::{Budget, Share};
 use crosspatch_plugin::{Packet, Peer};
 use crosspatch_wire::format::{Codec, Encoder, Format, Framing};
 
 use super::clock;
+use super::queue::Queue;
 use crate::log;
 use crate::plugins::Instance;
 
-/// What one queue may hold, with each packet counted as `OVERHEAD` more than its length, and what
-/// all of an endpoint's queues may hold together. Releases get half as much again.
-const QUEUE_BYTES: usize = 2 << 20;
-const ENDPOINT_BYTES: usize = 32 << 20;
-const OVERHEAD: usize = 64;
 const BATCH: usize = 64;
+/// Framing stops at this much until the stream has taken it.
+const CHUNK: usize = 4096;
 /// How long a byte takes on a MIDI cable: the pause after SysEx counts from its last one.
 const MIDI_BYTE_TIME: u64 = 320_000;
 
-struct Queued {
-    bytes: Vec<u8>,
-    release: bool,
-    reliable: bool,
-    link: Option<u64>,
-    asker: Option<Peer>,
-}
-
-impl Queued {
-    fn outgoing(&self) -> Outgoing<'_> {
-        Outgoing {
-            bytes: &self.bytes,
-            release: self.release,
-            reliable: self.reliable,
-            link: self.link,
-            asker: self.asker.as_ref(),
-        }
-    }
-}
-
-#[derive(Default)]
-struct Queue {
-    packets: VecDeque<Queued>,
-    /// What the other packets take, and what the releases take.
-    bytes: [usize; 2],
-}
-
-impl Queue {
-    fn push(&mut self, name: &str, packet: Outgoing<'_>, room: usize) {
-        let Outgoing { bytes, release, reliable, link, asker } = packet;
-        let used = &mut self.bytes[usize::from(release)];
-        if *used > 0 && *used + bytes.len() + OVERHEAD > if release { room / 2 } else { room } {
-            let detail = format_args!(
-                "the link is too slow or has stalled, and its queue is full at {} KiB",
-                room >> 10
-            );
-            return log::dropped(name, DropReason::QueueFull, 1, detail);
-        }
-        *used += bytes.len() + OVERHEAD;
-        self.packets.push_back(Queued {
-            bytes: bytes.into(),
-            release,
-            reliable,
-            link,
-            asker: asker.copied(),
-        });
-    }
-}
+static CLIENTS_QUEUES: Budget = Budget::new(32 << 20);
 
 #[derive(Default)]
 pub struct Link {
@@ -83,14 +34,37 @@ pub struct Link {
     /// Set while a successor has yet to announce it.
     pub is_orphan: bool,
     encoder: Encoder,
-    /// Framed bytes that the stream has yet to take.
+    /// Framed bytes that the stream has yet to take, and how many packets they began as.
     unwritten: Vec<u8>,
+    unwritten_count: usize,
     queue: Queue,
+    /// The route file bounds the number of other links, so only those who called us have one.
+    share: Option<Share>,
     /// When the pause after a SysEx message ends.
     paused_until: Option<u64>,
 }
 
 impl Link {
+    pub fn new(id: u64, text: &str, is_input: bool, is_client: bool) -> Self {
+        let share = is_client.then(|| CLIENTS_QUEUES.share());
+        Self { id, text: text.into(), is_input, share, ..Self::default() }
+    }
+
+    fn waiting(&self) -> usize {
+        self.queue.len() + self.unwritten_count
+    }
+
+    /// Tells the budget what a client holds now.
+    #[inline]
+    fn settle(&mut self) {
+        if let Some(share) = &mut self.share {
+            if self.unwritten.is_empty() {
+                self.unwritten.shrink_to(2 * CHUNK);
+            }
+            share.set(self.queue.bytes() + self.unwritten.capacity());
+        }
+    }
+
     /// After an edit it may lead to another device, which has heard no running status.
     pub fn forget_device(&mut self) {
         self.encoder = Encoder::default();
@@ -114,10 +88,6 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn add_link(&mut self, id: u64, text: &str, is_input: bool) {
-        self.links.push(Link { id, text: text.into(), is_input, ..Link::default() });
-    }
-
     pub fn link(&mut self, id: u64) -> Option<&mut Link> {
         self.links.iter_mut().find(|link| link.id == id)
     }
@@ -126,8 +96,7 @@ impl Output {
         let Some(link) = self.links.extract_if(.., |link| link.id == id).next() else {
             return false;
         };
-        let lost = link.queue.packets.len() + usize::from(!link.unwritten.is_empty());
-        if lost > 0 {
+        if let lost @ 1.. = link.waiting() {
             log::dropped(
                 &self.name,
                 DropReason::Absent,
@@ -159,29 +128,22 @@ impl Output {
         self.instance = instance;
         self.drain();
         let held = self.held.take().unwrap_or_default();
-        self.send(held.packets.iter().map(Queued::outgoing));
+        self.send(held.iter());
     }
 
     pub fn is_drained(&self) -> bool {
-        self.links.iter().all(|link| link.unwritten.is_empty() && link.queue.packets.is_empty())
+        self.links.iter().all(|link| link.waiting() == 0)
     }
 
     pub fn queued(&self) -> usize {
-        self.links
-            .iter()
-            .map(|link| &link.queue)
-            .chain(&self.held)
-            .map(|queue| queue.packets.len())
-            .sum()
+        self.links.iter().map(Link::waiting).chain(self.held.iter().map(Queue::len)).sum()
     }
 
     /// Drops all that is queued, except for releases.
     pub fn clear_queues(&mut self) {
         let before = self.queued();
-        for queue in self.links.iter_mut().map(|link| &mut link.queue).chain(&mut self.held) {
-            queue.packets.retain(|packet| packet.release);
-            queue.bytes[0] = 0;
-        }
+        let queues = self.links.iter_mut().map(|link| &mut link.queue).chain(&mut self.held);
+        queues.for_each(Queue::keep_only_releases);
         if let count @ 1.. = (before - self.queued()) as u64 {
             log::dropped(
                 &self.name,
@@ -198,7 +160,7 @@ impl Output {
 
     pub fn send<'a>(&mut self, packets: impl Iterator<Item = Outgoing<'a>> + Clone) {
         if let Some(held) = &mut self.held {
-            return packets.for_each(|packet| held.push(&self.name, packet, QUEUE_BYTES));
+            return packets.for_each(|packet| held.push(&self.name, packet, usize::MAX));
         }
         if self.links.is_empty() {
             if let count @ 1.. = packets.count() {
@@ -211,18 +173,21 @@ impl Output {
             }
             return;
         }
-        let room = QUEUE_BYTES.min(ENDPOINT_BYTES / self.links.len());
         for index in 0..self.links.len() {
             let Link { id, is_input: false, .. } = self.links[index] else { continue };
-            let own =
+            let mut rest =
                 packets.clone().filter(move |packet| packet.link.is_none_or(|only| only == id));
-            let taken = if self.links[index].queue.packets.is_empty() {
-                self.offer(index, own.clone())
-            } else {
-                0
-            };
-            own.skip(taken)
-                .for_each(|packet| self.links[index].queue.push(&self.name, packet, room));
+            let room = self.links[index].share.as_ref().map_or(usize::MAX, Share::room);
+            // A packet too large for the room is refused, and must not leave the next ones queued
+            // behind a link that is free.
+            while self.links[index].queue.len() == 0 {
+                let fitting = rest.clone().take_while(|packet| packet.bytes.len() <= room);
+                let Some(next) = rest.nth(self.offer(index, fitting)) else { break };
+                self.links[index].queue.push(&self.name, next, room);
+            }
+            let link = &mut self.links[index];
+            rest.for_each(|packet| link.queue.push(&self.name, packet, room));
+            link.settle();
         }
     }
 
@@ -233,11 +198,10 @@ impl Output {
 
     pub fn drain_link(&mut self, index: usize) {
         let mut queue = std::mem::take(&mut self.links[index].queue);
-        let taken = self.offer(index, queue.packets.iter().map(Queued::outgoing));
-        for packet in queue.packets.drain(..taken) {
-            queue.bytes[usize::from(packet.release)] -= packet.bytes.len() + OVERHEAD;
-        }
+        let taken = self.offer(index, queue.iter());
+        queue.remove_first(taken);
         self.links[index].queue = queue;
+        self.links[index].settle();
     }
 
     /// Gives how many packets, from the first, the link took.
@@ -257,14 +221,21 @@ impl Output {
                 let written = unsafe { instance.write(link.id, &link.unwritten) };
                 link.unwritten.drain(..written.min(link.unwritten.len()));
             }
+            if link.unwritten.is_empty() {
+                self.sent += std::mem::take(&mut link.unwritten_count) as u64;
+            }
             if !link.unwritten.is_empty() || link.paused_until.is_some() {
                 return taken;
             }
-            let mut batch = ArrayVec::<_, BATCH>::new();
+            let (mut batch, mut size) = (ArrayVec::<_, BATCH>::new(), 0);
             for packet in packets.by_ref().take(if gap.is_some() { 1 } else { BATCH }) {
                 let plain =
                     Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable);
                 batch.push(packet.asker.map_or(plain, |&asker| plain.reply_to(asker)));
+                size += packet.bytes.len();
+                if self.codec.stream && size >= CHUNK {
+                    break;
+                }
             }
             let len = batch.len();
             let accepted = match &batch[..] {
@@ -278,13 +249,14 @@ impl Output {
                             &mut link.unwritten,
                         )
                     });
+                    link.unwritten_count = len;
                     len
                 }
                 // SAFETY: as above.
                 batch => unsafe { instance.send(link.id, batch) }.min(len),
             };
             taken += accepted;
-            self.sent += accepted as u64;
+            self.sent += (accepted - link.unwritten_count) as u64;
             if accepted < len {
                 return taken;
             }

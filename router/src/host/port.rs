@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use crosspatch_core::{Endpoint, EndpointId, Level};
+use crosspatch_core::{Allow, Endpoint, EndpointId, Level};
 use crosspatch_plugin::Handover;
-use crosspatch_wire::format::{Codec, Decoder};
+use crosspatch_wire::format::Codec;
 use parking_lot::{Condvar, Mutex};
 
+use super::input::Input;
 use super::output::Output;
 use super::priority::{Priority, Role};
 use super::{Shared, callbacks, clock};
@@ -36,6 +37,7 @@ pub struct Wiring {
     pub transport: String,
     pub options: Vec<(String, String)>,
     pub codec: Codec,
+    pub allow: Allow,
 }
 
 impl Wiring {
@@ -45,6 +47,7 @@ impl Wiring {
             transport: endpoint.transport.clone(),
             options: endpoint.options.clone(),
             codec: endpoint.codec.clone(),
+            allow: endpoint.allow.clone(),
         }
     }
 }
@@ -64,15 +67,12 @@ pub struct Control {
     has_ended: bool,
 }
 
-/// A link's decoder, and whether the peer called us.
-pub type Input = (Arc<Mutex<Decoder>>, bool);
-
 pub struct Port {
     pub id: EndpointId,
     pub name: String,
     pub shared: Arc<Shared>,
     pub output: Mutex<Output>,
-    pub inputs: Mutex<BTreeMap<u64, Input>>,
+    pub inputs: Mutex<BTreeMap<u64, Arc<Mutex<Input>>>>,
     /// Taken after `output`, never before it.
     pub control: Mutex<Control>,
     pub last_heard: AtomicU64,
@@ -247,13 +247,18 @@ impl Port {
         inherited: &[Handover],
     ) -> Result<Instance, Failure> {
         let mut output = self.output.lock();
-        output.links.iter_mut().for_each(|link| link.is_orphan = true);
+        for link in &mut output.links {
+            link.is_orphan = true;
+            if link.peer.socket_addr().is_some_and(|peer| !wiring.allow.admits(peer.ip())) {
+                link.peer = Default::default();
+            }
+        }
         let is_recoded = std::mem::replace(&mut output.codec, wiring.codec.clone()) != wiring.codec;
         drop(output);
         if is_recoded {
-            self.inputs.lock().values_mut().for_each(|(decoder, accepted)| {
-                *decoder = Arc::new(Decoder::new(&wiring.codec, *accepted).into())
-            });
+            for mut input in self.inputs.lock().values().map(|input| input.lock()) {
+                *input = Input::new(&wiring.codec, input.is_client());
+            }
         }
         self.control.lock().failure = None;
         // SAFETY: `run` keeps the host and this port alive until it has closed the instance.

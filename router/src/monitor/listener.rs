@@ -7,6 +7,7 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use crosspatch_core::Allow;
 use parking_lot::Mutex;
 use socket2::{SockRef, Socket, Type};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
@@ -27,7 +28,7 @@ pub struct Server {
 
 impl Server {
     /// Takes a free port if the one in `address` is taken. Call it inside the runtime.
-    pub fn start(address: SocketAddr, routes: axum::Router) -> io::Result<Self> {
+    pub fn start(address: SocketAddr, allow: Allow, routes: axum::Router) -> io::Result<Self> {
         let bind = |address| {
             let socket = crosspatch_net::bind(address, Type::STREAM, cfg!(unix))?;
             socket.listen(128).map(|()| socket)
@@ -39,7 +40,7 @@ impl Server {
             socket => socket?,
         };
         let (socket, lines) = (TcpListener::from_std(socket.into())?, Lines::default());
-        let (address, listener) = (socket.local_addr()?, Listener(socket, lines.clone()));
+        let (address, listener) = (socket.local_addr()?, Listener(socket, lines.clone(), allow));
         let task = tokio::spawn(async { drop(axum::serve(listener, routes).await) });
         Ok(Self { address, task, lines })
     }
@@ -64,7 +65,7 @@ impl Drop for Server {
     }
 }
 
-pub struct Listener(TcpListener, Lines);
+pub struct Listener(TcpListener, Lines, Allow);
 
 impl axum::serve::Listener for Listener {
     type Io = Connection;
@@ -73,6 +74,14 @@ impl axum::serve::Listener for Listener {
     async fn accept(&mut self) -> (Connection, SocketAddr) {
         loop {
             let (stream, caller) = axum::serve::Listener::accept(&mut self.0).await;
+            if !self.2.admits(caller.ip()) {
+                let text = format_args!(
+                    "refused a connection: {} is not in `allow`",
+                    caller.ip().to_canonical()
+                );
+                crate::log::limited(crosspatch_core::Level::Warning, "OSCQuery", text);
+                continue;
+            }
             let Ok(handle) = stream.set_nodelay(true).and(SockRef::from(&stream).try_clone())
             else {
                 continue;

@@ -110,8 +110,8 @@ impl Monitor {
         self.server.take().inspect(Server::stop_and_wait);
         if let Some(wanted) = &settings.monitor {
             let _inside = self.runtime.enter();
-            match Server::start(wanted.address, api::routes(self.app.clone(), wanted.token.clone()))
-            {
+            let routes = api::routes(self.app.clone(), wanted.token.clone());
+            match Server::start(wanted.address, Default::default(), routes) {
                 Ok(server) => self.server = Some(server),
                 Err(why) => {
                     let text = format_args!(

@@ -11,7 +11,7 @@ use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use crosspatch_core::feed::Events;
-use crosspatch_core::{Endpoint, EndpointId, Level};
+use crosspatch_core::{Allow, Endpoint, EndpointId, Level};
 use crosspatch_net::mdns::Mdns;
 use crosspatch_wire::osc::{Arg, Args, Message};
 use serde_json::{Map, Value, json};
@@ -27,6 +27,9 @@ const ATTRIBUTES: [&str; 7] =
     ["FULL_PATH", "CONTENTS", "TYPE", "VALUE", "RANGE", "ACCESS", "DESCRIPTION"];
 /// How many addresses one client may listen to.
 const MOST_LISTENED: usize = 4096;
+/// Roughly the most text in one answer, and what a node takes beside its path and value.
+const LARGEST_ANSWER: usize = 1 << 20;
+const NODE_BYTES: usize = 80;
 
 /// All that a server is made from.
 #[derive(Clone, PartialEq)]
@@ -36,13 +39,15 @@ struct Offer {
     is_tcp: bool,
     osc: SocketAddr,
     port: u16,
+    allow: Allow,
 }
 
 impl Offer {
     fn serve(&self, app: &Arc<App>) -> std::io::Result<(Server, Mdns)> {
         let routes = Router::new().fallback(answer).with_state((app.clone(), self.clone()));
         let routes = routes.layer(axum::middleware::from_fn(guard::check_site));
-        let server = Server::start(SocketAddr::new(self.osc.ip(), self.port), routes)?;
+        let server =
+            Server::start(SocketAddr::new(self.osc.ip(), self.port), self.allow.clone(), routes)?;
         let mut mdns = Mdns::new(Some(self.osc.ip()).filter(|ip| !ip.is_unspecified()))?;
         let (name, text) = ((&*self.name, false), [("txtvers", "1")]);
         mdns.advertise("_oscjson._tcp", name, server.address.port(), &text)?;
@@ -65,6 +70,7 @@ pub async fn follow(app: Arc<App>) {
                 port: endpoint.oscquery?,
                 osc: rig.facts().get(&endpoint.name, LISTENING)?.parse().ok()?,
                 id: endpoint.id,
+                allow: endpoint.allow.clone(),
                 name: format!("Crosspatch {}", endpoint.name),
                 is_tcp: endpoint.transport == "tcp",
             };
@@ -113,7 +119,12 @@ async fn answer(
     if asked == "HOST_INFO" {
         return Json(host_info(&offer)).into_response();
     }
-    let node = rig.as_ref().and_then(|rig| describe(rig.endpoint(offer.id)?, &path));
+    let mut room = LARGEST_ANSWER;
+    let node = rig.as_ref().and_then(|rig| describe(rig.endpoint(offer.id)?, &path, &mut room));
+    if room == 0 {
+        let text = format_args!("an answer was cut at its limit of 1 MiB; ask for a branch of it");
+        log::limited(Level::Warning, "OSCQuery", text);
+    }
     match node {
         None => StatusCode::NOT_FOUND.into_response(),
         Some(node) if asked.is_empty() => Json(node).into_response(),
@@ -139,13 +150,18 @@ fn host_info(offer: &Offer) -> Value {
     info
 }
 
-/// A node with all that is below it. The root's path is empty.
-fn describe(endpoint: &Endpoint, path: &[u8]) -> Option<Map<String, Value>> {
+/// A node with all that is below it, as far as there is `room`. The root's path is empty.
+fn describe(endpoint: &Endpoint, path: &[u8], room: &mut usize) -> Option<Map<String, Value>> {
+    if *room == 0 {
+        return None;
+    }
     let (node, names) =
         (endpoint.node(path).filter(|_| !path.is_empty()), endpoint.names_below(path));
     if node.is_none() && names.is_empty() && !path.is_empty() {
         return None;
     }
+    let value = node.as_ref().and_then(|node| node.value.as_ref()).map_or(0, Vec::len);
+    *room = room.saturating_sub(NODE_BYTES + 2 * (path.len() + value));
     let mut told = Map::new();
     let mut tell = |key: &str, value: Value| drop(told.insert(key.into(), value));
     tell(
@@ -155,7 +171,7 @@ fn describe(endpoint: &Endpoint, path: &[u8]) -> Option<Map<String, Value>> {
     let child = |name: &Vec<u8>| {
         Some((
             String::from_utf8_lossy(name).into(),
-            describe(endpoint, &[path, b"/", name].concat())?.into(),
+            describe(endpoint, &[path, b"/", name].concat(), room)?.into(),
         ))
     };
     if !names.is_empty() || path.is_empty() {

@@ -8,9 +8,13 @@ use std::path::{Path, PathBuf};
 
 use crosspatch_core::{Level, TransportInfo};
 use crosspatch_plugin::abi;
+use parking_lot::Mutex;
 
 use super::Plugin;
 use crate::log;
+
+/// How many different libraries are ever loaded. None can be unloaded.
+const MOST_VERSIONS: usize = 256;
 
 #[derive(Clone)]
 pub struct Registry {
@@ -88,7 +92,7 @@ impl Registry {
                 continue;
             }
             let file = path.file_name().unwrap_or_default().display();
-            match load(name, &bytes) {
+            match load_once(name, &bytes, hasher.finish()) {
                 Ok(new) => {
                     *plugin = Some(new);
                     log::line(Level::Info, "plugins", format_args!("loaded {file}"));
@@ -121,6 +125,19 @@ fn is_cut_short(bytes: &[u8]) -> bool {
             .is_some_and(|whole| whole.iter().rev().take(64).any(|&byte| byte != 0))
     };
     bytes.is_empty() || (bytes.starts_with(b"\x7fELF") && !end().is_some_and(is_whole))
+}
+
+/// Going back to an earlier version uses the code that is still in memory.
+fn load_once(name: &str, bytes: &[u8], hash: u64) -> Result<Plugin, String> {
+    static VERSIONS: Mutex<BTreeMap<(String, u64), Plugin>> = Mutex::new(BTreeMap::new());
+    let (mut versions, key) = (VERSIONS.lock(), (name.to_owned(), hash));
+    match versions.get(&key) {
+        Some(&known) => Ok(known),
+        None if versions.len() >= MOST_VERSIONS => {
+            Err(format!("the limit is {MOST_VERSIONS} versions in one run; restart Crosspatch"))
+        }
+        None => load(name, bytes).inspect(|&new| _ = versions.insert(key, new)),
+    }
 }
 
 /// Loads a private copy, under a new name each time, and keeps it mapped for good.

@@ -7,9 +7,14 @@ use std::sync::Arc;
 
 use crosspatch_core::{KeyInfo, TransportInfo};
 use crosspatch_plugin::abi::{self, from_text, to_text};
-use crosspatch_plugin::{Handover, Packet};
+use crosspatch_plugin::{Handover, Kind, Packet};
 
 pub use folder::Registry;
+
+const KINDS: [Kind; 7] = {
+    use Kind::*;
+    [Integer, Number, Boolean, List, Path, Table, EndpointTable]
+};
 
 /// A plugin whose version and required functions have been checked. Its code is never unloaded.
 #[derive(Clone, Copy)]
@@ -106,6 +111,7 @@ impl Plugin {
             summary: text(self.0.summary),
             stream: self.0.flags & abi::PLUGIN_STREAM != 0,
             noisy: self.0.flags & abi::PLUGIN_NOISY != 0,
+            network: self.0.flags & abi::PLUGIN_NETWORK != 0,
             default_format: text(self.0.default_format),
             keys: self
                 .specs()
@@ -113,7 +119,10 @@ impl Plugin {
                 .map(|spec| KeyInfo {
                     name: text(spec.key),
                     help: text(spec.help),
-                    kind: spec.kind,
+                    kind: KINDS
+                        .into_iter()
+                        .find(|&kind| kind as u32 == spec.kind)
+                        .unwrap_or(Kind::Text),
                 })
                 .collect(),
             check: Arc::new(check),

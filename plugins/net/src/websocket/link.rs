@@ -11,11 +11,17 @@ use tungstenite::protocol::frame::coding::CloseCode;
 use tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tungstenite::{Error, Message, WebSocket};
 
+use crate::{Budget, Share};
+
 /// The largest message, in either direction.
-pub const MAX_MESSAGE: usize = 1 << 20;
+const MAX_MESSAGE: usize = 1 << 20;
 /// How much is read from one link before the others have their turn, and how much output is
 /// gathered for one system call.
 const CHUNK: usize = 16 << 10;
+const BUDGET_IS_SPENT: &str = "the large messages of all WebSockets are at their limit of 32 MiB";
+
+/// tungstenite's buffers never shrink, so a link pays for its largest messages while it lasts.
+static LARGE_MESSAGES: Budget = Budget::new(32 << 20);
 
 pub fn limits() -> WebSocketConfig {
     WebSocketConfig::default()
@@ -45,8 +51,9 @@ impl Read for Metered {
         if self.allowance == 0 {
             return Err(ErrorKind::WouldBlock.into());
         }
-        let length = self.stream.read(buffer)?;
-        self.allowance = self.allowance.saturating_sub(length);
+        let most = buffer.len().min(self.allowance);
+        let length = self.stream.read(&mut buffer[..most])?;
+        self.allowance -= length;
         Ok(length)
     }
 }
@@ -96,11 +103,30 @@ pub struct Link {
     full: bool,
     /// Why the sending side ended the link.
     ended: Option<String>,
+    share: Share,
+    /// How much has been read towards the next message.
+    unfinished: usize,
+    largest_in: usize,
+    largest_out: usize,
 }
 
 impl Link {
     pub fn new(socket: WebSocket<Metered>) -> Self {
-        Self { socket, outgoing: BytesMut::new(), full: false, ended: None }
+        let (outgoing, full, ended, unfinished, largest_in, largest_out) = Default::default();
+        let share = LARGE_MESSAGES.share();
+        Self { socket, outgoing, full, ended, share, unfinished, largest_in, largest_out }
+    }
+
+    /// Whether its buffers may grow to hold messages of these sizes.
+    fn make_room(&mut self, incoming: usize, outgoing: usize) -> bool {
+        let sizes = [self.largest_in.max(incoming), self.largest_out.max(outgoing)];
+        // Each direction has two buffers, one of which doubles as it grows.
+        let fits =
+            self.share.claim(sizes.iter().map(|size| 3 * size.saturating_sub(2 * CHUNK)).sum());
+        if fits {
+            [self.largest_in, self.largest_out] = sizes;
+        }
+        fits
     }
 
     /// Refills `inbox` and writes what is waiting. The error says why the link is over;
@@ -109,12 +135,13 @@ impl Link {
         inbox.bytes.clear();
         inbox.ends.clear();
         self.socket.get_mut().allowance = CHUNK;
+        let mut control = 0;
         loop {
             match self.socket.read() {
                 Ok(Message::Binary(bytes)) => inbox.push(&bytes),
                 Ok(Message::Text(text)) => inbox.push(text.as_bytes()),
                 // tungstenite answers pings and goodbyes.
-                Ok(_) => {}
+                Ok(other) => control += other.len() + 6,
                 Err(error) if would_block(&error) => break,
                 Err(error) => {
                     if matches!(error, Error::Capacity(_)) {
@@ -123,6 +150,13 @@ impl Link {
                     return Err(self.ended.take().unwrap_or_else(|| explain(&error)));
                 }
             }
+        }
+        let read = CHUNK - self.socket.get_ref().allowance;
+        let before = if inbox.ends.is_empty() { self.unfinished } else { 0 };
+        self.unfinished = (before + read).saturating_sub(control).min(MAX_MESSAGE);
+        if !self.make_room(self.unfinished, 0) {
+            self.say_goodbye(CloseCode::Size);
+            return Err(BUDGET_IS_SPENT.into());
         }
         if let Some(why) = self.ended.take() {
             return Err(why);
@@ -135,20 +169,25 @@ impl Link {
         Ok(Turn { unfinished: self.socket.get_ref().allowance == 0, drained })
     }
 
-    /// Returns how many packets it took, and calls `too_large` for each of those that it left out.
+    /// Returns how many packets it took, and tells `left_out` why for each that it dropped.
     pub fn send(
         &mut self,
         packets: &[Packet<'_>],
         as_text: bool,
-        mut too_large: impl FnMut(),
+        mut left_out: impl FnMut(&str),
     ) -> usize {
         let mut taken = 0;
         for packet in packets {
             if self.full {
                 return taken;
             }
-            if packet.bytes().len() > MAX_MESSAGE {
-                too_large();
+            let is_too_large = packet.bytes().len() > MAX_MESSAGE;
+            if is_too_large || !self.make_room(0, packet.bytes().len()) {
+                left_out(if is_too_large {
+                    "a packet is past the limit of 1 MiB"
+                } else {
+                    BUDGET_IS_SPENT
+                });
                 taken += 1;
                 continue;
             }

@@ -82,7 +82,7 @@ impl Node {
     pub fn learn_of(&mut self, name: Name, udp_port: u16) {
         let (now, ip) = (self.now(), *name.address().ip());
         let is_host = !(ip.is_unspecified() || ip.is_multicast() || ip.is_broadcast());
-        if name != self.name && is_host {
+        if name != self.name && is_host && self.host.allows(name.address().into()) {
             let contacts = &mut self.calls.contacts;
             if contacts.len() >= MOST_CONTACTS
                 && let Some((&oldest, _)) =

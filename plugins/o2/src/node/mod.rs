@@ -198,6 +198,9 @@ impl Node {
     }
 
     fn take_datagram(&mut self, bytes: &[u8], from: SocketAddr) {
+        if !self.host.allows(from) {
+            return self.host.dropped(1, format_args!("{from} is not in `allow`"));
+        }
         let Some(message) = Message::parse(bytes) else {
             return self
                 .host
@@ -266,7 +269,7 @@ impl Node {
                 self.hear_time(serial, f64::from_bits(time.0))
             }
             (b"/cs/rt", _, &[Arg::Str(reply)]) => self.tell_round_trip(reply),
-            (peers::ALIVE, _, &[Arg::Str(name), ..]) => self.hear_alive(name),
+            _ if path.starts_with(peers::ALIVE) => self.hear_alive(&path[peers::ALIVE.len()..]),
             (b"/dy", Some(Party::Process(_)), args) => self.take_introduction(args),
             (b"/hub", Some(Party::Process(name)), _) => self.introduce(name),
             (b"/cs/cs", Some(Party::Process(name)), _) => self.note_synchronised(name),

@@ -1,18 +1,19 @@
 //! The processes that are connected, and whether they are still there.
 //!
-//! O2 has no keep-alive, but every process answers a question about its clock. A peer that this
+//! O2 has no keep-alive, but every process with a clock answers a question about it. A peer that this
 //! process depends on is asked often; if it falls silent, a standby takes its services.
 
 use std::net::SocketAddr;
 
 use crosspatch_wire::osc::Arg;
 
+use super::timekeeping::CLOCK;
 use super::{News, Node, Role};
 use crate::directory::Party;
 use crate::name::Name;
 
-/// Where the answers come.
-pub const ALIVE: &[u8] = b"/alive";
+/// Where the answers come, with the name of who was asked after it.
+pub const ALIVE: &[u8] = b"/alive/";
 /// How long a peer may say nothing before it is asked, if it is needed and if it is not.
 const KEEN_PAUSE: f64 = 0.25;
 const IDLE_PAUSE: f64 = 5.0;
@@ -105,7 +106,7 @@ impl Node {
     pub(super) fn note_heard(&mut self, name: Name) {
         let now = self.now();
         let Some(peer) = self.peers.get_mut(&name) else { return };
-        (peer.heard, peer.asked) = (now, None);
+        (peer.heard, peer.asked) = (now, peer.asked.filter(|_| !peer.has_answered));
         if std::mem::take(&mut peer.is_silent) {
             self.host.info(format_args!("{} answers again", name.address()));
             self.wake_at(now);
@@ -120,8 +121,13 @@ impl Node {
     }
 
     pub(super) fn ask_if_alive(&mut self, name: Name, is_reliable: bool) {
-        let reply = [format!("!{}", self.name).as_bytes(), ALIVE].concat();
-        self.say(Party::Process(name), b"!_o2/cs/rt", &[Arg::Str(&reply)], is_reliable);
+        let (own, party) = (format!("!{}", self.name), Party::Process(name));
+        let reply = [own.as_bytes(), ALIVE, name.to_string().as_bytes()].concat();
+        // In O2 itself a reference tells only the time, and a follower only its round trip.
+        match self.directory.services.get(CLOCK).is_some_and(|all| all.contains_key(&party)) {
+            true => self.say(party, b"!_cs/get", &[Arg::Int(0), Arg::Str(&reply)], is_reliable),
+            false => self.say(party, b"!_o2/cs/rt", &[Arg::Str(&reply)], is_reliable),
+        }
     }
 
     /// Whether its silence should be noticed at once.
@@ -136,16 +142,14 @@ impl Node {
 
     pub(super) fn watch_peers(&mut self, now: f64) {
         for name in self.peers.keys().copied().collect::<Vec<_>>() {
-            let Some(peer) = self.peers.get(&name) else { continue };
+            let can_answer = |peer: &&Peer| peer.has_answered || peer.is_synchronised;
+            let Some(peer) = self.peers.get(&name).filter(can_answer) else { continue };
             // The lower name asks first, which serves both.
             let idle_pause = if self.name < name { IDLE_PAUSE } else { IDLE_PAUSE + 1.5 };
-            let pause = if peer.has_answered && self.is_needed(name, peer, now) {
-                KEEN_PAUSE
-            } else {
-                idle_pause
-            };
+            let pause = if self.is_needed(name, peer, now) { KEEN_PAUSE } else { idle_pause };
             let again = if peer.has_answered { ASK_AGAIN } else { idle_pause };
-            let due = peer.asked.map_or(peer.heard + pause, |(_, last)| last + again);
+            let first_due = if peer.has_answered { peer.heard + pause } else { now };
+            let due = peer.asked.map_or(first_due, |(_, last)| last + again);
             if due > now {
                 self.wake_at(due);
                 continue;

@@ -16,7 +16,7 @@ use crate::directory::{Entry, Party};
 use crate::message::{Dialect, Head, Message, body, time_arg};
 use crate::name::Name;
 
-const SERVICE: &[u8] = b"_cs";
+pub const CLOCK: &[u8] = b"_cs";
 /// How long a new process looks for a reference, before it starts a time of its own.
 const SEARCH_TIME: f64 = 0.4;
 /// Each process with a better claim gets this long to make it, up to `LONGEST_TURN`.
@@ -74,7 +74,7 @@ impl Node {
         if self.time.is_reference {
             let _ = self
                 .directory
-                .apply(Party::Router, Entry::service(SERVICE, Some(&self.own_clock_properties())));
+                .apply(Party::Router, Entry::service(CLOCK, Some(&self.own_clock_properties())));
         }
     }
 
@@ -85,7 +85,7 @@ impl Node {
         }
         (self.time.is_reference, self.time.followed) = (is_reference, None);
         let properties = is_reference.then(|| self.own_clock_properties());
-        self.change(Party::Router, Entry::service(SERVICE, properties.as_deref()));
+        self.change(Party::Router, Entry::service(CLOCK, properties.as_deref()));
     }
 
     pub(super) fn announce_synchronised(&mut self, connections: &[u64]) {
@@ -99,7 +99,7 @@ impl Node {
 
     /// The other references that answer, each with its lead over local time if it is automatic.
     fn references(&mut self, now: f64) -> Vec<(Name, Option<f64>)> {
-        let providers = self.directory.services.get(SERVICE).into_iter().flatten();
+        let providers = self.directory.services.get(CLOCK).into_iter().flatten();
         let all: Vec<_> = providers
             .filter_map(|(party, text)| {
                 if let Party::Process(name) = party {

@@ -141,4 +141,16 @@ impl Reader {
     pub fn peer_is_present(&self) -> bool {
         self.segment.peer_is_present()
     }
+
+    /// Where the segment lies in memory, for the router's guard against a file that is cut short.
+    #[doc(hidden)]
+    pub fn addresses(&self) -> std::ops::Range<usize> {
+        self.segment.addresses()
+    }
+
+    /// The state of the segment's file, for the same guard.
+    #[doc(hidden)]
+    pub fn metadata(&self) -> io::Result<std::fs::Metadata> {
+        self.segment.metadata()
+    }
 }

@@ -43,7 +43,7 @@ impl Segment {
             ))
         };
         match file.metadata()?.len() {
-            0 => file.set_len(FILE_BYTES)?,
+            0 => system::allocate(&file, FILE_BYTES)?,
             FILE_BYTES => {}
             _ => return Err(foreign()),
         }
@@ -84,6 +84,14 @@ impl Segment {
         self.at(HEADER_BYTES + side * RING_BYTES as usize + (position & (RING_BYTES - 4)) as usize)
     }
 
+    pub fn addresses(&self) -> std::ops::Range<usize> {
+        self.map.as_ptr().addr()..self.map.as_ptr().addr() + self.map.len()
+    }
+
+    pub fn metadata(&self) -> io::Result<std::fs::Metadata> {
+        self.file.metadata()
+    }
+
     pub fn peer_is_present(&self) -> bool {
         !system::lock(&self.file, 1 - self.side, false)
     }
@@ -113,6 +121,17 @@ mod system {
         Ok(file)
     }
 
+    /// Takes the memory now: a page that a full folder cannot give would crash whoever touches it.
+    pub fn allocate(file: &File, len: u64) -> io::Result<()> {
+        file.set_len(len)?;
+        // SAFETY: the descriptor is open.
+        #[cfg(target_os = "linux")]
+        if unsafe { libc::posix_fallocate(file.as_raw_fd(), 0, len as _) } == libc::ENOSPC {
+            return file.set_len(0).and(Err(io::Error::other("/dev/shm is full; make room in it")));
+        }
+        Ok(())
+    }
+
     /// Whether a side's byte was free. With `take`, it is then ours until the file closes.
     pub fn lock(file: &File, side: usize, take: bool) -> bool {
         // SAFETY: the struct is valid as zeros, and outlives the call.
@@ -133,6 +152,10 @@ mod system {
 
     pub fn open_private(_: &str) -> io::Result<File> {
         Err(io::Error::other("shared memory is not available on this system; use udp"))
+    }
+
+    pub fn allocate(file: &File, len: u64) -> io::Result<()> {
+        file.set_len(len)
     }
 
     pub fn lock(_: &File, _: usize, _: bool) -> bool {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crosspatch_pattern::Pattern;
+use crosspatch_plugin::Kind;
 use crosspatch_wire::format::{Codec, Format, Framing, LineEnding};
 use crosspatch_wire::notation::parse_message;
-
 use toml::de::DeValue;
 
-use super::beside;
 use super::reader::{Table, Value};
+use crate::Allow;
 use crate::report::suggest;
 use crate::rig::{Endpoint, EndpointId, Keepalive};
 use crate::timing::{Tags, Timing};
@@ -48,6 +48,7 @@ pub struct TransportInfo {
     pub summary: String,
     pub stream: bool,
     pub noisy: bool,
+    pub network: bool,
     pub default_format: String,
     pub keys: Vec<KeyInfo>,
     pub check: Check,
@@ -59,8 +60,7 @@ pub struct TransportInfo {
 pub struct KeyInfo {
     pub name: String,
     pub help: String,
-    /// One of the plugin header's `CP_OPTION_` kinds.
-    pub kind: u32,
+    pub kind: Kind,
 }
 
 pub(super) fn read<'a>(
@@ -102,6 +102,7 @@ pub(super) fn read<'a>(
         name: name.into(),
         transport: transport.name.clone(),
         options,
+        allow: Allow(table.get("allow").and_then(|value| read_allow(value, transport))),
         unbundle,
         timing: read_timing(&table, codec.carries_time_tags() && !unbundle),
         force: table.get("numbers").and_then(|value| value.choice("kind of number", &NUMBERS)),
@@ -142,15 +143,13 @@ fn read_options<'a>(
     for key in &transport.keys {
         let Some(value) = table.get(&key.name) else { continue };
         let values = match key.kind {
-            1 => value.integer().map(|number| vec![number.to_string()]),
-            2 => value.number().map(|number| vec![number.to_string()]),
-            3 => value.boolean().map(|flag| vec![flag.to_string()]),
-            4 => value.each(text),
-            5 => value
-                .text()
-                .map(|path| vec![beside(&reader.source.path, path).to_string_lossy().into()]),
-            6 => value.table().and_then(|_| leaves(value, None)),
-            7 => value.table().and_then(|_| leaves(value, Some(names))),
+            Kind::Integer => value.integer().map(|number| vec![number.to_string()]),
+            Kind::Number => value.number().map(|number| vec![number.to_string()]),
+            Kind::Boolean => value.boolean().map(|flag| vec![flag.to_string()]),
+            Kind::List => value.each(text),
+            Kind::Path => value.path().map(|path| vec![path.to_string_lossy().into()]),
+            Kind::Table => value.table().and_then(|_| leaves(value, None)),
+            Kind::EndpointTable => value.table().and_then(|_| leaves(value, Some(names))),
             _ => text(value).map(|text| vec![text]),
         };
         readable &= values.is_some();
@@ -194,6 +193,22 @@ fn leaves(value: Value<'_>, endpoints: Option<&[String]>) -> Option<Vec<String>>
         ),
         None => Some(vec![text.into()]),
     }
+}
+
+fn read_allow(value: Value<'_>, transport: &TransportInfo) -> Option<Vec<ipnet::IpNet>> {
+    if !transport.network {
+        return value.refuse(format!("{} has no IP addresses; remove `allow`", transport.name));
+    }
+    let entry = |item: Value<'_>| {
+        Allow::parse_entry(item.text()?).or_else(|| {
+            let example = "for example: allow = [\"192.168.1.0/24\", \"10.0.0.7\", \"localhost\"]";
+            item.refuse_with(
+                "expected an IP address or a network; names are not looked up",
+                example,
+            )
+        })
+    };
+    value.each(entry).map(|all| all.concat())
 }
 
 fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {

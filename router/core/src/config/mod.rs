@@ -6,9 +6,10 @@ mod route;
 mod schema;
 mod settings;
 mod shaping;
+mod slips;
 mod test;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ pub use endpoint::{KeyInfo, TransportInfo};
 use reader::{Reader, Table, Value};
 pub use schema::schema;
 pub use settings::{Monitor, Settings};
+use slips::read_text;
 pub(crate) use test::{Addressed, Step, Test, parse_addressed};
 
 use crate::report::{Finding, Report, Source};
@@ -79,15 +81,13 @@ impl RouteFile {
             Err(errors) => errors,
         };
         let reader = Reader { source: source.clone(), findings: Default::default() };
-        let mut lines_seen = Vec::new();
+        let mut lines_seen = HashSet::new();
         for error in errors {
             let span = error.span().unwrap_or(0..0);
-            let start =
-                text[..text.floor_char_boundary(span.start)].rfind('\n').map_or(0, |at| at + 1);
+            let (start, line) = slips::line_at(text, span.start);
             // Later errors on a line only follow from its first.
-            if !lines_seen.contains(&start) {
-                lines_seen.push(start);
-                let help = syntax_help(text[start..].lines().next().unwrap_or_default());
+            if lines_seen.insert(start) {
+                let help = slips::in_toml(line);
                 reader.note(span, error.message().into(), help.map(Into::into), false);
             }
         }
@@ -106,38 +106,6 @@ impl RouteFile {
     }
 }
 
-fn read_text(read: &ReadFile, path: &Path) -> Result<String, String> {
-    let bytes = read(path).map_err(|why| format!("cannot read {}: {why}", path.display()))?;
-    let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
-    if damaged || text.contains('\0') {
-        let line = text.lines().position(|line| line.contains(['\u{fffd}', '\0'])).unwrap_or(0) + 1;
-        return Err(format!(
-            "{}:{line} is not UTF-8 text (Windows-1252, perhaps); save the file with the encoding UTF-8",
-            path.display()
-        ));
-    }
-    Ok(text.replace("\r\n", "\n"))
-}
-
-fn syntax_help(line: &str) -> Option<&'static str> {
-    let is_decimal_comma = |text: &[u8]| matches!(text, [b'0'..=b'9', b',', b'0'..=b'9']);
-    if line.contains(['“', '”', '„', '‘', '’']) {
-        Some("these are curly quotes from a word processor; type straight ones: \"")
-    } else if line.contains('\u{a0}') {
-        Some("this line holds a non-breaking space; type a plain one")
-    } else if line.contains('\\') {
-        Some("text that holds a backslash goes in single quotes: 'C:\\shows\\cues.rhai'")
-    } else if line.as_bytes().windows(3).any(is_decimal_comma) {
-        Some("write numbers with a decimal point, not a comma: 0.5")
-    } else {
-        None
-    }
-}
-
-fn beside(file: &Path, relative: &str) -> PathBuf {
-    file.parent().unwrap_or(Path::new("")).join(relative)
-}
-
 /// Compiles each script file once, however many routes name it.
 struct Scripts<'a> {
     read: &'a ReadText,
@@ -149,7 +117,7 @@ struct Scripts<'a> {
 
 impl Scripts<'_> {
     fn get(&mut self, value: Value<'_>) -> Option<Arc<Script>> {
-        let path: PathBuf = beside(&value.reader.source.path, value.text()?).components().collect();
+        let path: PathBuf = value.path()?.components().collect();
         if let Some(known) = self.compiled.get(&path) {
             return known.clone();
         }
@@ -172,8 +140,10 @@ impl Scripts<'_> {
                         value.reader.note(value.span(), mistake.text, mistake.help, false);
                         continue;
                     }
+                    let slip = || slips::in_script(&mistake.source, &mistake.span, &mistake.text);
+                    let help = mistake.help.or_else(|| slip().map(Into::into));
                     let source = Arc::new(Source { path: mistake.path, text: mistake.source });
-                    let (span, text, help) = (Some(mistake.span), mistake.text, mistake.help);
+                    let (span, text) = (Some(mistake.span), mistake.text);
                     value.reader.findings.borrow_mut().push(Finding {
                         source,
                         span,

@@ -2,12 +2,14 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::DeValue;
 
+use super::slips;
 use crate::report::{Finding, Source, suggest};
 
 const LONGEST_DURATION: Duration = Duration::from_secs(24 * 3600);
@@ -53,6 +55,22 @@ impl<'a> Value<'a> {
         None
     }
 
+    /// Refuses text that was typed as a number or a formula, with the likely slip as its help.
+    pub fn refuse_typed<T>(self, text: impl Into<String>, otherwise: Option<&str>) -> Option<T> {
+        let help = self.toml.get_ref().as_str().and_then(slips::in_value).or(otherwise);
+        self.reader.note(self.span(), text.into(), help.map(Into::into), false);
+        None
+    }
+
+    /// Warns of a list that is valid, but seems to hold a decimal comma.
+    pub fn check_commas(self) -> Self {
+        if slips::mixes_commas(&self.reader.source.text[self.span()]) {
+            let text = "a comma between two digits here makes two numbers; if that is meant, put a space after it";
+            self.reader.note(self.span(), text.into(), Some(slips::DECIMAL_COMMA.into()), true);
+        }
+        self
+    }
+
     pub fn expected<T>(self, what: &str) -> Option<T> {
         let found = match self.toml.get_ref() {
             DeValue::String(_) => "text",
@@ -62,11 +80,27 @@ impl<'a> Value<'a> {
             DeValue::Array(_) => "a list",
             DeValue::Table(_) => "a table",
         };
-        self.refuse(format!("expected {what}, found {found}"))
+        self.refuse_typed(format!("expected {what}, found {found}"), None)
     }
 
     pub fn text(self) -> Option<&'a str> {
         self.toml.get_ref().as_str().or_else(|| self.expected("text in quotes"))
+    }
+
+    /// A path from the route file's folder. Backslashes part it on every system.
+    pub fn path(self) -> Option<PathBuf> {
+        let text = self.text()?;
+        if text.contains(char::is_control) {
+            let why =
+                "in double quotes, a backslash and the letter after it became a control character";
+            return self.refuse_with(why, slips::BACKSLASH);
+        } else if !cfg!(windows) && matches!(text.as_bytes(), [_, b':', b'\\' | b'/', ..]) {
+            let help = "write it from the route file's folder, such as \"scripts/cues.rhai\"";
+            return self
+                .refuse_with("this is a Windows path, and this system has no drive letters", help);
+        }
+        let text = if cfg!(windows) { text.into() } else { text.replace('\\', "/") };
+        Some(self.reader.source.path.parent().unwrap_or(Path::new("")).join(text))
     }
 
     pub fn boolean(self) -> Option<bool> {
@@ -116,13 +150,22 @@ impl<'a> Value<'a> {
             None => Some(self.number()? / 1e3),
             Some(text) => [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0)].iter().find_map(
                 |(unit, size)| {
-                    Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+                    Some(
+                        text.trim()
+                            .to_ascii_lowercase()
+                            .strip_suffix(unit)?
+                            .trim()
+                            .parse::<f64>()
+                            .ok()?
+                            * size,
+                    )
                 },
             ),
         };
         let seconds = seconds.filter(|seconds| seconds.abs() <= LONGEST_DURATION.as_secs_f64());
         seconds.map(|seconds| (seconds * 1e9).round() as i64).or_else(|| {
-            self.refuse("expected a time of up to a day, such as \"40ms\", \"1.5s\" or \"2min\"")
+            let text = "expected a time of up to a day, such as \"40ms\", \"1.5s\" or \"2min\"";
+            self.refuse_typed(text, None)
         })
     }
 

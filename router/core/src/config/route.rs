@@ -68,7 +68,7 @@ pub(super) fn read(
     });
     let when = table.get("when").and_then(|value| {
         Condition::parse(value.text()?, captures).map_or_else(
-            |why| value.refuse_with(why, "for example: when = \"@1 > 0 and $1 != 10\""),
+            |why| value.refuse_typed(why, Some("for example: when = \"@1 > 0 and $1 != 10\"")),
             Some,
         )
     });
@@ -76,7 +76,7 @@ pub(super) fn read(
         scales: table.get("scale").and_then(|list| list.each(read_scale)).unwrap_or_default(),
         args: table
             .get("args")
-            .and_then(|list| list.each(|value| read_arg(value, captures)))
+            .and_then(|list| list.check_commas().each(|value| read_arg(value, captures)))
             .map(|args| args.into_iter().flatten().collect()),
         types: table.get("types").and_then(read_types).unwrap_or_default(),
     };

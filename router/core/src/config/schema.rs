@@ -1,5 +1,6 @@
 //! The route file as a JSON Schema, for editors. A test keeps its keys equal to those that are read.
 
+use crosspatch_plugin::Kind;
 use serde_json::{Map, Value, json};
 
 use super::TransportInfo;
@@ -59,6 +60,7 @@ fn endpoint(transport: &TransportInfo) -> Value {
     let keepalive = [("send", texts(), "the messages"), ("every", time(), "the interval")];
     let common = [
         ("type", json!({ "const": transport.name }), &*transport.summary),
+        ("allow", texts(), "on a network: the only addresses admitted, such as 192.168.1.0/24"),
         ("format", one_of(&FORMATS), "what the bytes mean"),
         ("framing", one_of(&FRAMINGS), "how packets are kept apart on a stream"),
         ("slashless", flag(), "accept addresses with no leading slash"),
@@ -80,10 +82,10 @@ fn endpoint(transport: &TransportInfo) -> Value {
     ];
     let own = transport.keys.iter().map(|key| {
         let schema = match key.kind {
-            2 => of("number"),
-            3 => flag(),
-            4 => list(of("string integer")),
-            6 | 7 => of("object"),
+            Kind::Number => of("number"),
+            Kind::Boolean => flag(),
+            Kind::List => list(of("string integer")),
+            Kind::Table | Kind::EndpointTable => of("object"),
             _ => of("string integer"),
         };
         (&*key.name, schema, &*key.help)

@@ -3,7 +3,6 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
-use super::beside;
 use super::reader::{Table, Value};
 
 const MONITOR_PORT: u16 = 7770;
@@ -44,9 +43,8 @@ impl Default for Settings {
 
 pub(super) fn read(top: &Table<'_>) -> Option<Settings> {
     let table = top.get("router")?.table()?;
-    let file = &table.whole.reader.source.path;
     let settings = Settings {
-        plugins: table.get("plugins").and_then(Value::text).map(|folder| beside(file, folder)),
+        plugins: table.get("plugins").and_then(Value::path),
         spin: table.flag("spin").unwrap_or(false),
         realtime: table.flag("realtime").unwrap_or(true),
         allow_loops: table.flag("allow_loops").unwrap_or(false),
@@ -89,7 +87,7 @@ fn read_monitor(table: &Table<'_>) -> Option<Monitor> {
 
 fn read_address(value: Value<'_>) -> Option<SocketAddr> {
     let text = if value.is_integer() { value.integer()?.to_string() } else { value.text()?.into() };
-    let local = text.trim().trim_start_matches("localhost:").parse().ok();
+    let local = text.trim().to_ascii_lowercase().trim_start_matches("localhost:").parse().ok();
     local.map(|port| (Ipv4Addr::LOCALHOST, port).into()).or(text.trim().parse().ok()).or_else(
         || {
             value.refuse(

@@ -85,7 +85,7 @@ pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {
 pub(super) fn read_scale(value: Value<'_>) -> Option<Scale> {
     let table = value.table()?;
     let points = |key| {
-        let list = table.require(key, "[0, 127]")?;
+        let list = table.require(key, "[0, 127]")?.check_commas();
         match list.each(Value::number)? {
             points if points.len() < 2 => {
                 list.refuse("expected a range of two numbers, such as [0, 127]")

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use crosspatch_core::*;
-use crosspatch_plugin::Packet;
+use crosspatch_plugin::{Kind, Packet};
 use crosspatch_wire::format::Decoder;
 use crosspatch_wire::notation::parse_message;
 use crosspatch_wire::osc::{self, BundleWriter, Event, Message, TimeTag};
@@ -43,8 +43,9 @@ pub fn wire() -> TransportInfo {
         summary: String::new(),
         stream: false,
         noisy: false,
+        network: true,
         default_format: "osc".into(),
-        keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: 1 }],
+        keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: Kind::Integer }],
         check: Arc::new(|_| Vec::new()),
     }
 }

@@ -60,7 +60,7 @@ fn compile(
         files.iter().map(|(name, text)| (name.to_string(), text.to_string())).collect();
     let read: ReadText = Arc::new(move |path| {
         let file = owned.iter().find(|(name, _)| Path::new(name) == path);
-        file.map(|(_, text)| text.clone()).ok_or("no such file".into())
+        file.map(|(_, text)| text.clone()).ok_or(format!("cannot read {}", path.display()))
     });
     Script::compile(Path::new(files[0].0), &read, stage, &["lamp".into(), "synth".into()], previous)
 }

@@ -137,7 +137,10 @@ fn a_failing_call_sends_nothing_and_names_its_line() {
         "fn half(n) {\n 10 / n\n}\nfn on_message(msg) {\n send(\"lamp:/a\");\n message(\"/b\", half(msg.args[0]))\n}",
     );
     for _ in 0..10 {
-        assert_eq!(show.feed("/a 0"), ["failed a.rhai:2: Division by zero: 10 / 0"]);
+        assert_eq!(
+            show.feed("/a 0"),
+            ["failed a.rhai:2: Division by zero: 10 / 0; the line is: 10 / n"]
+        );
     }
     assert!(show.feed("/a")[0].starts_with("failed a.rhai:6: "));
     assert_eq!(show.feed("/a 5"), ["lamp:/a", "/b 2"]);

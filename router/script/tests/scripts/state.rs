@@ -68,7 +68,10 @@ fn imports_are_relative_and_keep_their_own_constants() {
     let mut show = Show::on(&Stage::default(), &files);
     assert_eq!(show.feed("/a 1"), ["/n 1 20 320"]);
     assert_eq!(show.until(5), ["5 /later 20"]);
-    assert_eq!(show.feed("/a 0"), ["failed rig/lib/c.rhai:3: Division by zero: 300 / 0"]);
+    assert_eq!(
+        show.feed("/a 0"),
+        ["failed rig/lib/c.rhai:3: Division by zero: 300 / 0; the line is: fn share(n) { N / n }"]
+    );
 
     let fingerprint = |files: &[_]| compile(files, &Stage::default(), None).unwrap().fingerprint();
     assert_eq!(fingerprint(&files), show.script.fingerprint());

@@ -6,6 +6,8 @@ use super::{Codec, Fault, Format, Framing, legacy};
 use crate::midi::{Composites, Parser, to_message};
 use crate::osc::{self, Arg, Damage, Event, Message, write_message};
 
+const KEPT_CAPACITY: usize = 4096;
+
 /// Something that a [`Decoder`] has read.
 #[derive(Debug)]
 pub enum Decoded<'a> {
@@ -46,8 +48,24 @@ impl Decoder {
     }
 
     /// What is lost if the link ends here.
-    pub fn finish(&mut self) -> Option<Fault> {
-        self.frames.finish()
+    pub fn finish(&self) -> Option<Fault> {
+        let is_halfway =
+            self.lines.is_halfway() || self.midi.as_ref().is_some_and(|midi| midi.0.is_halfway());
+        self.frames.finish().or(is_halfway.then_some(Fault::Unfinished))
+    }
+
+    /// Frees what large packets have left behind, and gives the memory that it still holds.
+    #[inline]
+    pub fn trim(&mut self) -> usize {
+        self.osc.clear();
+        let midi = self.midi.as_mut().map(|midi| &mut midi.0.message);
+        let buffers =
+            [&mut self.frames.frame, &mut self.lines.line, &mut self.osc].into_iter().chain(midi);
+        let trim = |buffer: &mut Vec<u8>| {
+            buffer.shrink_to(KEPT_CAPACITY.max(2 * buffer.len()));
+            buffer.capacity()
+        };
+        buffers.map(trim).sum()
     }
 
     /// Reads a datagram, or the next piece of a stream.

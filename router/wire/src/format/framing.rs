@@ -11,7 +11,7 @@ const ESCAPED_ESCAPE: u8 = 0xdd;
 pub(super) struct Deframer {
     /// `None` until the first byte shows it.
     pub framing: Option<Framing>,
-    frame: Vec<u8>,
+    pub frame: Vec<u8>,
     after_escape: bool,
     /// Set until the next END or, with length prefixes, for good.
     is_spoiled: bool,
@@ -57,6 +57,7 @@ impl Deframer {
             && matches!(self.frame[..], [0, 0, _, low, b'/' | b'#'] if low % 4 == 0);
         if let Some(fault) = outcome.err().or(is_prefixed.then_some(Fault::LooksLikeLength)) {
             self.is_spoiled = true;
+            self.frame.clear();
             sink(Err(fault));
         }
     }
@@ -66,10 +67,10 @@ impl Deframer {
             let len = self.frame.first_chunk().map(|prefix| u32::from_be_bytes(*prefix) as usize);
             if len.is_some_and(|len| len > MAX_PACKET) {
                 self.is_spoiled = true;
-                return sink(Err(if self.frame[0] == END {
-                    Fault::LooksLikeSlip
-                } else {
-                    Fault::NoFraming
+                return sink(Err(match self.frame[0] {
+                    END => Fault::LooksLikeSlip,
+                    0 => Fault::LongPrefix,
+                    _ => Fault::NoFraming,
                 }));
             }
             let missing = 4 + len.unwrap_or(0) - self.frame.len();

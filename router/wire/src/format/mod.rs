@@ -71,7 +71,9 @@ pub enum Fault {
     BadEscape,
     #[error("a frame, line or SysEx message passed the limit of 1 MiB; check the sender's framing")]
     TooLong,
-    #[error("the link ended in the middle of a frame")]
+    #[error("a length prefix passes the limit of 1 MiB; send smaller packets")]
+    LongPrefix,
+    #[error("the link ended in the middle of a frame, line or MIDI message")]
     Unfinished,
     #[error("the bytes look like length prefixes, not SLIP; set framing = \"length\"")]
     LooksLikeLength,
@@ -94,7 +96,7 @@ pub enum Fault {
 impl Fault {
     /// Whether the stream cannot be followed any further.
     pub fn is_fatal(&self) -> bool {
-        matches!(self, Self::LooksLikeSlip | Self::NoFraming)
+        matches!(self, Self::LooksLikeSlip | Self::NoFraming | Self::LongPrefix)
     }
 }
 

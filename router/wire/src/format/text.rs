@@ -23,21 +23,28 @@ impl LineEnding {
 /// Cuts a stream at any line ending, and skips empty lines.
 #[derive(Default)]
 pub(super) struct Lines {
-    line: Vec<u8>,
+    pub line: Vec<u8>,
     is_spoiled: bool,
 }
 
 impl Lines {
+    pub fn is_halfway(&self) -> bool {
+        !self.line.is_empty()
+    }
+
     pub fn push(&mut self, bytes: &[u8], sink: &mut impl FnMut(Result<&mut Vec<u8>, Fault>)) {
         for &byte in bytes {
             if byte == b'\n' || byte == b'\r' {
-                if !std::mem::take(&mut self.is_spoiled) && !self.line.is_empty() {
+                self.is_spoiled = false;
+                if !self.line.is_empty() {
                     sink(Ok(&mut self.line));
                 }
                 self.line.clear();
             } else if self.line.len() < MAX_PACKET {
-                self.line.push(byte);
-            } else if !std::mem::replace(&mut self.is_spoiled, true) {
+                self.line.extend((!self.is_spoiled).then_some(byte));
+            } else {
+                self.is_spoiled = true;
+                self.line.clear();
                 sink(Err(Fault::TooLong));
             }
         }

@@ -5,12 +5,12 @@ use crate::format::{Fault, MAX_PACKET};
 #[derive(Default)]
 pub(crate) struct Parser {
     /// The message so far. After a channel message its status stays, as running status.
-    message: Vec<u8>,
+    pub message: Vec<u8>,
     /// Whether data with no status has been reported already.
     is_skipping: bool,
 }
 
-pub(super) fn length_of(status: u8) -> usize {
+fn length_of(status: u8) -> usize {
     match status {
         0xc0..=0xdf | 0xf1 | 0xf3 => 2,
         0x80..=0xef | 0xf2 => 3,
@@ -20,6 +20,10 @@ pub(super) fn length_of(status: u8) -> usize {
 }
 
 impl Parser {
+    pub fn is_halfway(&self) -> bool {
+        self.message.len() > 1 || self.message == [0xf0]
+    }
+
     pub fn push(&mut self, bytes: &[u8], sink: &mut impl FnMut(Result<&[u8], Fault>)) {
         for &byte in bytes {
             let in_sysex = self.message.first() == Some(&0xf0);
@@ -30,7 +34,7 @@ impl Parser {
                 }
                 0xf7 if in_sysex => {}
                 0x80.. => {
-                    if in_sysex || self.message.len() > 1 {
+                    if self.is_halfway() {
                         sink(Err(Fault::MidiCutShort));
                     }
                     self.message.clear();
