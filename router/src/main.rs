@@ -6,7 +6,6 @@ mod log;
 mod monitor;
 mod plugins;
 mod presence;
-mod recording;
 mod watch;
 
 use std::path::PathBuf;

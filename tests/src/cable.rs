@@ -28,7 +28,6 @@ impl Cable {
     }
 
     /// Makes a pty whose other end is at `link`.
-    #[cfg(target_os = "linux")]
     pub fn pty(link: &Path) -> Self {
         let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).unwrap();
         grantpt(&master).and_then(|()| unlockpt(&master)).unwrap();

@@ -1,14 +1,11 @@
 //! An HTTP client that sends exactly the headers that it is given.
 
 use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpStream};
-
-use crate::PATIENCE;
+use std::net::SocketAddr;
 
 /// Gives the status and the body. `line` is such as `GET /api/status`.
 pub fn request(to: SocketAddr, line: &str, headers: &[&str], body: &str) -> (u16, String) {
-    let mut stream = TcpStream::connect(to).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut stream = crate::connect(to);
     let mut head = format!("{line} HTTP/1.0\r\nContent-Length: {}\r\n", body.len());
     for usual in [format!("Host: {to}"), "Content-Type: application/json".into()] {
         if !headers.iter().any(|header| header.split(':').next() == usual.split(':').next()) {

@@ -1,11 +1,15 @@
-//! What the end-to-end tests share: the built program, its peers, and waiting for events.
+//! What the end-to-end tests share: the built program, its peers, and waiting for events. They
+//! need Linux.
+#![cfg(target_os = "linux")]
 
 mod cable;
 mod http;
 mod namespace;
+mod packets;
 mod process;
 mod rigs;
 mod router;
+mod tcp;
 mod udp;
 mod vm;
 
@@ -17,9 +21,11 @@ use std::time::Duration;
 pub use cable::Cable;
 pub use http::request;
 pub use namespace::{Machine, in_namespace, ip};
+pub use packets::{Case, bundle, cases, hex, osc, prefixed, show, slip, wall};
 pub use process::Process;
-pub use rigs::{Bridge, compile_c, slip};
+pub use rigs::{Bridge, compile_c};
 pub use router::Router;
+pub use tcp::{connect, expect};
 pub use udp::UdpPeer;
 pub use vm::in_vm;
 
@@ -34,6 +40,12 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
         assert!(std::time::Instant::now() < deadline, "it never happened that {what}");
         std::thread::sleep(Duration::from_millis(5));
     }
+}
+
+/// How long the soak test goes on: `SOAK_SECONDS`.
+pub fn soak_time() -> Duration {
+    let seconds = std::env::var("SOAK_SECONDS").map(|text| text.parse().expect("whole seconds"));
+    Duration::from_secs(seconds.unwrap_or(0))
 }
 
 /// The repository's top folder.
@@ -91,47 +103,4 @@ pub fn peer(name: &str) -> Command {
         .env("PYTHONUNBUFFERED", "1")
         .env("no_proxy", "*");
     command
-}
-
-/// The bytes of a message in the text form: `/address 1 2.0 "text"`.
-pub fn osc(text: &str) -> Vec<u8> {
-    crosspatch_wire::notation::parse_message(text).unwrap_or_else(|why| panic!("{text}: {why}"))
-}
-
-/// The text form of a message.
-pub fn show(bytes: &[u8]) -> String {
-    match crosspatch_wire::osc::Message::parse(bytes) {
-        Ok(message) => message.to_string(),
-        Err(why) => panic!("{bytes:02x?} is not a message: {why}"),
-    }
-}
-
-/// Bytes from hexadecimal digits, with any spaces.
-pub fn hex(digits: &str) -> Vec<u8> {
-    let digits: Vec<_> = digits.chars().filter_map(|digit| digit.to_digit(16)).collect();
-    digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect()
-}
-
-/// One of the field cases in `cases.json`.
-pub struct Case {
-    /// Its name.
-    pub name: String,
-    /// What arrives.
-    pub input: Vec<u8>,
-    /// The packets that must leave, without stream framing.
-    pub expected: Vec<Vec<u8>>,
-}
-
-/// The field cases of one kind.
-pub fn cases(kind: &str) -> Vec<Case> {
-    let all: Vec<serde_json::Value> = serde_json::from_str(include_str!("../cases.json")).unwrap();
-    let bytes = |value: &serde_json::Value| hex(value.as_str().unwrap());
-    let read = |case: &serde_json::Value| Case {
-        name: case["name"].as_str().unwrap().to_owned(),
-        input: bytes(&case["hex"]),
-        expected: case["expect_hex"].as_array().unwrap().iter().map(bytes).collect(),
-    };
-    let cases: Vec<_> = all.iter().filter(|case| case["kind"] == kind).map(read).collect();
-    assert!(!cases.is_empty(), "no cases of kind {kind}");
-    cases
 }

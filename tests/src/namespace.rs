@@ -25,7 +25,9 @@ pub fn in_namespace(test: impl FnOnce()) {
             .env("CROSSPATCH_IN_NAMESPACE", "1")
             .env("CROSSPATCH_BUILD", build_folder()),
     );
-    assert!(output.finish_within(4 * crate::PATIENCE).contains("ok. 1 passed"));
+    let output = output.finish_within(4 * crate::PATIENCE + crate::soak_time());
+    println!("{output}");
+    assert!(output.contains("ok. 1 passed"));
 }
 
 /// A further namespace inside the test's own, at 10.9.0.N on a network that they share.
@@ -44,7 +46,8 @@ impl Machine {
         static NETWORK: std::sync::Once = std::sync::Once::new();
         assert!(std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some(), "use `in_namespace`");
         NETWORK.call_once(|| {
-            ip("link add name stage type bridge mcast_snooping 0");
+            // Without an address of its own, it would change to another as machines leave.
+            ip("link add name stage address 02:00:00:00:00:01 type bridge mcast_snooping 0");
             ip(&format!("address add {}/24 dev stage", Self::TEST_IP));
             ip("link set stage up");
         });

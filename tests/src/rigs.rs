@@ -35,6 +35,20 @@ impl Bridge {
         Self { router, peer, near }
     }
 
+    /// As [`start`](Self::start), in a prepared folder that gains the plugin folder `plugins`.
+    pub fn with_plugins(folder: tempfile::TempDir, far: &str) -> Self {
+        std::fs::create_dir_all(folder.path().join("plugins")).unwrap();
+        Self::in_folder(folder, "[router]\nplugins = 'plugins'", far)
+    }
+
+    /// Replaces text in the route file, and waits for that to take effect.
+    pub fn edit(&mut self, old: &str, new: &str) {
+        let text = std::fs::read_to_string(self.router.path("show.toml")).unwrap();
+        assert!(text.contains(old));
+        self.router.save("show.toml", text.replace(old, new));
+        self.router.wait_for("reloaded");
+    }
+
     /// Sends a message in at the near end.
     pub fn send(&self, message: &str) {
         self.peer.send(self.near, message);
@@ -57,14 +71,4 @@ pub fn compile_c(source: &str, output: &Path, flags: &[&str]) {
         cc.arg(output).args(flags).current_dir(root()).status().unwrap().success(),
         "{source} does not compile"
     );
-}
-
-/// A packet as a double-END SLIP frame.
-pub fn slip(packet: &[u8]) -> Vec<u8> {
-    let escape = |&byte: &u8| match byte {
-        0xc0 => vec![0xdb, 0xdc],
-        0xdb => vec![0xdb, 0xdd],
-        _ => vec![byte],
-    };
-    [0xc0].into_iter().chain(packet.iter().flat_map(escape)).chain([0xc0]).collect()
 }

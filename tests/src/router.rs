@@ -54,6 +54,18 @@ impl Router {
         Process::start(command.args(arguments))
     }
 
+    /// What `status --json` prints.
+    pub fn status(&self) -> serde_json::Value {
+        serde_json::from_str(&self.command(&["status", "--json"]).finish()).unwrap()
+    }
+
+    /// One of the system's figures for it, such as `VmHWM` in KiB, or `Threads`.
+    pub fn figure(&self, name: &str) -> usize {
+        let all = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
+        let rest = all.split_once(&format!("\n{name}:")).unwrap().1;
+        rest.split_whitespace().next().unwrap().parse().unwrap()
+    }
+
     /// The monitor's host and port, from the next line that announces it.
     pub fn monitor(&mut self) -> SocketAddr {
         let line = self.wait_for("monitor: open http://");

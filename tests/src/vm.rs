@@ -17,13 +17,16 @@ pub fn in_vm(test: impl FnOnce()) {
     let output = Command::new(root().join("tests/run-in-vm"))
         .arg(std::env::current_exe().unwrap())
         .args(["--exact", thread.name().expect("the test's thread has its name"), "--nocapture"])
+        .arg("--include-ignored")
+        .env("VM_TIMEOUT", (600 + crate::soak_time().as_secs()).to_string())
         .env("CROSSPATCH_IN_VM", "1")
         .env("CROSSPATCH_BUILD", build_folder())
-        .env("VM_ENV", "CROSSPATCH_IN_VM CROSSPATCH_BUILD")
+        .env("VM_ENV", "CROSSPATCH_IN_VM CROSSPATCH_BUILD SOAK_SECONDS")
         .output()
         .expect("run-in-vm starts");
     let [stdout, stderr] =
         [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     let passed = output.status.success() && stdout.contains("1 passed");
     assert!(passed, "in the guest ({}):\n{stdout}\n{stderr}", output.status);
+    println!("{stdout}");
 }

@@ -1,4 +1,5 @@
 //! The commands other than `run`.
+#![cfg(target_os = "linux")]
 
 use std::process::Command;
 

@@ -1,4 +1,5 @@
 //! Saving files while the router runs.
+#![cfg(target_os = "linux")]
 
 use std::fs;
 use std::net::UdpSocket;

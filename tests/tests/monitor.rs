@@ -1,4 +1,5 @@
 //! The monitor's HTTP routes, and the commands that use them.
+#![cfg(target_os = "linux")]
 
 use std::net::{TcpListener, TcpStream};
 
@@ -26,10 +27,6 @@ fn start(settings: &str) -> (Router, std::net::SocketAddr, UdpPeer) {
     (router, desk, synth)
 }
 
-fn status(router: &Router) -> Value {
-    serde_json::from_str(&router.command(&["status", "--json"]).finish()).unwrap()
-}
-
 #[test]
 fn it_is_on_by_default_and_takes_a_free_port_if_its_own_is_taken() {
     in_namespace(|| {
@@ -50,7 +47,7 @@ fn an_edit_moves_it_or_turns_it_off() {
     assert_eq!(router.monitor().port(), port);
     router.wait_for("reloaded");
     assert!(TcpStream::connect(old).is_err());
-    assert_eq!(status(&router)["load"]["number"], 2);
+    assert_eq!(router.status()["load"]["number"], 2);
     router.save("show.toml", routes("monitor = false", &synth));
     router.wait_for("reloaded");
     assert!(router.command(&["status"]).failure().contains("is off"));
@@ -94,7 +91,7 @@ fn beyond_loopback_it_needs_a_token() {
                 .0,
             200
         );
-        assert_eq!(status(&router)["pid"], router.id());
+        assert_eq!(router.status()["pid"], router.id());
         let by_url = router.command(&["status", "--router", &format!("http://{monitor}")]);
         assert!(by_url.failure().contains("CROSSPATCH_TOKEN"));
         router.save("show.toml", routes("monitor = '0.0.0.0:0'", &synth));
@@ -124,7 +121,7 @@ fn status_and_metrics_count_the_same_things() {
         request(monitor, "POST /api/mute", &[], r#"{"endpoint": "synht", "muted": true}"#);
     assert!(code == 400 && why.contains("did you mean `synth`"));
 
-    let now = status(&router);
+    let now = router.status();
     assert_eq!(
         [&now["endpoints"][0]["received"], &now["endpoints"][1]["sent"], &now["matched"][0]],
         [3, 2, 2]
@@ -164,7 +161,7 @@ fn commands_say_which_routers_there_are() {
     router.command(&["panic", "--router", "other.toml"]).finish();
     other.wait_for("panic");
     drop(other);
-    assert_eq!(status(&router)["pid"], router.id());
+    assert_eq!(router.status()["pid"], router.id());
     assert!(router.stop().success());
     assert!(router.command(&["tap"]).failure().contains("no router of yours is running"));
 }
@@ -188,7 +185,7 @@ fn tap_shows_what_matches_as_safe_text_and_stops_costing_when_it_ends() {
                 && !tap.output().contains("/other")
         );
     }
-    eventually("nobody watches", || status(&router)["watchers"] == 0);
+    eventually("nobody watches", || router.status()["watchers"] == 0);
     assert!(router.command(&["tap", "synht"]).failure().contains("did you mean"));
 }
 

@@ -1,10 +1,11 @@
 //! The `mqtt` transport, against Mosquitto on loopback.
+#![cfg(target_os = "linux")]
 
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process, Router, osc};
+use crosspatch_tests::{Bridge, Process, Router, bundle, osc, wall};
 use tempfile::TempDir;
 
 const PASSWORD: &str = "s3cret of the show";
@@ -113,9 +114,7 @@ fn osc_packets_cross_between_routers_and_qos_follows_reliable() {
     let desk = router.address("desk");
     far.peer.send(desk, "/fader 0.5");
     watcher.wait_for("fader;0");
-    let message = osc("/cue/go 1 b:00ff \"x\"");
-    let timed =
-        [&b"#bundle\0\xf0\0\0\0\0\0\0\0\0\0\0"[..], &[message.len() as u8], &message].concat();
+    let timed = bundle(Some(wall() + 1_000_000_000_000), &[osc("/cue/go 1 b:00ff \"x\"")]);
     far.peer.send_bytes(desk, &timed);
     assert_eq!(far.peer.receive_bytes(), timed);
     watcher.wait_for("cue/go;1");

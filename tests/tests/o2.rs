@@ -1,12 +1,12 @@
 //! O2 ensembles of routers, each on a machine of its own, and their clients.
+#![cfg(target_os = "linux")]
 
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::time::SystemTime;
 
 use crosspatch_o2::message::{Dialect, Head, Message, body, write_framed};
 use crosspatch_tests::*;
-use crosspatch_wire::osc::{Arg, BundleWriter, TimeTag};
+use crosspatch_wire::osc::{Arg, TimeTag};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -66,9 +66,7 @@ impl Player {
     }
 
     fn facts(&self) -> Value {
-        let status: Value =
-            serde_json::from_str(&self.router.command(&["status", "--json"]).finish()).unwrap();
-        status["endpoints"][3]["facts"].clone()
+        self.router.status()["endpoints"][3]["facts"].clone()
     }
 
     #[track_caller]
@@ -85,10 +83,6 @@ impl Player {
         let time: f64 = self.desk.receive().rsplit("d:").next().unwrap().parse().unwrap();
         [wall(), before].map(|wall| time - wall as f64 / 1e9)
     }
-}
-
-fn wall() -> i64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_nanos() as i64
 }
 
 #[track_caller]
@@ -112,13 +106,6 @@ fn share_a_clock(players: &[&Player]) {
         let leads: Vec<_> = players.iter().map(|player| player.lead()).collect();
         leads.iter().all(|a| leads.iter().all(|b| a[0] < b[1] + 0.002))
     });
-}
-
-fn bundle(time: Option<i64>, elements: &[Vec<u8>]) -> Vec<u8> {
-    let (mut packet, mut writer) = (Vec::new(), BundleWriter::default());
-    writer.open(&mut packet, time.map_or(TimeTag::IMMEDIATE, TimeTag::from_unix_nanos));
-    elements.iter().for_each(|element| writer.message(&mut packet, element));
-    packet
 }
 
 #[test]
@@ -466,5 +453,34 @@ fn a_page_joins_by_o2ws_unless_it_is_of_another_site_or_ensemble() {
         assert_eq!(listed[1..], ["page|6|_o2|kind:web;|", "synth|4|_o2||", "|0|||"]);
         host.send("/page/note 60 0.5 \"a\\x03b\"");
         assert_eq!(hear(&mut page), "/page/note|ifs|0|F|60|0.5|a\u{fffd}b|");
+    });
+}
+
+#[test]
+fn spoiled_messages_from_processes_and_clients_cost_nothing_else() {
+    in_namespace(|| {
+        let keys = "type = 'o2'\nensemble = 'show'\nmdns = false\noffer = ['synth']";
+        let mut bridge = Bridge::start(keys);
+        let (address, stranger) = (bridge.router.address("far"), UdpPeer::new());
+        let (samples, mut dice) = (crosspatch_parsers::samples("o2"), fastrand::Rng::with_seed(1));
+        let is_greeting = |it: &&Vec<u8>| {
+            Message::parse(it)
+                .is_some_and(|it| matches!(it.address, b"!_o2/dy" | b"!_o2/o2lite/con"))
+        };
+        for greeting in samples.iter().filter(is_greeting).cycle().take(100) {
+            let mut stream = connect(address);
+            let _ = stream.write_all(&prefixed(greeting));
+            for _ in 0..100 {
+                let spoiled = crosspatch_parsers::mutate(&samples, &mut dice);
+                let _ = stream.write_all(&prefixed(&spoiled));
+                stranger.send_bytes(address, &spoiled);
+            }
+            let _ = stream.shutdown(std::net::Shutdown::Write);
+            let _ = stream.read_to_end(&mut Vec::new());
+        }
+        bridge.router.wait_for("joined the ensemble");
+        bridge.send("/synth/still/here");
+        while bridge.peer.receive_bytes() != osc("/synth/still/here") {}
+        assert!(bridge.router.stop().success() && !bridge.router.output().contains("panic"));
     });
 }

@@ -1,4 +1,5 @@
 //! The monitor page in Chromium, where it can reach nothing but loopback.
+#![cfg(target_os = "linux")]
 
 use crosspatch_tests::{Process, Router, UdpPeer, in_namespace, peer};
 

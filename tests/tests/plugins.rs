@@ -1,9 +1,11 @@
 //! Libraries in the plugin folder.
+#![cfg(target_os = "linux")]
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
+use crosspatch_plugin::abi;
 use crosspatch_tests::{Bridge, Cable, build_folder, compile_c, osc, slip};
 use tempfile::TempDir;
 
@@ -13,10 +15,6 @@ fn folder() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     std::fs::create_dir(folder.path().join("plugins")).unwrap();
     folder
-}
-
-fn start(folder: TempDir, far: &str) -> Bridge {
-    Bridge::in_folder(folder, "[router]\nplugins = 'plugins'", far)
 }
 
 /// A shipped library. Bytes after its end make it a new version.
@@ -41,7 +39,7 @@ fn swap(router: &mut crosspatch_tests::Router, name: &str, version: usize) {
 fn twenty_swaps_of_udp_under_load_lose_nothing() {
     let out = crosspatch_tests::UdpPeer::new();
     let Bridge { mut router, peer, near } =
-        start(folder(), &format!("type = 'udp'\nsend = '{}'", out.address()));
+        Bridge::with_plugins(folder(), &format!("type = 'udp'\nsend = '{}'", out.address()));
     std::thread::scope(|scope| {
         let swapper = scope.spawn(|| (0..20).for_each(|version| swap(&mut router, "udp", version)));
         let receiver = scope.spawn(|| {
@@ -82,7 +80,7 @@ fn tcp_and_serial_keep_their_connection_and_half_read_frame() {
         assert_eq!(link(&[], 14), slip(&osc("/back")));
         assert_eq!(bridge.router.output().matches("connected").count(), 1);
     };
-    let mut bridge = start(folder(), "type = 'tcp'\nlisten = '127.0.0.1:0'");
+    let mut bridge = Bridge::with_plugins(folder(), "type = 'tcp'\nlisten = '127.0.0.1:0'");
     let mut stream = TcpStream::connect(bridge.router.address("far")).unwrap();
     check(&mut bridge, "tcp", &mut |bytes, count| {
         let mut got = vec![0; count];
@@ -92,7 +90,8 @@ fn tcp_and_serial_keep_their_connection_and_half_read_frame() {
     let folder = folder();
     let port = folder.path().join("tty");
     let cable = Cable::pty(&port);
-    let mut bridge = start(folder, &format!("type = 'serial'\nport = '{}'", port.display()));
+    let mut bridge =
+        Bridge::with_plugins(folder, &format!("type = 'serial'\nport = '{}'", port.display()));
     bridge.router.wait_for("far: connected");
     check(&mut bridge, "serial", &mut |bytes, count| {
         cable.write(bytes);
@@ -117,7 +116,7 @@ fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
     .unwrap();
     let future = build(&["-include", header.to_str().unwrap()]);
     std::fs::write(&file, &good).unwrap();
-    let mut bridge = start(folder, "type = 'loopback'");
+    let mut bridge = Bridge::with_plugins(folder, "type = 'loopback'");
     for (bytes, reason) in [
         (good[..good.len() / 2].to_vec(), "half-written"),
         (b"this is no library".to_vec(), "not a library"),
@@ -133,7 +132,7 @@ fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
 
 #[test]
 fn a_transport_added_while_running_may_panic_and_restarts() {
-    let mut bridge = start(folder(), "type = 'udp'\nlisten = '127.0.0.1:0'");
+    let mut bridge = Bridge::with_plugins(folder(), "type = 'udp'\nlisten = '127.0.0.1:0'");
     let file = std::fs::read_to_string(bridge.router.path("show.toml")).unwrap();
     bridge.router.save(
         "show.toml",
@@ -151,4 +150,35 @@ fn a_transport_added_while_running_may_panic_and_restarts() {
         bridge.send("/boom");
         bridge.router.wait_for("the plugin panicked: asked to");
     }
+}
+
+#[test]
+fn the_c_header_and_the_rust_interface_have_one_layout() {
+    macro_rules! layout {
+        ($($c:ident $rust:ident: $($field:ident)*;)*) => {[$(
+            format!("_Static_assert(sizeof({}) == {}, \"\");", stringify!($c), size_of::<abi::$rust>()),
+            $(format!(
+                "_Static_assert(offsetof({}, {}) == {}, \"\");",
+                stringify!($c), stringify!($field), std::mem::offset_of!(abi::$rust, $field)
+            ),)*
+        )*]};
+    }
+    let assertions = layout! {
+        cp_peer Peer: ;
+        cp_packet Packet: peer;
+        cp_option OptionValue: key value;
+        cp_option_spec OptionSpec: key help kind flags;
+        cp_handle Handle: label data len handle kind reserved;
+        cp_host Host: size context now receive link_up link_down writable waiting log dropped fail
+            hand_over fact is_up allows;
+        cp_report Report: size context error device;
+        cp_open Open: size host endpoint options option_count inherited inherited_count;
+        cp_plugin Plugin: abi_version flags size name summary default_format options option_count
+            check list_devices open poll wake send write close_link close;
+    };
+    let folder = folder();
+    let source = folder.path().join("layout.c");
+    std::fs::write(&source, format!("#include <crosspatch_plugin.h>\n{}", assertions.join("\n")))
+        .unwrap();
+    compile_c(source.to_str().unwrap(), &source.with_extension("o"), &["-c"]);
 }

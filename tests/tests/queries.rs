@@ -1,4 +1,5 @@
 //! The queries of 1997, OSCQuery, and targets that are named by mDNS.
+#![cfg(target_os = "linux")]
 
 use std::io::{Read, Write};
 use std::net::TcpStream;

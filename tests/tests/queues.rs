@@ -1,16 +1,10 @@
 //! The queue of a link that has stalled.
+#![cfg(target_os = "linux")]
 
 use std::io::Read;
 use std::net::TcpStream;
 
-use crosspatch_tests::{Bridge, PATIENCE, osc, slip};
-
-fn expect(mut stream: &TcpStream, bytes: &[u8]) {
-    let mut got = vec![0; bytes.len()];
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    stream.read_exact(&mut got).unwrap();
-    assert_eq!(got, bytes);
-}
+use crosspatch_tests::{Bridge, PATIENCE, expect, osc, slip};
 
 #[test]
 fn a_stalled_client_delays_nobody_and_still_gets_its_release() {

@@ -1,8 +1,7 @@
 //! `crosspatch record` and `replay`.
+#![cfg(target_os = "linux")]
 
-use std::time::SystemTime;
-
-use crosspatch_tests::{Router, UdpPeer, cases, osc};
+use crosspatch_tests::{Router, UdpPeer, cases, osc, wall};
 use crosspatch_wire::osc::{BundleWriter, TimeTag};
 
 const HEADER: &str = "crosspatch-recording 1 2030-01-31T19:30:00Z\n";
@@ -16,10 +15,6 @@ endpoint.synth = {{ type = 'udp', send = '{}' }}
 route = [{{ from = 'desk', to = 'synth' }}, {{ from = 'keys:/ch/1/nrpn/*', to = 'synth:/nrpn/$1' {more} }}]",
         synth.address()
     )
-}
-
-fn wall() -> i64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_nanos() as i64
 }
 
 #[test]

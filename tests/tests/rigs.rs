@@ -1,4 +1,5 @@
 //! The route files in routes/ and in the manual.
+#![cfg(target_os = "linux")]
 
 use std::path::{Path, PathBuf};
 

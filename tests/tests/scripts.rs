@@ -1,4 +1,5 @@
 //! Scripts in the running program.
+#![cfg(target_os = "linux")]
 
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};

@@ -1,9 +1,10 @@
 //! Shared memory, and a chain of routers that ends in it.
+#![cfg(target_os = "linux")]
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process, Router, UdpPeer, cases, compile_c, hex};
+use crosspatch_tests::{Bridge, Process, Router, UdpPeer, cases, compile_c, eventually, hex};
 
 /// A segment's name. Its file is removed afterwards.
 struct Segment(String);
@@ -56,6 +57,30 @@ fn a_c_program_may_be_killed_or_corrupt_its_queue_and_so_may_the_router() {
     assert_eq!(bridge.peer.receive(), "/after");
     drop(bridge);
     echoes(&mut Bridge::start(&keys));
+}
+
+#[test]
+fn a_segment_that_is_cut_short_or_removed_is_made_anew() {
+    let segment = Segment::new("spoiled");
+    let keys = format!("type = 'shm'\nname = '{}'", segment.0);
+    let mut first = Bridge::start(&keys);
+    std::fs::remove_file(segment.path()).unwrap();
+    first.router.wait_for("the segment's file was removed");
+    let mut second = Bridge::start(&keys);
+    second.router.wait_for("connected to");
+    first.router.wait_for("connected to");
+    second.send("/hello");
+    assert_eq!(first.peer.receive(), "/hello");
+
+    std::fs::File::create(segment.path()).unwrap();
+    first.send("/into/the/void");
+    first.router.wait_for("cut the segment's file short");
+    second.router.wait_for("cut the segment's file short");
+    eventually("a message crosses again", || {
+        first.send("/again");
+        second.router.status()["endpoints"][1]["received"] != 0
+    });
+    assert_eq!(second.peer.receive(), "/again");
 }
 
 #[test]

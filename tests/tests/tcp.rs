@@ -2,63 +2,33 @@
 #![cfg(target_os = "linux")]
 
 use std::collections::HashSet;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
 
-use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, build_folder, osc, root};
+use crosspatch_tests::{Bridge, PATIENCE, Process, build_folder, compile_c, expect, osc, prefixed};
 use socket2::{Domain, SockRef, Socket, Type};
 
 const LISTEN: &str = "listen = '127.0.0.1:0'";
 
-/// A TCP endpoint, `desk`, routed both ways to a UDP peer.
-struct Rig {
-    router: Router,
-    peer: UdpPeer,
-    input: SocketAddr,
+fn start(keys: &str) -> Bridge {
+    Bridge::start(&format!("type = 'tcp'\n{keys}"))
 }
 
-impl Rig {
-    fn start(keys: &str) -> Self {
-        let (peer, folder) = (UdpPeer::new(), tempfile::tempdir().unwrap());
-        std::fs::create_dir(folder.path().join("plugins")).unwrap();
-        let routes = format!(
-            "[router]\nplugins = 'plugins'\n[endpoint.desk]\ntype = 'tcp'\n{keys}\n\
-             [endpoint.peer]\ntype = 'udp'\n{LISTEN}\nsend = '{}'\n\
-             [[route]]\nfrom = 'desk'\nto = 'peer'\n[[route]]\nfrom = 'peer'\nto = 'desk'\n",
-            peer.address()
-        );
-        let mut router = Router::in_folder(folder, &routes);
-        let input = router.address("peer");
-        Self { router, peer, input }
-    }
-
-    fn send(&self, message: &str) {
-        self.peer.send(self.input, message);
-    }
-
-    /// Checks that a message passes each way.
-    fn assert_talks(&self, mut stream: &TcpStream, frame: fn(&str) -> Vec<u8>) {
-        stream.write_all(&frame("/up")).unwrap();
-        assert_eq!(self.peer.receive(), "/up");
-        self.send("/down");
-        expect(stream, &frame("/down"));
-    }
+/// Checks that a message passes each way.
+fn assert_talks(rig: &Bridge, mut stream: &TcpStream, frame: fn(&str) -> Vec<u8>) {
+    stream.write_all(&frame("/up")).unwrap();
+    assert_eq!(rig.peer.receive(), "/up");
+    rig.send("/down");
+    expect(stream, &frame("/down"));
 }
 
 fn length(message: &str) -> Vec<u8> {
-    [&(osc(message).len() as u32).to_be_bytes()[..], &osc(message)].concat()
+    prefixed(&osc(message))
 }
 
 fn slip(message: &str) -> Vec<u8> {
     crosspatch_tests::slip(&osc(message))
-}
-
-fn expect(mut stream: &TcpStream, expected: &[u8]) {
-    let mut bytes = vec![0; expected.len()];
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    stream.read_exact(&mut bytes).unwrap();
-    assert_eq!(bytes, expected);
 }
 
 fn accept(listener: &TcpListener) -> TcpStream {
@@ -72,16 +42,13 @@ fn run(command: &mut Command) {
 
 #[test]
 fn liblo_clients_are_understood_in_both_framings() {
-    let mut rig = Rig::start(LISTEN);
-    let url = format!("osc.tcp://{}", rig.router.address("desk"));
+    let mut rig = start(LISTEN);
+    let url = format!("osc.tcp://{}", rig.router.address("far"));
     run(Command::new("oscsend").args([&url, "/length", "i", "1"]));
     assert_eq!(rig.peer.receive(), "/length 1");
 
     let slip_send = rig.router.path("slip_send");
-    run(Command::new("cc")
-        .arg(root().join("tests/peers/slip_send.c"))
-        .args(["-Wall", "-Wextra", "-Werror", "-llo", "-o"])
-        .arg(&slip_send));
+    compile_c("tests/peers/slip_send.c", &slip_send, &["-llo"]);
     run(Command::new(slip_send).args([&url, "/slip"]));
     assert_eq!(rig.peer.receive(), "/slip 49371");
 }
@@ -92,7 +59,7 @@ fn a_liblo_server_understands_both_framings() {
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let url = format!("osc.tcp://:{port}");
         let mut dump = Process::start(Command::new("oscdump").args(["-L", &url]));
-        let mut rig = Rig::start(&format!("connect = 'localhost:{port}'\nframing = '{framing}'"));
+        let mut rig = start(&format!("connect = 'localhost:{port}'\nframing = '{framing}'"));
         rig.router.wait_for(&format!("connected to 127.0.0.1:{port}"));
         rig.send("/cue 49371");
         dump.wait_for("/cue i 49371");
@@ -102,8 +69,8 @@ fn a_liblo_server_understands_both_framings() {
 #[test]
 fn the_wrong_framing_names_the_right_one() {
     for (set, bytes, right) in [("slip", length("/a"), "length"), ("length", slip("/a"), "slip")] {
-        let mut rig = Rig::start(&format!("{LISTEN}\nframing = '{set}'"));
-        let mut client = TcpStream::connect(rig.router.address("desk")).unwrap();
+        let mut rig = start(&format!("{LISTEN}\nframing = '{set}'"));
+        let mut client = TcpStream::connect(rig.router.address("far")).unwrap();
         client.write_all(&bytes).unwrap();
         rig.router.wait_for(&format!("set framing = \"{right}\""));
     }
@@ -111,8 +78,8 @@ fn the_wrong_framing_names_the_right_one() {
 
 #[test]
 fn many_clients_each_keep_their_framing() {
-    let mut rig = Rig::start(LISTEN);
-    let address = rig.router.address("desk");
+    let mut rig = start(LISTEN);
+    let address = rig.router.address("far");
     let framings = [slip, length].into_iter().cycle();
     let mut clients: Vec<_> =
         framings.take(100).map(|frame| (TcpStream::connect(address).unwrap(), frame)).collect();
@@ -135,18 +102,17 @@ fn a_client_waits_reconnects_and_greets_each_time() {
     let server = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
     server.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
     let address = server.local_addr().unwrap().as_socket().unwrap();
-    let mut rig = Rig::start(&format!(
-        "connect = '{address}'\nframing = 'length'\non_connect = ['/hello 1']"
-    ));
+    let mut rig =
+        start(&format!("connect = '{address}'\nframing = 'length'\non_connect = ['/hello 1']"));
     rig.router.wait_for(&format!("waiting for {address}"));
     rig.send("/stale");
-    rig.router.wait_for_all(&[" desk: ", "dropped"]);
+    rig.router.wait_for_all(&[" far: ", "dropped"]);
     server.listen(1).unwrap();
     let server = server.into();
     for _ in 0..3 {
         let mut stream = accept(&server);
         expect(&stream, &length("/hello 1"));
-        rig.assert_talks(&stream, length);
+        assert_talks(&rig, &stream, length);
         stream.write_all(&length("/cut/short")[..9]).unwrap();
     }
 }
@@ -154,14 +120,14 @@ fn a_client_waits_reconnects_and_greets_each_time() {
 #[test]
 fn keepalive_repeats() {
     let keepalive = "keepalive = { send = ['/xremote'], every = '100ms' }";
-    let mut rig = Rig::start(&format!("{LISTEN}\nframing = 'slip'\n{keepalive}"));
-    expect(&TcpStream::connect(rig.router.address("desk")).unwrap(), &slip("/xremote").repeat(3));
+    let mut rig = start(&format!("{LISTEN}\nframing = 'slip'\n{keepalive}"));
+    expect(&TcpStream::connect(rig.router.address("far")).unwrap(), &slip("/xremote").repeat(3));
 }
 
 #[test]
 fn a_stalled_client_delays_no_other() {
-    let mut rig = Rig::start(&format!("{LISTEN}\nframing = 'length'"));
-    let address = rig.router.address("desk");
+    let mut rig = start(&format!("{LISTEN}\nframing = 'length'"));
+    let address = rig.router.address("far");
     let [_stalled, reader] = [(); 2].map(|()| {
         let client = TcpStream::connect(address).unwrap();
         rig.router.wait_for(&format!("{} connected", client.local_addr().unwrap()));
@@ -172,27 +138,28 @@ fn a_stalled_client_delays_no_other() {
         rig.send(&message);
         expect(&reader, &length(&message));
     }
-    rig.router.wait_for_all(&[" desk: ", "dropped"]);
+    rig.router.wait_for_all(&[" far: ", "dropped"]);
 }
 
 #[test]
 fn a_server_outlasts_running_out_of_descriptors() {
-    let mut rig = Rig::start(LISTEN);
-    let (address, id) = (rig.router.address("desk"), rig.router.id());
+    let mut rig = start(LISTEN);
+    let (address, id) = (rig.router.address("far"), rig.router.id());
     let limit = std::fs::read_dir(format!("/proc/{id}/fd")).unwrap().count() + 8;
     run(Command::new("prlimit").args([format!("--pid={id}"), format!("--nofile={limit}")]));
     let mut clients: Vec<_> = (0..30).map(|_| TcpStream::connect(address).unwrap()).collect();
     rig.router.wait_for("Too many open files");
-    rig.assert_talks(&clients[0], length);
+    assert_talks(&rig, &clients[0], length);
     let last = clients.pop().unwrap();
     drop(clients);
-    rig.assert_talks(&last, length);
+    assert_talks(&rig, &last, length);
 }
 
 #[test]
 fn a_new_plugin_keeps_connections_and_half_read_frames() {
-    let mut rig = Rig::start(LISTEN);
-    let address = rig.router.address("desk");
+    let mut rig =
+        Bridge::with_plugins(tempfile::tempdir().unwrap(), &format!("type = 'tcp'\n{LISTEN}"));
+    let address = rig.router.address("far");
     let (mut client, split) = (TcpStream::connect(address).unwrap(), length("/split 1"));
     client.write_all(&[&length("/before")[..], &split[..9]].concat()).unwrap();
     assert_eq!(rig.peer.receive(), "/before");
@@ -202,6 +169,6 @@ fn a_new_plugin_keeps_connections_and_half_read_frames() {
     rig.router.wait_for("loaded libcrosspatch_tcp");
     client.write_all(&split[9..]).unwrap();
     assert_eq!(rig.peer.receive(), "/split 1");
-    rig.assert_talks(&client, length);
-    rig.assert_talks(&TcpStream::connect(address).unwrap(), slip);
+    assert_talks(&rig, &client, length);
+    assert_talks(&rig, &TcpStream::connect(address).unwrap(), slip);
 }

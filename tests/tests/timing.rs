@@ -1,8 +1,9 @@
 //! Real-time priority, and time on a real clock.
+#![cfg(target_os = "linux")]
 
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use crosspatch_tests::{Router, UdpPeer, eventually, in_vm, osc};
 use crosspatch_wire::osc::{BundleWriter, TimeTag};
@@ -43,7 +44,7 @@ fn with_priority(test: impl FnOnce()) {
 }
 
 fn timed(millis: i64, message: &str) -> Vec<u8> {
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_nanos() as i64;
+    let now = crosspatch_tests::wall();
     let (mut packet, mut writer) = (Vec::new(), BundleWriter::default());
     writer.open(&mut packet, TimeTag::from_unix_nanos(now + millis * 1_000_000));
     writer.message(&mut packet, &osc(message));

@@ -1,12 +1,13 @@
 //! The `unix` transport, against plain sockets and liblo.
-#![cfg(unix)]
+#![cfg(target_os = "linux")]
 
 use std::fs;
+use std::net::SocketAddr;
 use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 use std::process::Command;
 
-use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, crosspatch, osc, show};
+use crosspatch_tests::{Bridge, PATIENCE, Process, Router, UdpPeer, crosspatch, osc, show};
 use tempfile::TempDir;
 
 struct Peer(UnixDatagram);
@@ -30,37 +31,16 @@ impl Peer {
     }
 }
 
-/// Routes between the endpoint `local`, which has these keys, and `desk`.
-fn bridge(keys: &str, desk: &UdpPeer) -> String {
-    format!(
-        r#"
-        [endpoint.local]
-        type = "unix"
-        {keys}
-        [endpoint.desk]
-        type = "udp"
-        listen = "127.0.0.1:0"
-        send = "{}"
-        [[route]]
-        from = "local"
-        to = "desk"
-        [[route]]
-        from = "desk"
-        to = "local"
-        [[route]]
-        from = "desk:/echo"
-        to = "desk"
-        "#,
-        desk.address()
-    )
+fn start(folder: TempDir, keys: &str) -> Bridge {
+    let echo = "[[route]]\nfrom = 'near:/echo'\nto = 'near'";
+    Bridge::in_folder(folder, "", &format!("type = 'unix'\n{keys}\n{echo}"))
 }
 
 /// Sends more than a socket holds, one at a time, and sees that the router keeps answering.
-fn overfill(router: &mut Router, desk: &UdpPeer) -> Vec<String> {
-    let address = router.address("desk");
+fn overfill(desk: &UdpPeer, near: SocketAddr) -> Vec<String> {
     let messages: Vec<_> = (0..700).map(|number| format!("/echo {number}")).collect();
     for message in &messages {
-        desk.send(address, message);
+        desk.send(near, message);
         assert_eq!(&desk.receive(), message);
     }
     messages
@@ -68,8 +48,8 @@ fn overfill(router: &mut Router, desk: &UdpPeer) -> Vec<String> {
 
 #[test]
 fn liblo_sends_and_receives() {
-    let desk = UdpPeer::new();
-    let mut router = Router::start(&bridge("listen = 'in.sock'\nsend = 'out.sock'", &desk));
+    let Bridge { mut router, peer: desk, near } =
+        start(TempDir::new().unwrap(), "listen = 'in.sock'\nsend = 'out.sock'");
     let url = |router: &Router, name| format!("osc.unix://{}", router.path(name).display());
     router.wait_for_all(&["waiting for", "out.sock"]);
     let sent = Command::new("oscsend")
@@ -80,72 +60,66 @@ fn liblo_sends_and_receives() {
 
     let mut dump = Process::start(Command::new("oscdump").args(["-L", &url(&router, "out.sock")]));
     router.wait_for_all(&["sending to", "out.sock"]);
-    desk.send(router.address("desk"), "/cue 7 \"go\"");
+    desk.send(near, "/cue 7 \"go\"");
     dump.wait_for("/cue is 7 \"go\"");
 }
 
 #[test]
 fn output_goes_to_the_last_sender_with_a_path() {
-    let desk = UdpPeer::new();
-    let mut router = Router::start(&bridge("listen = 'in.sock'", &desk));
-    let address = router.address("desk");
-    desk.send(address, "/early");
+    let Bridge { mut router, peer: desk, near } =
+        start(TempDir::new().unwrap(), "listen = 'in.sock'");
+    desk.send(near, "/early");
     router.wait_for("nobody to reply to");
     for name in ["one", "two"] {
         let peer = Peer::bind(router.path(name));
         peer.send(router.path("in.sock"), "/hello");
         assert_eq!(desk.receive(), "/hello");
-        desk.send(address, &format!("/{name}"));
+        desk.send(near, &format!("/{name}"));
         assert_eq!(peer.receive(), format!("/{name}"));
     }
 }
 
 #[test]
 fn a_receiver_attaches_each_time_it_appears_and_gets_nothing_late() {
-    let desk = UdpPeer::new();
-    let mut router = Router::start(&bridge("send = 'out.sock'\non_connect = ['/hello']", &desk));
-    let address = router.address("desk");
+    let Bridge { mut router, peer: desk, near } =
+        start(TempDir::new().unwrap(), "send = 'out.sock'\non_connect = ['/hello']");
     for _ in 0..2 {
         router.wait_for_all(&["waiting for", "out.sock"]);
-        desk.send(address, "/echo");
+        desk.send(near, "/echo");
         assert_eq!(desk.receive(), "/echo");
-        desk.send(address, "/echo");
+        desk.send(near, "/echo");
         assert_eq!(desk.receive(), "/echo");
 
         let peer = Peer::bind(router.path("out.sock"));
         let mut buffer = [0; 64];
         let (length, sender) = peer.0.recv_from(&mut buffer).unwrap();
         assert_eq!(show(&buffer[..length]), "/hello");
-        desk.send(address, "/now");
+        desk.send(near, "/now");
         assert_eq!(peer.receive(), "/now");
-        if cfg!(target_os = "linux") {
-            peer.0.send_to_addr(&osc("/reply"), &sender).unwrap();
-            assert_eq!(desk.receive(), "/reply");
-        }
+        peer.0.send_to_addr(&osc("/reply"), &sender).unwrap();
+        assert_eq!(desk.receive(), "/reply");
         fs::remove_file(router.path("out.sock")).unwrap();
     }
 }
 
 #[test]
 fn a_full_receiver_delays_nobody_and_then_gets_everything_in_order() {
-    let (desk, folder) = (UdpPeer::new(), TempDir::new().unwrap());
+    let folder = TempDir::new().unwrap();
     let peer = Peer::bind(folder.path().join("out.sock"));
-    let mut router = Router::in_folder(folder, &bridge("send = 'out.sock'", &desk));
-    for message in overfill(&mut router, &desk) {
+    let Bridge { router: _router, peer: desk, near } = start(folder, "send = 'out.sock'");
+    for message in overfill(&desk, near) {
         assert_eq!(peer.receive(), message);
     }
 }
 
 #[test]
 fn a_sender_that_never_reads_does_not_hold_up_replies_to_the_next() {
-    let desk = UdpPeer::new();
-    let routes = bridge("listen = 'in.sock'", &desk)
-        + "[[route]]\nfrom = 'local:/ask'\nto = 'local:/answer'";
-    let mut router = Router::start(&routes);
+    let keys = "listen = 'in.sock'\n[[route]]\nfrom = 'far:/ask'\nto = 'far:/answer'";
+    let Bridge { mut router, peer: desk, near } = start(TempDir::new().unwrap(), keys);
     let [deaf, next] = ["deaf", "next"].map(|name| Peer::bind(router.path(name)));
     deaf.send(router.path("in.sock"), "/hello");
     assert_eq!(desk.receive(), "/hello");
-    overfill(&mut router, &desk);
+    overfill(&desk, near);
     router.wait_for("not reading its replies");
     next.send(router.path("in.sock"), "/ask");
     while next.receive() != "/answer" {}
@@ -153,13 +127,13 @@ fn a_sender_that_never_reads_does_not_hold_up_replies_to_the_next() {
 
 #[test]
 fn its_file_replaces_a_stale_one_returns_when_deleted_and_goes_at_the_end() {
-    let (desk, folder) = (UdpPeer::new(), TempDir::new().unwrap());
+    let folder = TempDir::new().unwrap();
     let path = folder.path().join("in.sock");
     drop(Peer::bind(&path));
-    let mut router = Router::in_folder(folder, &bridge("listen = 'in.sock'", &desk));
-    router.wait_for("local: listening on");
+    let Bridge { mut router, peer: desk, .. } = start(folder, "listen = 'in.sock'");
+    router.wait_for("far: listening on");
     fs::remove_file(&path).unwrap();
-    router.wait_for("local: listening on");
+    router.wait_for("far: listening on");
     Peer::bind(router.path("peer")).send(&path, "/back");
     assert_eq!(desk.receive(), "/back");
     assert!(router.stop().success());
@@ -168,10 +142,10 @@ fn its_file_replaces_a_stale_one_returns_when_deleted_and_goes_at_the_end() {
 
 #[test]
 fn a_live_socket_or_another_file_at_its_path_is_left_alone() {
-    let (desk, folder) = (UdpPeer::new(), TempDir::new().unwrap());
+    let folder = TempDir::new().unwrap();
     let path = folder.path().join("in.sock");
     let owner = Peer::bind(&path);
-    let mut router = Router::in_folder(folder, &bridge("listen = 'in.sock'", &desk));
+    let Bridge { mut router, .. } = start(folder, "listen = 'in.sock'");
     router.wait_for("another program or endpoint is using it");
     owner.send(&path, "/mine");
     assert_eq!(owner.receive(), "/mine");
@@ -180,13 +154,13 @@ fn a_live_socket_or_another_file_at_its_path_is_left_alone() {
     router.wait_for("not a socket");
     assert_eq!(fs::read_to_string(&path).unwrap(), "notes");
     fs::remove_file(&path).unwrap();
-    router.wait_for("local: listening on");
+    router.wait_for("far: listening on");
 }
 
 #[test]
 fn a_large_packet_arrives_whole_and_an_oversized_one_is_reported() {
-    let desk = UdpPeer::new();
-    let mut router = Router::start(&bridge("listen = 'in.sock'", &desk));
+    let Bridge { mut router, peer: desk, .. } =
+        start(TempDir::new().unwrap(), "listen = 'in.sock'");
     let peer = Peer::bind(router.path("peer"));
     let of_size = |size| format!("/text \"{}\"", "x".repeat(size));
     peer.send(router.path("in.sock"), &of_size(140_000));

@@ -1,10 +1,11 @@
 //! The `websocket` transport, against the npm package `osc` and clients that misbehave.
+#![cfg(target_os = "linux")]
 
 use std::fs;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use crosspatch_tests::{PATIENCE, Process, Router, UdpPeer, crosspatch, osc, show};
+use crosspatch_tests::{Bridge, Process, UdpPeer, connect, crosspatch, osc, show};
 use tempfile::TempDir;
 use tungstenite::protocol::frame::Frame;
 use tungstenite::protocol::frame::coding::{Data, OpCode};
@@ -18,39 +19,13 @@ fn node(arguments: &[&str]) -> Process {
     Process::start(crosspatch_tests::peer("websocket.js").args(arguments))
 }
 
-/// A router between the endpoint `web`, which has these keys, and a UDP peer.
-fn bridge(keys: &str) -> (Router, UdpPeer) {
-    let desk = UdpPeer::new();
-    let routes = format!(
-        r#"
-        [endpoint.web]
-        type = "websocket"
-        {keys}
-        [endpoint.desk]
-        type = "udp"
-        listen = "127.0.0.1:0"
-        send = "{}"
-        [[route]]
-        from = "web"
-        to = "desk"
-        [[route]]
-        from = "desk"
-        to = "web"
-        "#,
-        desk.address()
-    );
-    (Router::start(&routes), desk)
-}
-
-fn tcp(address: SocketAddr) -> TcpStream {
-    let stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    stream
+fn start(keys: &str) -> Bridge {
+    Bridge::start(&format!("type = 'websocket'\n{keys}"))
 }
 
 /// A client that the router is known to have taken on.
 fn client(address: SocketAddr, desk: &UdpPeer) -> WebSocket<TcpStream> {
-    let (mut client, _) = tungstenite::client(format!("ws://{address}"), tcp(address)).unwrap();
+    let (mut client, _) = tungstenite::client(format!("ws://{address}"), connect(address)).unwrap();
     client.send(Message::binary(osc("/here"))).unwrap();
     assert_eq!(desk.receive(), "/here");
     client
@@ -58,15 +33,15 @@ fn client(address: SocketAddr, desk: &UdpPeer) -> WebSocket<TcpStream> {
 
 #[test]
 fn serves_several_osc_js_clients() {
-    let (mut router, desk) = bridge(LISTEN);
-    let (url, input) = (format!("ws://{}/any/path", router.address("web")), router.address("desk"));
+    let Bridge { mut router, peer: desk, near } = start(LISTEN);
+    let url = format!("ws://{}/any/path", router.address("far"));
     let mut clients = [node(&["connect", &url]), node(&["connect", &url])];
     for client in &mut clients {
         client.wait_for("open");
         writeln!(client.stdin(), "{FADER}").unwrap();
         assert_eq!(desk.receive(), "/fader 0.5");
     }
-    desk.send(input, "/cue 7 \"go\"");
+    desk.send(near, "/cue 7 \"go\"");
     for client in &mut clients {
         client.wait_for("got /cue i:7 s:go");
         assert!(!client.output().contains("error"));
@@ -74,7 +49,7 @@ fn serves_several_osc_js_clients() {
 
     let [leaving, mut staying] = clients;
     drop(leaving);
-    desk.send(input, "/cue 8");
+    desk.send(near, "/cue 8");
     staying.wait_for("got /cue i:8");
     assert!(router.stop().success());
     staying.wait_for("closed 1001");
@@ -84,12 +59,11 @@ fn serves_several_osc_js_clients() {
 fn connects_to_an_osc_js_server_again_after_its_restart() {
     let mut server = node(&["listen", "0"]);
     let port = server.wait_for("port ").replace("port ", "");
-    let (mut router, desk) =
-        bridge(&format!("connect = 'ws://localhost:{port}/osc'\non_connect = ['/hello']"));
-    let input = router.address("desk");
+    let Bridge { mut router, peer: desk, near } =
+        start(&format!("connect = 'ws://localhost:{port}/osc'\non_connect = ['/hello']"));
     for restart in [true, false] {
         server.wait_for("got /hello");
-        desk.send(input, "/cue 7");
+        desk.send(near, "/cue 7");
         server.wait_for("got /cue i:7");
         writeln!(server.stdin(), "{FADER}").unwrap();
         assert_eq!(desk.receive(), "/fader 0.5");
@@ -105,14 +79,15 @@ fn connects_to_an_osc_js_server_again_after_its_restart() {
 fn a_wrong_path_is_explained() {
     let mut server = node(&["listen", "0"]);
     let port = server.wait_for("port ").replace("port ", "");
-    let (mut router, _desk) = bridge(&format!("connect = 'ws://127.0.0.1:{port}/other'"));
+    let Bridge { mut router, .. } = start(&format!("connect = 'ws://127.0.0.1:{port}/other'"));
     router.wait_for_all(&["400 Bad Request", "check the port and path"]);
 }
 
 #[test]
 fn pages_connect_only_from_loopback_and_listed_origins() {
-    let (mut router, _desk) = bridge(&format!("{LISTEN}\norigins = ['http://desk.example:3000']"));
-    let url = format!("ws://{}", router.address("web"));
+    let Bridge { mut router, .. } =
+        start(&format!("{LISTEN}\norigins = ['http://desk.example:3000']"));
+    let url = format!("ws://{}", router.address("far"));
     for origin in ["http://localhost:5173", "http://desk.example:3000"] {
         node(&["connect", &url, origin]).wait_for("open");
     }
@@ -122,14 +97,14 @@ fn pages_connect_only_from_loopback_and_listed_origins() {
 
 #[test]
 fn a_client_that_stops_reading_delays_nobody_and_can_catch_up() {
-    let (mut router, desk) = bridge(LISTEN);
-    let (address, input) = (router.address("web"), router.address("desk"));
+    let Bridge { mut router, peer: desk, near } = start(LISTEN);
+    let address = router.address("far");
     let (mut stalled, mut lively) = (client(address, &desk), client(address, &desk));
     let message = |number: u32| osc(&format!("/frame {number} \"{}\"", "x".repeat(50_000)));
     let mut sent = 0;
     while !router.output().contains("dropped") {
         assert!(sent < 2000, "100 MB for a stalled client, and no overflow");
-        desk.send_bytes(input, &message(sent));
+        desk.send_bytes(near, &message(sent));
         assert_eq!(lively.read().unwrap().into_data(), message(sent));
         sent += 1;
     }
@@ -139,15 +114,15 @@ fn a_client_that_stops_reading_delays_nobody_and_can_catch_up() {
         let text = show(&stalled.read().unwrap().into_data());
         let Some(number) = text.split(' ').nth(1) else { break };
         numbers.push(number.parse::<u32>().unwrap());
-        desk.send(input, "/end");
+        desk.send(near, "/end");
     }
     assert!(numbers.len() > 10 && numbers.is_sorted_by(|earlier, later| earlier < later));
 }
 
 #[test]
 fn fragments_pings_and_bursts_arrive_whole_and_in_order() {
-    let (mut router, desk) = bridge(LISTEN);
-    let mut client = client(router.address("web"), &desk);
+    let Bridge { mut router, peer: desk, .. } = start(LISTEN);
+    let mut client = client(router.address("far"), &desk);
     let long = osc(&format!("/text \"{}\"", "x".repeat(60_000)));
     let (start, end) = long.split_at(7);
     let frame = |bytes: &[u8], kind, last| {
@@ -170,11 +145,11 @@ fn fragments_pings_and_bursts_arrive_whole_and_in_order() {
 
 #[test]
 fn bad_callers_lose_only_their_own_connection() {
-    let (mut router, desk) = bridge(LISTEN);
-    let address = router.address("web");
+    let Bridge { mut router, peer: desk, .. } = start(LISTEN);
+    let address = router.address("far");
     let mut good = client(address, &desk);
 
-    let mut silent: Vec<_> = (0..70).map(|_| tcp(address)).collect();
+    let mut silent: Vec<_> = (0..70).map(|_| connect(address)).collect();
     let mut oversized = client(address, &desk);
     assert_eq!(silent[0].read(&mut [0]).unwrap(), 0);
 
@@ -192,8 +167,8 @@ fn bad_callers_lose_only_their_own_connection() {
 
 #[test]
 fn plain_tcp_is_told_apart() {
-    let (mut router, _desk) = bridge(LISTEN);
-    let mut caller = tcp(router.address("web"));
+    let Bridge { mut router, .. } = start(LISTEN);
+    let mut caller = connect(router.address("far"));
     caller.write_all(&osc("/cue 1")).unwrap();
     router.wait_for("did not ask for a WebSocket");
 }

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::net::{Ipv4Addr, UdpSocket};
 use std::path::Path;
 
-use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::notation::{Escaped, toml_text};
 
-use super::{Outcome, print, toml_text};
+use super::{Outcome, print};
 use crate::plugins::Registry;
 
 const FIRST_PORT: u16 = 8000;

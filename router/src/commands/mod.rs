@@ -19,7 +19,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use crosspatch_core::{Level, Report, Rig, RouteFile, rehearsal};
-use crosspatch_wire::notation::{Escaped, is_unprintable};
+use crosspatch_wire::notation::{Escaped, toml_text};
 
 pub use client::Target;
 pub use demo::demo;
@@ -102,16 +102,6 @@ fn load(path: &Path) -> Result<Arc<Rig>, Report> {
     let rig = Rig::compile(&file, &registry.infos(), None)?;
     rig.warnings().into_iter().for_each(log::report);
     Ok(Arc::new(rig))
-}
-
-/// Text as a TOML string that is safe on a terminal.
-pub fn toml_text(text: &str) -> String {
-    let escape = |c: char| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if is_unprintable(c) => format!("\\u{:04x}", u32::from(c)),
-        _ => c.to_string(),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }
 
 fn count(count: usize, what: &str) -> String {

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use crosspatch_core::{Rig, RouteFile};
 use crosspatch_plugin::{Error, Handover, Host, Key, Options, Packet, Sender, Transport, abi};
-use crosspatch_wire::notation::parse_words;
+use crosspatch_wire::notation::{parse_words, toml_text};
 use crosspatch_wire::osc::{self, Event, Message};
 
 use super::signals::signals;
-use super::{Failure, Outcome, print, runtime, start, toml_text};
+use super::{Failure, Outcome, print, runtime, start};
 use crate::plugins::{Plugin, Registry};
 use crate::{log, watch};
 
@@ -50,8 +50,9 @@ fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String
     if name == "o2" && !query.contains("clock") {
         keys.push(("clock", "follow"));
     }
-    let value =
-        |text: &str| if matches!(text, "true" | "false") { text.into() } else { toml_text(text) };
+    let value = |text: &str| {
+        if matches!(text, "true" | "false") { text.into() } else { toml_text(text) }
+    };
     let lines: String =
         keys.iter().map(|(key, text)| format!("{} = {}\n", toml_text(key), value(text))).collect();
     Ok((name.into(), format!("[endpoint.{name}]\ntype = \"{name}\"\n{lines}")))

@@ -1,7 +1,8 @@
 //! `crosspatch record` and `replay`.
 
 use std::collections::BTreeSet;
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::fs::File;
+use std::io::{BufReader, ErrorKind, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -9,13 +10,13 @@ use crosspatch_core::Level;
 use crosspatch_core::rehearsal::Replay;
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, BundleWriter, Event};
+use crosspatch_wire::recording::{self, Reader};
 use serde_json::json;
 
 use super::client::{Client, Heard, items, safe_json};
 use super::signals::interruption;
 use super::{Outcome, Target, count, load, print};
 use crate::log;
-use crate::recording::{self, Reader};
 
 /// How often what has been written is forced onto the disk.
 const SYNC_TIME: Duration = Duration::from_secs(1);
@@ -31,7 +32,7 @@ pub fn record(path: &Path, target: &Target) -> Outcome {
         ErrorKind::AlreadyExists => format!("{name} is there already; give another name"),
         _ => format!("cannot write {name}: {why}"),
     };
-    let mut file = std::fs::File::create_new(path).map_err(refuse)?;
+    let mut file = File::create_new(path).map_err(refuse)?;
     log::line(Level::Info, "record", format_args!("ready: recording until Ctrl-C"));
     let (mut packets, mut lost, mut is_ending, mut synced) = (0, 0, false, Instant::now());
     let outcome = loop {
@@ -68,6 +69,12 @@ pub fn record(path: &Path, target: &Target) -> Outcome {
     Ok(outcome?)
 }
 
+fn open(path: &Path) -> Result<Reader<BufReader<File>>, String> {
+    let name = path.display().to_string();
+    let file = File::open(path).map_err(|why| format!("cannot read {name}: {why}"))?;
+    Reader::new(name, BufReader::new(file))
+}
+
 /// What a recording holds. Reading it through first means that a mistake stops it before it plays.
 #[derive(Default)]
 struct Survey {
@@ -77,8 +84,8 @@ struct Survey {
 }
 
 fn survey(path: &Path) -> Result<Survey, String> {
-    let (mut reader, mut survey) = (Reader::open(path)?, Survey::default());
-    while let Some((time, (endpoint, _))) = reader.next()? {
+    let (mut reader, mut survey) = (open(path)?, Survey::default());
+    while let Some((time, (endpoint, _))) = reader.read()? {
         (survey.packets, survey.length) = (survey.packets + 1, survey.length.max(time));
         survey.endpoints.insert(endpoint);
     }
@@ -146,11 +153,11 @@ fn replay_live(path: &Path, mut survey: Survey, target: &Target) -> Outcome {
         items(&status["endpoints"]).iter().any(|it| it["name"] == name)
     });
     let (mut reader, mut socket, began) =
-        (Reader::open(path)?, client.socket("replay", "")?, Instant::now());
+        (open(path)?, client.socket("replay", "")?, Instant::now());
     let shift =
         chrono::Utc::now().timestamp_nanos_opt().unwrap_or_default().saturating_sub(reader.start);
     let (mut progress, mut played) = (Progress { length: survey.length, shown: None }, 0);
-    while let Some((time, (endpoint, packet))) = reader.next()? {
+    while let Some((time, (endpoint, packet))) = reader.read()? {
         while let Some(wait) =
             Duration::from_nanos(time).checked_sub(began.elapsed()).filter(|_| !is_interrupted())
         {
@@ -180,12 +187,12 @@ fn replay_live(path: &Path, mut survey: Survey, target: &Target) -> Outcome {
 
 fn replay_offline(path: &Path, mut survey: Survey, files: &[PathBuf], as_json: bool) -> Outcome {
     let (mut reader, rigs) =
-        (Reader::open(path)?, files.iter().map(|file| load(file)).collect::<Result<Vec<_>, _>>()?);
+        (open(path)?, files.iter().map(|file| load(file)).collect::<Result<Vec<_>, _>>()?);
     warn_of_missing(&mut survey, |name| rigs.iter().all(|rig| rig.named(name).is_some()));
     let mut replays: Vec<_> = rigs.into_iter().map(|rig| Replay::new(rig, reader.start)).collect();
     let (mut latest, mut changes, mut is_over) = (0, 0, false);
     while !is_over {
-        let next = reader.next()?;
+        let next = reader.read()?;
         (latest, is_over) =
             (next.as_ref().map_or(latest + TAIL, |(time, _)| latest.max(*time)), next.is_none());
         let arrival = next.map(|(_, arrival)| arrival);

@@ -9,11 +9,12 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use crosspatch_core::{Injector, Level, Mutable};
+use crosspatch_wire::recording;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{App, addresses, guard, learn, page, sockets, status};
-use crate::{log, recording};
+use crate::log;
 
 /// The link by which messages that are sent by hand arrive. Those of sockets count down from it.
 pub const BY_HAND: u64 = u64::MAX;

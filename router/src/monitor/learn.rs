@@ -10,6 +10,7 @@ use axum::extract::{Query, State, WebSocketUpgrade};
 use axum::response::Response;
 use crosspatch_core::feed::Events;
 use crosspatch_core::{EndpointId, Level, Rig, RouteFile, TransportInfo};
+use crosspatch_wire::notation::toml_text;
 use crosspatch_wire::osc::{Arg, Message};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -17,7 +18,6 @@ use serde_json::json;
 use super::api::{Answer, Refusal, Shared};
 use super::sockets::{accept, stream};
 use super::stories::{Filter, Wish, message_in, name_of};
-use crate::commands::toml_text;
 use crate::{log, watch};
 
 const MOST_CONTROLS: usize = 1024;

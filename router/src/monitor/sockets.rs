@@ -9,6 +9,7 @@ use axum::extract::{Query, State, WebSocketUpgrade};
 use axum::response::Response;
 use crosspatch_core::feed::{Event, Events};
 use crosspatch_core::{EndpointId, Injector};
+use crosspatch_wire::recording;
 use serde_json::json;
 
 use super::App;
@@ -16,7 +17,6 @@ use super::api::{BY_HAND, Refusal, Shared};
 use super::hub::Reader;
 use super::stories::{Filter, Sampler, Wish, name_of};
 use crate::host::clock;
-use crate::recording;
 
 /// How many stories a second one watcher may be told.
 const MOST_STORIES: u32 = 1000;

@@ -7,3 +7,4 @@ pub mod format;
 pub mod midi;
 pub mod notation;
 pub mod osc;
+pub mod recording;

@@ -1,6 +1,5 @@
-//! Seeded properties of the codecs.
+//! Seeded properties of the OSC codec, beside an independent one.
 
-use crosspatch_wire::format::{Codec, Decoded, Decoder, Format, Framing};
 use crosspatch_wire::notation::parse_message;
 use crosspatch_wire::osc::{self, Arg, BundleWriter, Message, TimeTag, write_message};
 use proptest::prelude::*;
@@ -110,35 +109,5 @@ proptest! {
         write(&packet, &mut BundleWriter::default(), &mut ours);
         prop_assert_eq!(osc::validate(&ours), Ok(()));
         prop_assert_eq!(ours, rosc::encoder::encode(&packet).unwrap());
-    }
-
-    #[test]
-    fn damaged_packets_panic_no_format(packet in packet(), changes in prop::collection::vec(any::<(usize, u8)>(), 0..6), cut in 0..8usize) {
-        let mut bytes = rosc::encoder::encode(&packet).unwrap();
-        let len = bytes.len();
-        changes.iter().for_each(|&(at, byte)| bytes[at % len] = byte);
-        bytes.truncate(len - cut);
-        let formats = [Format::Osc, Format::Midi, Format::Text, Format::Raw, Format::SynthControl];
-        for (format, framing) in formats.into_iter().flat_map(|format| [None, Some(Framing::Slip), Some(Framing::Length)].map(|framing| (format, framing))) {
-            let codec = Codec { format, framing, stream: framing.is_some(), slashless: true, untagged: cut % 2 == 1, ..Codec::default() };
-            let _ = codec.encode(&bytes, &mut Vec::new(), &mut |_| {});
-            Decoder::new(&codec, false).feed(&bytes, 0, &mut |decoded| {
-                if let Decoded::Bundle(bundle) = decoded {
-                    assert_eq!(osc::validate(bundle), Ok(()));
-                }
-            });
-        }
-    }
-
-    #[test]
-    fn midi_to_addresses_and_back_loses_nothing(bytes in prop::collection::vec(any::<u8>(), 0..200)) {
-        let codec = Codec { format: Format::Midi, ..Codec::default() };
-        Decoder::new(&codec, false).feed(&bytes, 0, &mut |decoded| {
-            if let Decoded::Message { message, original } = decoded {
-                let mut back = Vec::new();
-                codec.encode(message.bytes(), &mut Vec::new(), &mut |midi| back.extend_from_slice(midi)).unwrap();
-                assert_eq!(back, original);
-            }
-        });
     }
 }

@@ -2,12 +2,12 @@
 //! most its last line. `docs/recordings.md` describes it.
 
 use std::fmt::Write;
-use std::io::{BufRead, BufReader, Read};
-use std::path::Path;
+use std::io::{BufRead, Read};
 
 use chrono::{DateTime, SecondsFormat};
-use crosspatch_wire::notation::{Escaped, parse_message};
-use crosspatch_wire::osc::{self, Message};
+
+use crate::notation::{Escaped, parse_hex, parse_message};
+use crate::osc::{self, Message};
 
 const MARK: &str = "crosspatch-recording";
 const VERSION: &str = "1";
@@ -40,12 +40,13 @@ pub fn write_arrival(out: &mut String, endpoint: &str, packet: &[u8]) {
     }
 }
 
+/// Reads what [`write_arrival`] wrote.
 pub fn parse_arrival(text: &str) -> Result<Arrival, String> {
     let (endpoint, rest) = text
         .split_once(':')
         .ok_or("expected an endpoint and a message, such as keys:/ch/1/cc/74 64")?;
     let packet = match rest.strip_prefix('=') {
-        Some(digits) => crosspatch_wire::notation::parse_hex(digits.trim_end()),
+        Some(digits) => parse_hex(digits.trim_end()),
         None => parse_message(rest),
     };
     let packet = packet.map_err(|why| why.to_string())?;
@@ -54,9 +55,9 @@ pub fn parse_arrival(text: &str) -> Result<Arrival, String> {
 }
 
 /// Reads a recording, line by line.
-pub struct Reader {
+pub struct Reader<R> {
     name: String,
-    file: BufReader<std::fs::File>,
+    file: R,
     line_number: usize,
     /// When it began, in nanoseconds since 1970.
     pub start: i64,
@@ -64,12 +65,10 @@ pub struct Reader {
     pub is_cut_off: bool,
 }
 
-impl Reader {
-    pub fn open(path: &Path) -> Result<Self, String> {
-        let name = path.display().to_string();
-        let file = std::fs::File::open(path).map_err(|why| format!("cannot read {name}: {why}"))?;
-        let mut reader =
-            Self { name, file: BufReader::new(file), line_number: 0, start: 0, is_cut_off: false };
+impl<R: BufRead> Reader<R> {
+    /// Reads the first line. Mistakes are shown under `name`.
+    pub fn new(name: String, file: R) -> Result<Self, String> {
+        let mut reader = Self { name, file, line_number: 0, start: 0, is_cut_off: false };
         let first = reader.line().ok().flatten().unwrap_or_default();
         reader.start = match first
             .trim_start_matches('\u{feff}')
@@ -116,7 +115,7 @@ impl Reader {
     }
 
     /// The next packet, with its nanoseconds from the start.
-    pub fn next(&mut self) -> Result<Option<(u64, Arrival)>, String> {
+    pub fn read(&mut self) -> Result<Option<(u64, Arrival)>, String> {
         while let Some(line) = self.line()? {
             let line = line.trim();
             if line.is_empty() || line.starts_with('#') {

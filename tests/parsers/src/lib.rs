@@ -1,0 +1,29 @@
+//! What must hold for any input to each parser. Each check panics if it does not. The seeded test
+//! beside this crate and the targets in `fuzz/` both call them.
+
+mod checks;
+mod samples;
+
+pub use checks::*;
+pub use samples::{mutate, samples};
+
+/// A parser's name, which is also its fuzz target's, and its check.
+pub type Parser = (&'static str, fn(&[u8]));
+
+/// All of them.
+pub const PARSERS: &[Parser] = &[
+    ("osc", osc),
+    ("patterns", patterns),
+    ("slip", slip),
+    ("length", length),
+    ("midi", midi),
+    ("text", text),
+    ("synthcontrol", synthcontrol),
+    ("o2", o2),
+    ("o2ws", o2ws),
+    #[cfg(target_os = "linux")]
+    ("shm", shm),
+    ("recording", recording),
+    ("routing", routing),
+    ("route_file", route_file),
+];

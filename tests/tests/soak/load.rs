@@ -1,0 +1,105 @@
+//! Numbered messages on every lane, and the check of each one that returns.
+
+use std::net::SocketAddr;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use crosspatch_tests::{PATIENCE, UdpPeer, eventually, show};
+
+const BURST: u64 = 10;
+const ROUND_TIME: Duration = Duration::from_millis(5);
+/// Numbers wrap here, so that MIDI can carry them.
+const WRAP: u64 = 1 << 14;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Health {
+    /// Every message must return, in order.
+    Whole,
+    #[default]
+    Broken,
+    /// It is whole again once a message after this one returns.
+    Mending(u64),
+}
+
+#[derive(Clone, Default)]
+pub struct Lane {
+    pub name: &'static str,
+    pub offered: u64,
+    pub returned: u64,
+    latest: u64,
+    health: Health,
+}
+
+pub struct Load {
+    desk: UdpPeer,
+    lanes: Mutex<Vec<Lane>>,
+}
+
+impl Load {
+    pub fn new(names: impl Iterator<Item = &'static str>) -> Self {
+        let desk = UdpPeer::new();
+        desk.0.set_read_timeout(Some(ROUND_TIME)).unwrap();
+        Self {
+            desk,
+            lanes: Mutex::new(names.map(|name| Lane { name, ..Lane::default() }).collect()),
+        }
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.desk.address()
+    }
+
+    pub fn lanes(&self) -> Vec<Lane> {
+        self.lanes.lock().unwrap().clone()
+    }
+
+    /// Sends a burst on each lane, and waits for those of the lanes that are whole.
+    pub fn round(&self, router: SocketAddr) {
+        let began = Instant::now();
+        for lane in self.lanes.lock().unwrap().iter_mut() {
+            for _ in 0..BURST {
+                lane.offered += 1;
+                self.desk.send(router, &format!("/{} {}", lane.name, lane.offered % WRAP));
+            }
+        }
+        let is_due = |lane: &&Lane| lane.health == Health::Whole && lane.latest < lane.offered;
+        let awaited = || self.lanes.lock().unwrap().iter().find(is_due).map(|lane| lane.name);
+        while awaited().is_some() || began.elapsed() < ROUND_TIME {
+            assert!(began.elapsed() < PATIENCE, "{:?} has lost a message", awaited());
+            self.listen();
+        }
+    }
+
+    /// Whether a message came.
+    pub fn listen(&self) -> bool {
+        let mut buffer = [0; 64];
+        let Ok(len) = self.desk.0.recv(&mut buffer) else { return false };
+        let (text, mut lanes) = (show(&buffer[..len]), self.lanes.lock().unwrap());
+        let (name, number) = text[1..].split_once(' ').unwrap();
+        let lane = lanes.iter_mut().find(|lane| lane.name == name).unwrap();
+        let number = lane.offered - (lane.offered - number.parse::<u64>().unwrap()) % WRAP;
+        assert!(number > lane.latest, "{name} brought {number} after {}", lane.latest);
+        match lane.health {
+            Health::Whole => assert_eq!(number, lane.latest + 1, "{name} has lost a message"),
+            Health::Mending(after) if number > after => lane.health = Health::Whole,
+            _ => {}
+        }
+        (lane.latest, lane.returned) = (number, lane.returned + 1);
+        true
+    }
+
+    /// Lets these lanes lose messages during `fault`, and waits until they carry them again.
+    pub fn breaking(&self, names: &[&str], fault: impl FnOnce()) {
+        let set = |health: fn(&Lane) -> Health| {
+            let mut lanes = self.lanes.lock().unwrap();
+            let own = lanes.iter_mut().filter(|lane| names.contains(&lane.name));
+            own.for_each(|lane| lane.health = health(lane));
+        };
+        set(|_| Health::Broken);
+        fault();
+        set(|lane| Health::Mending(lane.offered));
+        eventually(&format!("{names:?} carry messages"), || {
+            self.lanes().iter().all(|lane| lane.health == Health::Whole)
+        });
+    }
+}
