@@ -47,8 +47,9 @@ static WRITER: LazyLock<SyncSender<Job>> = LazyLock::new(|| {
 static LOST_LINES: AtomicU64 = AtomicU64::new(0);
 static LEAST_LEVEL: AtomicU8 = AtomicU8::new(Level::Info as u8);
 
-/// For each subject, a tally for each drop reason and then one for other lines.
-static TALLIES: Mutex<BTreeMap<String, [Tally; DropReason::ALL.len() + 1]>> =
+/// For each subject, a tally for each drop reason and then one each for news and for warnings, so
+/// that clients who come and go hide no refusal.
+static TALLIES: Mutex<BTreeMap<String, [Tally; DropReason::ALL.len() + 2]>> =
     Mutex::new(BTreeMap::new());
 
 static RECENT: Mutex<VecDeque<Line>> = Mutex::new(VecDeque::new());
@@ -162,7 +163,7 @@ pub fn forget_script_errors() {
 
 /// A line that the wire or a script can cause without end.
 pub fn limited(level: Level, subject: &str, text: Arguments<'_>) {
-    if tally(subject, DropReason::ALL.len(), 1).is_some() {
+    if tally(subject, DropReason::ALL.len() + usize::from(level != Level::Info), 1).is_some() {
         line(level, subject, text);
     }
 }

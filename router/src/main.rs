@@ -92,7 +92,17 @@ enum Command {
     Schema,
 }
 
+/// Left alone, glibc comes to keep large blocks, so that one flood's memory adds to the next one's.
+fn return_large_blocks() {
+    // SAFETY: no other thread is running yet.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10)
+    };
+}
+
 fn main() -> ExitCode {
+    return_large_blocks();
     log::take_over_panics();
     let result = match Command::parse() {
         Command::Run { file } => commands::run(&file),

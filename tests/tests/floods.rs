@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::unix::fs::OpenOptionsExt;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use crosspatch_tests::*;
@@ -152,7 +151,7 @@ fn page(port: u16) -> TcpStream {
 fn under_every_flood_together_the_show_goes_on_in_bounded_memory() {
     in_namespace(|| {
         assert!(rlimit::increase_nofile_limit(4096).unwrap() >= 4096);
-        let (show, is_over) = (UdpPeer::new(), AtomicBool::new(false));
+        let show = UdpPeer::new();
         let mut target = Target::start(&show);
         std::thread::scope(|scope| {
             let floods = scope.spawn(|| {
@@ -162,7 +161,6 @@ fn under_every_flood_together_the_show_goes_on_in_bounded_memory() {
                 target.far_future_bundles();
                 let _open = [target.endless_frames(), target.clients_that_never_read()];
                 target.a_thousand_connections();
-                is_over.store(true, Relaxed);
             });
             for cue in (0..).take_while(|_| !floods.is_finished()) {
                 show.send(local(SHOW), &format!("/cue {cue}"));
@@ -173,7 +171,7 @@ fn under_every_flood_together_the_show_goes_on_in_bounded_memory() {
         });
         let most = target.router.figure("VmHWM") / 1024;
         println!("the router took at most {most} MiB");
-        assert!(is_over.load(Relaxed) && most < MOST_MIB);
+        assert!(most < MOST_MIB);
         assert!(target.router.stop().success());
     });
 }

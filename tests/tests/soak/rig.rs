@@ -66,8 +66,15 @@ fn start_far_end(way: &Way) -> Router {
     ))
 }
 
-fn start_broker() -> Process {
-    let mut broker = Process::start(&mut Command::new("/usr/sbin/mosquitto"));
+fn start_broker(folder: &TempDir) -> Process {
+    // The namespace has no other user for it to become.
+    let settings = folder.path().join("mosquitto.conf");
+    std::fs::write(
+        &settings,
+        "user root\nlistener 1883 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n",
+    )
+    .unwrap();
+    let mut broker = Process::start(Command::new("/usr/sbin/mosquitto").arg("-c").arg(settings));
     broker.wait_for("running");
     broker
 }
@@ -123,7 +130,7 @@ impl<'a> Rig<'a> {
         if cable.is_none() {
             run(&["usb-device", "plug"]);
         }
-        let (broker, own) = (start_broker(), tempfile::tempdir().unwrap());
+        let (broker, own) = (start_broker(folder), tempfile::tempdir().unwrap());
         std::fs::create_dir(own.path().join("plugins")).unwrap();
         std::fs::write(own.path().join("count.rhai"), script(1)).unwrap();
         let router = Router::in_folder(own, &routes(ways, load, 1));
@@ -136,6 +143,10 @@ impl<'a> Rig<'a> {
         let (ways, load) = (self.ways, self.load);
         for (index, way @ Way(name, ..)) in ways.iter().enumerate() {
             load.breaking(&[name], || {
+                // A pty would stay locked by a killed owner for as long as socat holds it.
+                if *name == "serial" && self.cable.is_some() {
+                    self.far_ends[index].stop();
+                }
                 drop(self.far_ends.remove(index));
                 self.far_ends.insert(index, start_far_end(way));
             });
@@ -146,7 +157,7 @@ impl<'a> Rig<'a> {
         load.breaking(&["mqtt"], || {
             self.broker.signal(nix::sys::signal::Signal::SIGKILL);
             self.broker.wait();
-            self.broker = start_broker();
+            self.broker = start_broker(self.folder);
         });
         self.pull_cables();
         self.faults += 2;

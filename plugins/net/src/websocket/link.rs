@@ -18,10 +18,10 @@ const MAX_MESSAGE: usize = 1 << 20;
 /// How much is read from one link before the others have their turn, and how much output is
 /// gathered for one system call.
 const CHUNK: usize = 16 << 10;
-const BUDGET_IS_SPENT: &str = "the large messages of all WebSockets are at their limit of 32 MiB";
+const BUDGET_IS_SPENT: &str = "the large messages of all WebSockets are at their limit of 16 MiB";
 
 /// tungstenite's buffers never shrink, so a link pays for its largest messages while it lasts.
-static LARGE_MESSAGES: Budget = Budget::new(32 << 20);
+static LARGE_MESSAGES: Budget = Budget::new(16 << 20);
 
 pub fn limits() -> WebSocketConfig {
     WebSocketConfig::default()
