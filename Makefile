@@ -3,10 +3,14 @@ RELEASE := $(TARGET)/release
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev libssl-dev
 PEER_PACKAGES := liblo-dev python3 python3-venv
 TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat iproute2 \
-	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl $(if $(shell command -v npm),,nodejs npm)
+	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl systemd $(if $(shell command -v npm),,nodejs npm)
 PYTHON_TOOLS := $(TARGET)/python-tools
+SOAK_SECONDS ?= 1200
+FUZZ_SECONDS ?= 180
+PARSERS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
+CARGO_FUZZ ?= $(TARGET)/cargo-fuzz/bin/cargo-fuzz
 
-.PHONY: build demo test lint bench tools
+.PHONY: build demo test lint bench soak fuzz dist tools
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
@@ -24,15 +28,38 @@ lint: tools
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	shellcheck .ci/run tools/install-packages tests/run-in-vm
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --manifest-path fuzz/Cargo.toml --target-dir $(TARGET) --no-default-features -- -D warnings
+	shellcheck .ci/run tools/install-packages tools/dist tests/run-in-vm
 	$(PYTHON_TOOLS)/bin/ruff check --no-cache --isolated --select E4,E7,E9,F . bench/compare
-	$(PYTHON_TOOLS)/bin/mypy --cache-dir=/dev/null bench/compare bench/*.py
+	$(PYTHON_TOOLS)/bin/mypy --cache-dir=/dev/null bench/compare bench/*.py tools/*.py
 	npm run --silent lint
 
 bench: build $(PYTHON_TOOLS)/installed
-	@tools/install-packages $(PEER_PACKAGES) puredata-core util-linux
+	@tools/install-packages $(PEER_PACKAGES) puredata-core util-linux iproute2
 	$(PYTHON_TOOLS)/bin/python -B bench/compare --binary $(RELEASE)/crosspatch \
 		--picture $(TARGET)/distributions.png $(ONLY)
+	$(if $(filter o2,$(or $(ONLY),o2)),cargo run --quiet --locked -p crosspatch-o2 --example clock_on_a_simulated_link)
+
+soak: build tools
+	@tools/install-packages $(TEST_PACKAGES)
+	CROSSPATCH_BUILD=$(RELEASE) SOAK_SECONDS=$(SOAK_SECONDS) \
+		cargo test --workspace --locked --test soak -- --include-ignored --show-output
+
+# Without a sanitizer, it needs no nightly compiler.
+fuzz: $(CARGO_FUZZ)
+	@tools/install-packages g++
+	cargo run --locked -p crosspatch-parsers --example write_samples $(TARGET)/fuzz/corpus
+	set -e; for parser in $(PARSERS); do \
+		$(CARGO_FUZZ) run --sanitizer none --target-dir $(TARGET)/fuzz $$parser \
+			$(TARGET)/fuzz/corpus/$$parser -- -max_total_time=$(FUZZ_SECONDS) -timeout=10 -max_len=4096; \
+	done
+
+dist: build
+	tools/dist $(RELEASE)/crosspatch dist
+
+$(CARGO_FUZZ):
+	cargo install --locked --debug --root $(TARGET)/cargo-fuzz cargo-fuzz
 
 node_modules/.package-lock.json: package-lock.json
 	@tools/install-packages $(TEST_PACKAGES)

@@ -47,15 +47,16 @@ def start_time(binary: Path, show: Path) -> float:
         return (time.perf_counter() - began) * 1000
 
 
-def idle(pid: int) -> str:
-    def cpu_time() -> float:
-        return sum(int(stat.read_text().split()[0]) for stat in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+def cpu_time(pid: int) -> float:
+    return sum(int(stat.read_text().split()[0]) for stat in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
+
+def idle(pid: int) -> str:
     time.sleep(2)
-    before = cpu_time()
+    before = cpu_time(pid)
     time.sleep(IDLE_TIME)
     memory = re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]
-    return f"cpu_percent {(cpu_time() - before) / IDLE_TIME * 100:.2f}  MiB {int(memory) / 1024:.1f}"
+    return f"cpu_percent {(cpu_time(pid) - before) / IDLE_TIME * 100:.2f}  MiB {int(memory) / 1024:.1f}"
 
 
 def time_save(peer: socket.socket, file: Path, text: str, mark: str, desk: int) -> float:

@@ -11,7 +11,7 @@ const [scene, url, file, desk, synthPort] = process.argv.slice(2);
 const synth = createSocket("udp4").bind(Number(synthPort), "127.0.0.1");
 await once(synth, "listening");
 const arrivals = on(synth, "message");
-const browser = await puppeteer.launch({ executablePath: "/usr/bin/chromium", pipe: true, args: ["--no-sandbox"] });
+const browser = await puppeteer.launch({ executablePath: "/usr/bin/chromium", pipe: true, args: process.getuid() === 0 ? ["--no-sandbox"] : [] });
 const page = await browser.newPage();
 const errors = [];
 page.on("pageerror", (error) => errors.push(error.message));
@@ -156,6 +156,16 @@ const scenes = {
     await shows("#health", "1 muted");
     clearInterval(flood);
     assert.ok(count > 500 && (await page.$$("#messages li")).length <= 200);
+  },
+
+  async ensemble() {
+    await open();
+    await shows('[data-endpoint="band"]', "the reference");
+    await page.locator('[aria-label="Tap the service lights"]').click();
+    await isLive();
+    const pulse = setInterval(() => send("/lights/go", 1), 50);
+    await shows("#messages", "band:/_tap/lights/go 1");
+    clearInterval(pulse);
   },
 
   async token() {

@@ -4,10 +4,11 @@
 use crosspatch_tests::{Process, Router, UdpPeer, in_namespace, peer};
 
 /// Plays a scene of `peers/page.js`, and gives the router's log.
-fn play(scene: &str, settings: &str) -> String {
+fn play(scene: &str, more: &str) -> String {
     let synth = UdpPeer::new().address().port();
+    let (settings, tables) = more.split_at(more.find("[[").unwrap_or(more.len()));
     let routes = format!(
-        "router = {{ {settings} }}
+        "{settings}
 endpoint.desk = {{ type = 'udp', listen = '127.0.0.1:0' }}
 endpoint.synth = {{ type = 'udp', send = '127.0.0.1:{synth}' }}
 endpoint.lamp = {{ type = 'serial', port = 'absent' }}
@@ -22,7 +23,8 @@ to = 'synth:/key'
 [[route]]
 from = 'desk:/cue'
 to = 'lamp'
-script = 'cue.rhai'"
+script = 'cue.rhai'
+{tables}"
     );
     let script = "fn on_message(msg) {\n    message(\"/go\", [msg.args[5]])\n}";
     let mut router = Router::with_files(&routes, &[("cue.rhai", script)]);
@@ -47,9 +49,19 @@ fn it_still_answers_under_a_flood() {
 }
 
 #[test]
+fn it_shows_an_ensemble_and_taps_a_service() {
+    let band = "endpoint.band = { type = 'o2', ensemble = 'show', offer = ['lights'] }
+        [[route]]\nfrom = 'desk:/lights/*'\nto = 'band'";
+    in_namespace(|| assert!(play("ensemble", band).contains("keeps the ensemble's clock")));
+}
+
+#[test]
 fn it_asks_for_the_token() {
     in_namespace(|| {
-        let log = play("token", "monitor = '0.0.0.0:0', monitor_token = 'correct-horse-battery'");
+        let log = play(
+            "token",
+            "router = { monitor = '0.0.0.0:0', monitor_token = 'correct-horse-battery' }",
+        );
         assert!(!log.contains("correct-horse"));
     });
 }

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use crosspatch_tests::{PATIENCE, UdpPeer, eventually, show};
 
 const BURST: u64 = 10;
-const ROUND_TIME: Duration = Duration::from_millis(5);
 /// Numbers wrap here, so that MIDI can carry them.
 const WRAP: u64 = 1 << 14;
 
@@ -32,15 +31,18 @@ pub struct Lane {
 
 pub struct Load {
     desk: UdpPeer,
+    /// The least time between bursts.
+    round_time: Duration,
     lanes: Mutex<Vec<Lane>>,
 }
 
 impl Load {
-    pub fn new(names: impl Iterator<Item = &'static str>) -> Self {
+    pub fn new(names: impl Iterator<Item = &'static str>, round_time: Duration) -> Self {
         let desk = UdpPeer::new();
-        desk.0.set_read_timeout(Some(ROUND_TIME)).unwrap();
+        desk.0.set_read_timeout(Some(round_time)).unwrap();
         Self {
             desk,
+            round_time,
             lanes: Mutex::new(names.map(|name| Lane { name, ..Lane::default() }).collect()),
         }
     }
@@ -64,7 +66,7 @@ impl Load {
         }
         let is_due = |lane: &&Lane| lane.health == Health::Whole && lane.latest < lane.offered;
         let awaited = || self.lanes.lock().unwrap().iter().find(is_due).map(|lane| lane.name);
-        while awaited().is_some() || began.elapsed() < ROUND_TIME {
+        while awaited().is_some() || began.elapsed() < self.round_time {
             assert!(began.elapsed() < PATIENCE, "{:?} has lost a message", awaited());
             self.listen();
         }

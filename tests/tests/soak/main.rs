@@ -5,7 +5,7 @@
 mod load;
 mod rig;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crosspatch_tests::{Router, eventually, in_namespace, in_vm, soak_time};
 use load::{Lane, Load};
@@ -46,7 +46,8 @@ fn soak(has_devices: bool) {
     let folder = tempfile::tempdir().unwrap();
     let ways = rig::ways(&folder, has_devices);
     let names: Vec<_> = ways.iter().map(|way| way.0).collect();
-    let load = Load::new(names.iter().copied());
+    let load =
+        Load::new(names.iter().copied(), Duration::from_millis(if has_devices { 100 } else { 5 }));
     let (mut rig, began) = (Rig::start(&ways, &load, &folder), Instant::now());
     let footprints = std::thread::scope(|scope| {
         let faults = scope.spawn(|| {

@@ -114,10 +114,12 @@ impl Node {
     }
 
     pub(super) fn hear_alive(&mut self, name: &[u8]) {
-        if let Some((name, _)) = Name::parse(name) {
-            self.peers.entry(name).and_modify(|peer| peer.has_answered = true);
-            self.note_heard(name);
-        }
+        Name::parse(name).inspect(|&(name, _)| self.note_answer(name));
+    }
+
+    pub(super) fn note_answer(&mut self, name: Name) {
+        self.peers.entry(name).and_modify(|peer| peer.has_answered = true);
+        self.note_heard(name);
     }
 
     pub(super) fn ask_if_alive(&mut self, name: Name, is_reliable: bool) {

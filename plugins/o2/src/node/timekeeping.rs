@@ -216,7 +216,7 @@ impl Node {
         let Some(at) = requests.iter().position(|request| request.0 == serial) else { return };
         let sent = requests[at].1;
         requests.drain(..=at);
-        self.time.followed.inspect(|&name| self.note_heard(name));
+        self.time.followed.inspect(|&name| self.note_answer(name));
         let had_time = self.clock.course.is_some();
         if self.clock.hear(sent, told, now) {
             self.host.warn("the ensemble's clock has stepped by more than a second");
