@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::notation::{Escaped, is_unprintable};
 
 /// How many findings are shown; a file that is not a route file at all can have thousands.
 const MOST_SHOWN: usize = 100;
@@ -39,7 +39,8 @@ impl Report {
         if self.0.len() > MOST_SHOWN {
             parts.push(format!("... and {} more", self.0.len() - MOST_SHOWN));
         }
-        parts.join("\n\n")
+        // In source lines the renderer replaces only the ASCII controls, so those left are its own.
+        parts.join("\n\n").replace(|c: char| !c.is_ascii() && is_unprintable(c), "\u{fffd}")
     }
 }
 

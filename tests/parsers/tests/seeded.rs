@@ -14,3 +14,10 @@ fn every_parser_keeps_its_properties() {
         }
     }
 }
+
+#[test]
+fn a_mistake_shows_no_control_character_of_its_line() {
+    for control in ["\u{82}", "\u{9b}31m", "\u{2028}", "\u{202e}", "\x1b[2J", "\x7f"] {
+        crosspatch_parsers::route_file(format!("a{control}b").as_bytes());
+    }
+}

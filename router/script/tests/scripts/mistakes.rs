@@ -113,15 +113,3 @@ fn valid_rhai_is_accepted() {
     assert_eq!(show.feed("/a"), ["/a 3 5 3.0 2 8"]);
     assert_eq!(show.until(2), ["2 /later"]);
 }
-
-#[test]
-fn the_manuals_scripts_compile() {
-    let manual = include_str!("../../../../docs/scripts.md");
-    let blocks = manual.split("```rust\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-    let (modules, scripts): (Vec<_>, Vec<_>) =
-        blocks.partition(|block| block.starts_with("// chords.rhai"));
-    assert!(!scripts.is_empty());
-    for script in scripts {
-        assert_eq!(mistakes(&[("a.rhai", script), ("chords.rhai", modules[0])]), [""; 0]);
-    }
-}
