@@ -115,6 +115,8 @@ fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
     )
     .unwrap();
     let future = build(&["-include", header.to_str().unwrap()]);
+    std::fs::write(&header, "#include <sys/socket.h>\n#define socketpair(...) 1\n").unwrap();
+    let never_opens = build(&["-include", header.to_str().unwrap()]);
     std::fs::write(&file, &good).unwrap();
     let mut bridge = Bridge::with_plugins(folder, "type = 'loopback'");
     for (bytes, reason) in [
@@ -128,6 +130,11 @@ fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
         bridge.send("/still 1");
         assert_eq!(bridge.peer.receive(), "/still 1");
     }
+    std::fs::write(&file, never_opens).unwrap();
+    bridge.router.wait_for("the old one runs on: out of memory");
+    bridge.edit("'loopback'", "'loopback'\nformat = 'text'");
+    bridge.send("/still 2");
+    assert_eq!(bridge.peer.receive(), "/still 2");
 }
 
 #[test]

@@ -180,18 +180,23 @@ impl Port {
             }
             self.control.lock().is_rewired = is_rewired;
             let mut opened = self.open(&host, &wanted, &inherited);
-            match (
-                &opened,
-                good.as_ref().filter(|good| !is_rewired && good.plugin != wanted.plugin),
-            ) {
+            let with_old_plugin = good
+                .as_ref()
+                .filter(|good| good.transport == wanted.transport && good.plugin != wanted.plugin)
+                .map(|good| Wiring { plugin: good.plugin, ..wanted.clone() });
+            match (&opened, with_old_plugin) {
                 (Ok(_), _) => good = Some(wanted.clone()),
                 (Err((_, why)), Some(old)) => {
-                    log::line(
-                        Level::Error,
-                        &self.name,
-                        format_args!("the new plugin cannot open, so the old one runs on: {why}"),
-                    );
-                    opened = self.open(&host, old, &inherited);
+                    if let Ok(instance) = self.open(&host, &old, &inherited) {
+                        log::line(
+                            Level::Error,
+                            &self.name,
+                            format_args!(
+                                "the new plugin cannot open, so the old one runs on: {why}"
+                            ),
+                        );
+                        (opened, good) = (Ok(instance), Some(old));
+                    }
                 }
                 (Err(_), None) if !inherited.is_empty() => {
                     // The handles themselves may be what holds the port.
