@@ -80,7 +80,7 @@ impl Target {
         self.flood(messages.iter().cycle().take(60).cloned());
         self.flood([bundle(None, &vec![messages[0].clone(); 1000])]);
         self.flood([bundle(None, &vec![osc("/a*/*"); 50_000])]);
-        self.router.wait_for_all(&["pattern", "limit"]);
+        self.router.wait_for_all(&["costly pattern", "limit"]);
     }
 
     fn far_future_bundles(&mut self) {

@@ -29,11 +29,12 @@ pub enum DropReason {
     Muted,
     Panic,
     Refused,
+    Pattern,
 }
 
 impl DropReason {
     /// Every reason.
-    pub const ALL: [Self; 14] = {
+    pub const ALL: [Self; 15] = {
         use DropReason::*;
         [
             Damaged,
@@ -50,6 +51,7 @@ impl DropReason {
             Muted,
             Panic,
             Refused,
+            Pattern,
         ]
     };
 
@@ -70,6 +72,7 @@ impl DropReason {
             Self::Muted => "muted",
             Self::Panic => "panic",
             Self::Refused => "not allowed",
+            Self::Pattern => "costly pattern",
         }
     }
 }

@@ -175,7 +175,7 @@ impl Pass<'_> {
                     let detail = format_args!(
                         "an incoming pattern is past the limit of 1,024 bytes, or of work for matching"
                     );
-                    self.drop_message(&source.name, DropReason::NoRoute, detail);
+                    self.drop_message(&source.name, DropReason::Pattern, detail);
                 }
                 (found.hits(), &routes.entries[..])
             }
