@@ -58,6 +58,10 @@ impl Load {
     /// Sends a burst on each lane, and waits for those of the lanes that are whole.
     pub fn round(&self, router: SocketAddr) {
         let began = Instant::now();
+        // Nothing below reads while no lane is whole and sending is slow, so the socket would fill.
+        self.desk.0.set_nonblocking(true).unwrap();
+        while self.listen() {}
+        self.desk.0.set_nonblocking(false).unwrap();
         for lane in self.lanes.lock().unwrap().iter_mut() {
             for _ in 0..BURST {
                 lane.offered += 1;
