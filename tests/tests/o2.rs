@@ -327,7 +327,7 @@ fn any_service_can_be_tapped_and_a_tap_reaches_no_catch_all_route() {
     });
 }
 
-/// Speaks as the captured C client does.
+/// Speaks as the captured C programs do.
 struct Lite(TcpStream, UdpPeer);
 
 impl Lite {
@@ -351,6 +351,42 @@ impl Lite {
         self.0.read_exact(&mut frame).unwrap();
         Self::show(&frame)
     }
+}
+
+#[test]
+fn reliable_messages_keep_to_one_connection_when_two_are_made_at_once() {
+    in_namespace(|| {
+        let mut bridge = Bridge::start("type = 'o2'\nensemble = 'show'\nmdns = false");
+        let address = bridge.router.address("far");
+        bridge.edit("to = 'far'", "to = 'far'\nreliable = true");
+        let call = |service: &str| {
+            let mut process = Lite(connect(address), UdpPeer::new());
+            let [ensemble, public, internal, name, service, none] =
+                ["show", "00000000", "7f000001", "@00000000:7f000001:0001", service, ""]
+                    .map(|text| Arg::Str(text.as_bytes()));
+            let [version, port, connect, yes] = [0x02_0001, 1, 54, 1].map(Arg::Int);
+            process.say("!_o2/dy", &[ensemble, version, public, internal, port, port, connect]);
+            process.say("!_o2/sv", &[name, service, yes, yes, none, Arg::Int(0)]);
+            process
+        };
+        let hear_cue = |process: &mut Lite| loop {
+            if let Some(cue) = process.hear().strip_prefix("/synth/") {
+                break cue.to_owned();
+            }
+        };
+        let facts = |key: &str| bridge.router.status()["endpoints"][1]["facts"][key].clone();
+        let mut first = call("synth");
+        eventually("the first is taken", || facts("service synth").is_string());
+        let mut second = call("lights");
+        eventually("the second is read", || facts("service lights").is_string());
+        bridge.send("/synth/on");
+        assert_eq!(hear_cue(&mut first), "on||0|T|");
+
+        first.0.shutdown(std::net::Shutdown::Write).unwrap();
+        let _ = first.0.read_to_end(&mut Vec::new());
+        bridge.send("/synth/off");
+        assert_eq!(hear_cue(&mut second), "off||0|T|");
+    });
 }
 
 #[test]

@@ -248,7 +248,7 @@ impl Node {
                 self.calls.targets[index].name = Some(name);
             }
             (Role::Asking(index), HUB_REPLY) => {
-                self.admit(id, name, udp_port, true);
+                self.admit(id, name, udp_port);
                 self.reach_target(index, name);
             }
             (Role::Stranger(_), BE_MY_HUB | CONNECT) => {
@@ -257,7 +257,7 @@ impl Node {
                 }
                 if name != self.name {
                     self.describe_self(id);
-                    self.admit(id, name, udp_port, false);
+                    self.admit(id, name, udp_port);
                 }
             }
             (Role::Stranger(_), CALL_ME_BACK) => {

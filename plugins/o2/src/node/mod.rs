@@ -49,7 +49,7 @@ enum Role {
     /// We asked a process to call us back.
     Beckoning(Name),
     Peer(Name),
-    /// A second connection to a peer, which is read until it expires.
+    /// A second connection to a peer, which it may be sending on.
     Spare(Name),
     Client,
 }
@@ -232,7 +232,7 @@ impl Node {
         };
         match role {
             Role::Calling(name, udp_port) => {
-                self.admit(id, name, udp_port, true);
+                self.admit(id, name, udp_port);
                 self.take(message, Some(Party::Process(name)), Some(id));
             }
             Role::Peer(name) | Role::Spare(name) => {

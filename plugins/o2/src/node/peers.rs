@@ -23,12 +23,11 @@ const SILENT_TIME: f64 = 0.5;
 const GONE_TIME: f64 = 5.0;
 /// How long a peer counts as needed after a message was routed to it.
 const NEEDED_TIME: f64 = 10.0;
-const SPARE_TIME: f64 = 1.0;
 
 pub struct Peer {
+    /// The one that we send on, and since when.
     pub connection: u64,
-    /// Whether the lower name made that connection, as O2's rule has it.
-    is_by_rule: bool,
+    since: f64,
     pub link: u64,
     pub udp: SocketAddr,
     pub is_synchronised: bool,
@@ -42,17 +41,17 @@ pub struct Peer {
 }
 
 impl Node {
-    pub(super) fn admit(&mut self, id: u64, name: Name, udp_port: u16, did_we_call: bool) {
+    pub(super) fn admit(&mut self, id: u64, name: Name, udp_port: u16) {
         let (Some(far), now) = (self.sockets.far_end(id), self.now()) else { return };
-        let (is_by_rule, udp) =
-            (did_we_call == (self.name < name), SocketAddr::new(far.ip(), udp_port));
-        let link = match self.peers.get(&name).map(|old| (old.is_by_rule, old.connection, old.link))
-        {
-            Some((true, ..)) if !is_by_rule => {
-                return self.assign(id, Role::Spare(name), SPARE_TIME);
+        let link = match self.peers.get(&name).map(|old| (old.since, old.connection, old.link)) {
+            // It cannot have given up the first yet, so two calls have crossed. A change of
+            // connection would let messages overtake each other.
+            Some((since, ..)) if now - since < GONE_TIME => {
+                self.assign(id, Role::Spare(name), f64::INFINITY);
+                return self.ask_if_alive(name, true);
             }
             Some((_, old, link)) => {
-                self.assign(old, Role::Spare(name), SPARE_TIME);
+                self.assign(old, Role::Spare(name), f64::INFINITY);
                 // It announces them again on each connection, and may have been restarted.
                 self.directory.forget(Party::Process(name));
                 link
@@ -65,9 +64,9 @@ impl Node {
         let (is_synchronised, is_silent, used, has_answered, asked) = Default::default();
         let peer = Peer {
             connection: id,
-            is_by_rule,
+            since: now,
             link,
-            udp,
+            udp: SocketAddr::new(far.ip(), udp_port),
             is_synchronised,
             is_silent,
             used,
@@ -84,7 +83,7 @@ impl Node {
 
     pub(super) fn lose_connection(&mut self, name: Name, why: &str) {
         let spare =
-            self.roles.iter().find(|(_, role)| role.0 == Role::Spare(name)).map(|(id, _)| *id);
+            self.roles.iter().rfind(|(_, role)| role.0 == Role::Spare(name)).map(|(id, _)| *id);
         if let (Some(id), Some(peer)) = (spare, self.peers.get_mut(&name)) {
             peer.connection = id;
             self.assign(id, Role::Peer(name), f64::INFINITY);
