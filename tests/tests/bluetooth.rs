@@ -4,6 +4,7 @@
 use std::process::Command;
 
 use crosspatch_tests::{Process, Router, UdpPeer, in_vm, root};
+use nix::sys::signal::Signal;
 
 /// Passes messages both ways, before and after the radio link drops.
 fn assert_outlasts_a_dropped_link(keys: &str, device_role: &str, channel: &str) {
@@ -22,20 +23,25 @@ fn assert_outlasts_a_dropped_link(keys: &str, device_role: &str, channel: &str) 
     let mut python = Command::new("/usr/bin/python3");
     python.arg(root().join("tests/peers/rfcomm.py")).args([device_role, &device, &own, channel]);
     let mut _echo = Process::start(&mut python);
-    for round in 0..2 {
+    let receive = || std::iter::repeat_with(|| peer.receive()).find(|it| it != "/late").unwrap();
+    for round in 0..8 {
         if round > 0 {
+            // On waking, a write may meet the drop before a read does, and only one is told.
+            router.signal(Signal::SIGSTOP);
+            peer.send(input, "/late");
             let dropped = Command::new("hcitool").args(["-i", "hci0", "dc", &device]).status();
             assert!(dropped.unwrap().success());
+            router.signal(Signal::SIGCONT);
             router.wait_for_all(&[" glove: ", "disconnected"]);
             if device_calls {
                 _echo = Process::start(&mut python);
             }
         }
-        assert_eq!(peer.receive(), "/hello 1");
+        assert_eq!(receive(), "/hello 1");
         // The number needs SLIP's escapes, and the text several radio packets.
         let message = format!("/bend 49371 \"{}\"", "x".repeat(3000));
         peer.send(input, &message);
-        assert_eq!(peer.receive(), message);
+        assert_eq!(receive(), message);
     }
 }
 

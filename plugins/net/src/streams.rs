@@ -1,6 +1,6 @@
 //! Stream sockets as links: a listener with its clients, or a client that keeps calling.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::Shutdown;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -62,6 +62,9 @@ pub struct Streams<W> {
     names: HashMap<u64, (String, Peer)>,
     /// Links that may have more to read. Each gets one read in turn.
     readable: Vec<u64>,
+    /// Links that have hung up. RFCOMM says so to only one call, which may be a write; reading then
+    /// finds neither data nor an end.
+    hung_up: HashSet<u64>,
     next_link: u64,
     buffer: Vec<u8>,
 }
@@ -78,7 +81,7 @@ impl<W: Way> Streams<W> {
         let (sender, label) = (StreamSender(sockets.clone()), way.label());
         let (events, next_attempt, buffer) =
             (Events::with_capacity(256), Instant::now(), vec![0; 16 << 10]);
-        let (listener, call, names, readable) = Default::default();
+        let (listener, call, names, readable, hung_up) = Default::default();
         let mut streams = Self {
             way,
             host,
@@ -91,6 +94,7 @@ impl<W: Way> Streams<W> {
             sockets,
             names,
             readable,
+            hung_up,
             next_link: FIRST_LINK,
             buffer,
         };
@@ -151,6 +155,9 @@ impl<W: Way> Streams<W> {
             is_called |= event.token() == LISTENER;
             if event.is_writable() && self.names.contains_key(&link) {
                 self.host.writable(link);
+            }
+            if event.is_read_closed() && self.names.contains_key(&link) {
+                self.hung_up.insert(link);
             }
             if self.names.contains_key(&link) && !self.readable.contains(&link) {
                 self.readable.push(link);
@@ -303,11 +310,14 @@ impl<W: Way> Streams<W> {
                 );
                 return true;
             }
-            Err(why) if matches!(why.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
-                return why.kind() == ErrorKind::Interrupted;
-            }
-            Err(why) => why.to_string(),
+            Err(why) => match why.kind() {
+                ErrorKind::Interrupted => return true,
+                ErrorKind::WouldBlock if !self.hung_up.contains(&link) => return false,
+                ErrorKind::WouldBlock => "the connection was lost".into(),
+                _ => why.to_string(),
+            },
         };
+        self.hung_up.remove(&link);
         lock(&self.sockets).remove(&link);
         self.host.link_down(
             link,
