@@ -153,13 +153,16 @@ impl<W: Way> Streams<W> {
         for event in &self.events {
             let link = event.token().0 as u64;
             is_called |= event.token() == LISTENER;
-            if event.is_writable() && self.names.contains_key(&link) {
+            if !self.names.contains_key(&link) {
+                continue;
+            }
+            if event.is_writable() {
                 self.host.writable(link);
             }
-            if event.is_read_closed() && self.names.contains_key(&link) {
+            if event.is_read_closed() {
                 self.hung_up.insert(link);
             }
-            if self.names.contains_key(&link) && !self.readable.contains(&link) {
+            if !self.readable.contains(&link) {
                 self.readable.push(link);
             }
         }
