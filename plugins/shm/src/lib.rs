@@ -3,7 +3,7 @@
 //! when not.
 
 #[cfg(unix)]
-mod guard;
+mod sigbus;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -27,7 +27,7 @@ struct Shm {
     name: String,
     host: Host,
     #[cfg(unix)]
-    guard: guard::Guard,
+    guard: sigbus::Guard,
     reader: Reader,
     buffer: Vec<u8>,
     is_up: bool,
@@ -61,7 +61,7 @@ impl Transport for Shm {
             name,
             host,
             #[cfg(unix)]
-            guard: guard::Guard::new(&reader)?,
+            guard: sigbus::Guard::new(&reader)?,
             reader,
             buffer: vec![0; 2 * MAX_PACKET],
             is_up: false,

@@ -7,10 +7,10 @@
 //!
 //! and its virtual port is two clients of one name, of which ALSA's tools find only the first.
 
+mod capacity;
 mod driver;
 mod output;
 mod reader;
-mod room;
 
 use std::ffi::CString;
 use std::sync::{Arc, Mutex};

@@ -6,7 +6,7 @@ use alsa::seq::{Addr, Event, EventType, MidiEvent};
 use crosspatch_plugin::Host;
 use midir::MidiOutputConnection;
 
-use super::room::Room;
+use super::capacity::Room;
 use super::{Client, silence};
 use crate::ports::Port;
 use crate::{lock, midir_output};

@@ -1,9 +1,9 @@
 //! One O2 process. The endpoint's thread and routing threads take turns at it under one lock, so
 //! what it has for the router waits in `news` until that lock is free.
 
-mod boundary;
-mod calling;
 mod clients;
+mod connecting;
+mod conversion;
 mod peers;
 mod report;
 mod routing;
@@ -63,7 +63,7 @@ pub struct Node {
     /// Each connection's role, and when it is closed unless that changes.
     roles: BTreeMap<u64, (Role, f64)>,
     peers: BTreeMap<Name, peers::Peer>,
-    calls: calling::Calls,
+    calls: connecting::Calls,
     clients: clients::Clients,
     directory: Directory,
     own_taps: services::OwnTaps,
@@ -82,7 +82,7 @@ impl Node {
     pub fn new(host: Host, config: Config, name: Name, udp_port: u16, sockets: Sockets) -> Self {
         let now = host.now() as f64 / 1e9;
         let mut node = Self {
-            calls: calling::Calls::new(&config),
+            calls: connecting::Calls::new(&config),
             time: timekeeping::Timekeeping::new(now),
             host,
             config,
