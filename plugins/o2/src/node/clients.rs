@@ -1,65 +1,18 @@
 //! Hosting o2lite clients and o2ws pages, whose services this process presents as its own.
 
-use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use crosspatch_wire::osc::Arg;
 
-use super::{News, Node, Role};
+use super::data::clients::Client;
+use super::state::{News, Node, Role};
 use crate::directory::Party;
-use crate::message::{Head, LARGEST, Message};
+use crate::message::{Head, Message};
 
-/// The C client's buffer.
-const LARGEST_FOR_LITE: usize = 4096;
 const MOST_HELD_BYTES: usize = 8 << 20;
 /// Beyond the router's own horizon, a sender's clock is taken to be wrong.
 const LONGEST_HOLD: f64 = 600.0;
 const HELD_OVERHEAD: usize = 64;
-
-struct Client {
-    far: SocketAddr,
-    /// A page has none.
-    udp: Option<SocketAddr>,
-    is_synchronised: bool,
-}
-
-#[derive(Default)]
-pub struct Clients {
-    /// By connection, which is also the number that the client is given.
-    all: BTreeMap<u64, Client>,
-    /// Clients have no scheduler. By the bits of the time, which is positive, and then by arrival.
-    held: BTreeMap<(u64, u64), (u64, Vec<u8>)>,
-    held_bytes: usize,
-    arrivals: u64,
-}
-
-impl Clients {
-    pub fn is_web(&self, id: u64) -> bool {
-        self.all.get(&id).is_some_and(|client| client.udp.is_none())
-    }
-
-    pub fn udp_addresses(&self) -> impl Iterator<Item = (Party, SocketAddr)> + Clone {
-        self.all.iter().filter_map(|(id, client)| Some((Party::Client(*id), client.udp?)))
-    }
-
-    /// The connection, the UDP address and the largest message.
-    pub fn way_to(&self, id: u64) -> Option<(u64, Option<SocketAddr>, usize)> {
-        self.all.get(&id).map(|client| {
-            (id, client.udp, if client.udp.is_some() { LARGEST_FOR_LITE } else { LARGEST })
-        })
-    }
-
-    pub fn describe(&self, id: u64) -> String {
-        let describe = |client: &Client| {
-            format!(
-                "the {} client {}",
-                if client.udp.is_some() { "o2lite" } else { "o2ws" },
-                client.far
-            )
-        };
-        self.all.get(&id).map(describe).unwrap_or_default()
-    }
-}
 
 impl Node {
     pub(super) fn admit_client(&mut self, id: u64, args: &[Arg<'_>]) {
@@ -76,12 +29,6 @@ impl Node {
         self.assign(id, Role::Client, f64::INFINITY);
         self.say_on(id, b"!_o2/id", &[Arg::Int(id as i32)]);
         self.news.push(News::Came(id, format!("{} joined", self.clients.describe(id))));
-    }
-
-    pub(super) fn lose_client(&mut self, id: u64, why: &str) {
-        self.news.push(News::Went(id, format!("{} left: {why}", self.clients.describe(id))));
-        self.withdraw(Party::Client(id));
-        self.clients.all.remove(&id);
     }
 
     pub(super) fn take_from_client(&mut self, path: &[u8], from: Option<Party>, args: &[Arg<'_>]) {

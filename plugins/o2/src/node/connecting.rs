@@ -1,15 +1,11 @@
 //! Getting a connection to each process that is known of, and getting it again after a drop.
 
-use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use crosspatch_net::Lookup;
 use crosspatch_wire::osc::Arg;
 
-use super::{GREETING_TIME, Node, Role};
-use crate::config::Config;
-use crate::directory::Party;
+use super::state::{GREETING_TIME, Node, Role};
 use crate::name::{Name, hexadecimal};
 
 const VERSION: i32 = 0x02_0001;
@@ -20,7 +16,8 @@ const HUB_REPLY: i32 = 52;
 const CALL_ME_BACK: i32 = 53;
 const CONNECT: i32 = 54;
 
-const MOST_CONTACTS: usize = 1024;
+/// One `sv` has to stay under 64 KiB.
+const ENTRIES_AT_ONCE: usize = 32;
 const RETRY: f64 = 0.25;
 /// A process that does not answer is called less often after a minute, and given up after a day.
 const SLOW_RETRY: f64 = 5.0;
@@ -28,47 +25,6 @@ const KEEN_TIME: f64 = 60.0;
 const LONGEST_ABSENCE: f64 = 86_400.0;
 /// A host that refuses this often no longer has the process.
 const MOST_REFUSALS: u32 = 8;
-
-struct Contact {
-    udp_port: u16,
-    known_at: f64,
-    next_call: f64,
-    refusals: u32,
-}
-
-/// An entry of `peers`, or the `hub`.
-struct Target {
-    lookup: Lookup,
-    is_hub: bool,
-    /// Who answered there last.
-    name: Option<Name>,
-    next_call: f64,
-    complaint: String,
-}
-
-pub struct Calls {
-    contacts: BTreeMap<Name, Contact>,
-    targets: Vec<Target>,
-}
-
-impl Calls {
-    pub fn new(config: &Config) -> Self {
-        let target = |(address, is_hub): &(crosspatch_net::Address, bool)| Target {
-            lookup: Lookup::new(address.clone()),
-            is_hub: *is_hub,
-            name: None,
-            next_call: 0.0,
-            complaint: String::new(),
-        };
-        Self { contacts: BTreeMap::new(), targets: config.peers.iter().map(target).collect() }
-    }
-
-    pub fn ended(&mut self, name: Name, why: &str) {
-        if let Some(contact) = self.contacts.get_mut(&name).filter(|_| why.contains("refused")) {
-            contact.refusals += 1;
-        }
-    }
-}
 
 /// What a `dy` says.
 struct Greeting {
@@ -78,23 +34,6 @@ struct Greeting {
 }
 
 impl Node {
-    /// Takes note of a process of the ensemble, and calls it unless it is connected.
-    pub fn learn_of(&mut self, name: Name, udp_port: u16) {
-        let (now, ip) = (self.now(), *name.address().ip());
-        let is_host = !(ip.is_unspecified() || ip.is_multicast() || ip.is_broadcast());
-        if name != self.name && is_host && self.host.allows(name.address().into()) {
-            let contacts = &mut self.calls.contacts;
-            if contacts.len() >= MOST_CONTACTS
-                && let Some((&oldest, _)) =
-                    contacts.iter().min_by(|a, b| a.1.known_at.total_cmp(&b.1.known_at))
-            {
-                contacts.remove(&oldest);
-            }
-            contacts.insert(name, Contact { udp_port, known_at: now, next_call: now, refusals: 0 });
-            self.wake_at(now);
-        }
-    }
-
     fn dy(&mut self, id: u64, about: (Name, u16), kind: i32) {
         let [public, internal] = [about.0.public, about.0.internal].map(|ip| format!("{ip:08x}"));
         let ensemble = self.config.ensemble.clone();
@@ -192,23 +131,6 @@ impl Node {
         self.ask_hub(name);
     }
 
-    /// Asks for introductions, if that process is the hub.
-    pub(super) fn ask_hub(&mut self, name: Name) {
-        if self.calls.targets.iter().any(|target| target.is_hub && target.name == Some(name)) {
-            self.say(Party::Process(name), b"!_o2/hub", &[], true);
-        }
-    }
-
-    pub(super) fn miss_target(&mut self, index: usize, why: &str) {
-        let target = &mut self.calls.targets[index];
-        if std::mem::replace(&mut target.complaint, why.into()) != why {
-            self.host.info(format_args!(
-                "cannot join the process at {} yet: {why}",
-                target.lookup.address
-            ));
-        }
-    }
-
     fn read_greeting(&self, args: &[Arg<'_>]) -> Result<Greeting, String> {
         let &[
             Arg::Str(ensemble),
@@ -286,5 +208,17 @@ impl Node {
                 self.dy(to.connection, (higher, about.udp.port()), INFORMATION);
             }
         }
+    }
+
+    /// What a process says first on a connection.
+    fn describe_self(&mut self, id: u64) {
+        self.refresh_own_clock_service();
+        self.announce_synchronised(&[id]);
+        let directory = std::mem::take(&mut self.directory);
+        let own: Vec<_> = directory.entries(|party| !party.is_remote()).collect();
+        own.chunks(ENTRIES_AT_ONCE)
+            .chain(own.is_empty().then_some(&[][..]))
+            .for_each(|some| self.announce_on(&[id], some));
+        self.directory = directory;
     }
 }

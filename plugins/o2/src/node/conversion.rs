@@ -2,15 +2,14 @@
 
 use std::time::SystemTime;
 
-use crosspatch_plugin::Packet;
 use crosspatch_wire::notation::Escaped;
-use crosspatch_wire::osc::{self, Arg, Body, BundleWriter, Event, TimeTag, write_message};
+use crosspatch_wire::osc::{self, Arg, Body, BundleWriter, TimeTag, write_message};
 
-use super::{LINK, News, Node};
+use super::state::{LINK, News, Node};
 use crate::clock::Course;
 use crate::config::check_service;
 use crate::directory::Party;
-use crate::message::{Head, Message, body, time_arg, write_framed};
+use crate::message::{Message, body, time_arg};
 
 /// A smaller change of the system clock is noise from reading two clocks.
 const SMALLEST_STEP: u64 = 100_000;
@@ -119,49 +118,8 @@ impl Node {
         Some(osc)
     }
 
-    /// Sends what the router has routed here. A bundle becomes one for each service in it.
-    pub fn send(&mut self, packet: &Packet<'_>) {
-        let (mut open, mut outer, mut all) = (Vec::new(), None, Vec::new());
-        let walked = osc::walk(packet.bytes(), &mut |event| {
-            match event {
-                Event::Open(tag) => open.push(tag),
-                Event::Close => drop(open.pop()),
-                Event::Message(bytes) => match self.as_o2(osc::Message::parse(bytes)?, &open) {
-                    Ok(Some((time, address, body))) => {
-                        outer = Some(outer.unwrap_or(time).min(time));
-                        all.push((time, address, body));
-                    }
-                    Ok(None) => {}
-                    Err(why) => self.host.dropped(1, why),
-                },
-            }
-            Ok(())
-        });
-        walked.unwrap_or_else(|why| {
-            self.host.dropped(1, format_args!("an o2 endpoint takes OSC, but {why}"))
-        });
-        let head = |time| Head { is_reliable: packet.is_reliable(), time, ..Head::default() };
-        let mut messages: Vec<_> = all
-            .iter()
-            .map(|(time, address, body)| Message { head: head(*time), address, body })
-            .collect();
-        messages.sort_by_key(|message| message.service_and_rest().0);
-        for group in messages.chunk_by(|a, b| a.service_and_rest().0 == b.service_and_rest().0) {
-            if let [only] = group {
-                self.route(*only, Some(Party::Router));
-                continue;
-            }
-            let (address, mut body) = ([b"#", group[0].service_and_rest().0].concat(), Vec::new());
-            group.iter().for_each(|element| write_framed(element, &mut body));
-            self.route(
-                Message { head: head(outer.unwrap_or(0.0)), address: &address, body: &body },
-                Some(Party::Router),
-            );
-        }
-    }
-
     /// The time, address and body of a message within these bundles. `None` if it was an order.
-    fn as_o2<'a>(
+    pub(super) fn as_o2<'a>(
         &mut self,
         message: osc::Message<'a>,
         open: &[TimeTag],

@@ -7,8 +7,9 @@ use std::net::SocketAddr;
 
 use crosspatch_wire::osc::Arg;
 
-use super::timekeeping::CLOCK;
-use super::{News, Node, Role};
+use super::data::peer::Peer;
+use super::data::time::CLOCK;
+use super::state::{News, Node, Role};
 use crate::directory::Party;
 use crate::name::Name;
 
@@ -23,22 +24,6 @@ const SILENT_TIME: f64 = 0.5;
 const GONE_TIME: f64 = 5.0;
 /// How long a peer counts as needed after a message was routed to it.
 const NEEDED_TIME: f64 = 10.0;
-
-pub struct Peer {
-    /// The one that we send on, and since when.
-    pub connection: u64,
-    since: f64,
-    pub link: u64,
-    pub udp: SocketAddr,
-    pub is_synchronised: bool,
-    pub is_silent: bool,
-    pub used: f64,
-    heard: f64,
-    /// One that has never answered is left to TCP.
-    has_answered: bool,
-    /// When the first and the last of the unanswered questions were asked.
-    asked: Option<(f64, f64)>,
-}
 
 impl Node {
     pub(super) fn admit(&mut self, id: u64, name: Name, udp_port: u16) {
@@ -79,22 +64,6 @@ impl Node {
         self.learn_of(name, udp_port);
         self.ask_hub(name);
         self.ask_if_alive(name, true);
-    }
-
-    pub(super) fn lose_connection(&mut self, name: Name, why: &str) {
-        let spare =
-            self.roles.iter().rfind(|(_, role)| role.0 == Role::Spare(name)).map(|(id, _)| *id);
-        if let (Some(id), Some(peer)) = (spare, self.peers.get_mut(&name)) {
-            peer.connection = id;
-            self.assign(id, Role::Peer(name), f64::INFINITY);
-        } else if let Some(peer) = self.peers.remove(&name) {
-            self.directory.forget(Party::Process(name));
-            self.news.push(News::Went(
-                peer.link,
-                format!("{} left the ensemble: {why}", name.address()),
-            ));
-            self.learn_of(name, peer.udp.port());
-        }
     }
 
     pub(super) fn note_synchronised(&mut self, name: Name) {

@@ -2,19 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::Node;
+use super::state::{Node, Told};
 use crate::directory::Party;
 
 /// How soon after one report the next may come.
 const PAUSE: f64 = 0.02;
 /// A clock that only drifts is right enough for a second.
 const NOTABLE_ERROR: f64 = 1e-3;
-
-#[derive(Default)]
-pub struct Told {
-    facts: BTreeMap<String, String>,
-    at: f64,
-}
 
 impl Node {
     pub(super) fn report(&mut self, now: f64) {

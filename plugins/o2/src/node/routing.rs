@@ -1,52 +1,18 @@
 //! Takes each message to the provider of its service, and makes the copies that taps ask for.
 
+use crosspatch_plugin::Packet;
 use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::osc::{self, Event};
 
-use super::Node;
+use super::state::Node;
 use crate::directory::Party;
-use crate::message::{Head, LARGEST, Message};
-use crate::name::Name;
+use crate::message::{Head, Message, write_framed};
 
 /// How often a message is copied or passed on, which is O2's limit for taps.
 const MOST_HOPS: u32 = 3;
 const MOST_DEPTH: usize = 16;
 
 impl Node {
-    pub(super) fn provider(&self, service: &[u8]) -> Option<Party> {
-        if let Some((name, None)) = Name::parse(service) {
-            return self.peers.contains_key(&name).then_some(Party::Process(name));
-        }
-        let mut all = self.directory.services.get(service)?.keys().rev().copied();
-        let is_silent = |party: &Party| matches!(party, Party::Process(name) if self.peers.get(name).is_some_and(|it| it.is_silent));
-        all.clone().find(|party| !is_silent(party)).or(all.next())
-    }
-
-    /// Handles what arrived from the network.
-    pub(super) fn take(
-        &mut self,
-        message: Message<'_>,
-        from: Option<Party>,
-        connection: Option<u64>,
-    ) {
-        if let Some(Party::Process(name)) = from {
-            self.note_heard(name);
-        }
-        let service = message.service_and_rest().0;
-        let is_own = matches!(service, b"_o2" | b"_cs")
-            || Name::parse(service).is_some_and(|(name, _)| name == self.name);
-        if is_own && !message.is_bundle() {
-            return self.take_system(message, from, connection);
-        }
-        // What a host sends its clients is marked as a copy, and some send that back.
-        let is_from_client = matches!(from, Some(Party::Client(_)));
-        let head = if is_from_client {
-            Head { is_copy: false, hops: 0, ..message.head }
-        } else {
-            message.head
-        };
-        self.route(Message { head, ..message }, from);
-    }
-
     pub(super) fn route(&mut self, message: Message<'_>, from: Option<Party>) {
         let mut for_router = Vec::new();
         self.route_within(message, from, MOST_DEPTH, &mut for_router);
@@ -165,22 +131,44 @@ impl Node {
         self.transmit(to, message)
     }
 
-    /// Sends by the way that the message asks for.
-    pub(super) fn transmit(&mut self, to: Party, message: &Message<'_>) -> Result<(), String> {
-        let (connection, udp, largest) = match to {
-            Party::Process(name) => {
-                self.peers.get(&name).map(|peer| (peer.connection, Some(peer.udp), LARGEST))
+    /// Sends what the router has routed here. A bundle becomes one for each service in it.
+    pub fn send(&mut self, packet: &Packet<'_>) {
+        let (mut open, mut outer, mut all) = (Vec::new(), None, Vec::new());
+        let walked = osc::walk(packet.bytes(), &mut |event| {
+            match event {
+                Event::Open(tag) => open.push(tag),
+                Event::Close => drop(open.pop()),
+                Event::Message(bytes) => match self.as_o2(osc::Message::parse(bytes)?, &open) {
+                    Ok(Some((time, address, body))) => {
+                        outer = Some(outer.unwrap_or(time).min(time));
+                        all.push((time, address, body));
+                    }
+                    Ok(None) => {}
+                    Err(why) => self.host.dropped(1, why),
+                },
             }
-            Party::Client(id) => self.clients.way_to(id),
-            Party::Router => None,
-        }
-        .ok_or("its receiver has gone")?;
-        if 16 + message.address.len() + message.body.len() > largest {
-            return Err(format!("it is past its receiver's limit of {largest} bytes"));
-        }
-        match udp.filter(|_| !message.head.is_reliable) {
-            Some(udp) => self.sockets.send_datagram(udp, message),
-            None => self.sockets.send(connection, message),
+            Ok(())
+        });
+        walked.unwrap_or_else(|why| {
+            self.host.dropped(1, format_args!("an o2 endpoint takes OSC, but {why}"))
+        });
+        let head = |time| Head { is_reliable: packet.is_reliable(), time, ..Head::default() };
+        let mut messages: Vec<_> = all
+            .iter()
+            .map(|(time, address, body)| Message { head: head(*time), address, body })
+            .collect();
+        messages.sort_by_key(|message| message.service_and_rest().0);
+        for group in messages.chunk_by(|a, b| a.service_and_rest().0 == b.service_and_rest().0) {
+            if let [only] = group {
+                self.route(*only, Some(Party::Router));
+                continue;
+            }
+            let (address, mut body) = ([b"#", group[0].service_and_rest().0].concat(), Vec::new());
+            group.iter().for_each(|element| write_framed(element, &mut body));
+            self.route(
+                Message { head: head(outer.unwrap_or(0.0)), address: &address, body: &body },
+                Some(Party::Router),
+            );
         }
     }
 }

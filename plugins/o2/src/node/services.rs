@@ -1,27 +1,15 @@
 //! Announcing the services and taps of the router and its clients, and hearing those of others.
 
-use std::collections::BTreeMap;
-
 use crosspatch_wire::osc::Arg;
 
-use super::Node;
+use super::state::Node;
 use crate::directory::{Entry, Party};
 
-/// One `sv` has to stay under 64 KiB.
-const ENTRIES_AT_ONCE: usize = 32;
 const MOST_TAPS: usize = 256;
 const BY_TCP: i32 = 1;
 
-/// The services that the router taps.
-#[derive(Default)]
-pub struct OwnTaps {
-    /// By the name under which copies come: the service, and when the tap ends.
-    pub by_tapper: BTreeMap<Vec<u8>, (String, f64)>,
-    count: u64,
-}
-
 impl Node {
-    fn announce_on(&mut self, connections: &[u64], entries: &[Entry<'_>]) {
+    pub(super) fn announce_on(&mut self, connections: &[u64], entries: &[Entry<'_>]) {
         let name = self.name.to_string();
         let groups = entries.iter().flat_map(|&Entry { name, exists, is_service, text, mode }| {
             [
@@ -38,24 +26,12 @@ impl Node {
 
     /// Each connection on which [`Self::describe_self`] has been said.
     pub(super) fn listeners(&self) -> Vec<u64> {
-        use super::Role::{Asking, Calling, Peer};
+        use super::state::Role::{Asking, Calling, Peer};
         self.roles
             .iter()
             .filter(|(_, role)| matches!(role.0, Peer(_) | Calling(..) | Asking(_)))
             .map(|(id, _)| *id)
             .collect()
-    }
-
-    /// What a process says first on a connection.
-    pub(super) fn describe_self(&mut self, id: u64) {
-        self.refresh_own_clock_service();
-        self.announce_synchronised(&[id]);
-        let directory = std::mem::take(&mut self.directory);
-        let own: Vec<_> = directory.entries(|party| !party.is_remote()).collect();
-        own.chunks(ENTRIES_AT_ONCE)
-            .chain(own.is_empty().then_some(&[][..]))
-            .for_each(|some| self.announce_on(&[id], some));
-        self.directory = directory;
     }
 
     pub(super) fn change(&mut self, party: Party, entry: Entry<'_>) {

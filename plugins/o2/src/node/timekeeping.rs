@@ -5,18 +5,16 @@
 //! that was chosen on purpose or has been running for longer. Its `_cs` carries the property
 //! `auto`, with its ensemble time at the moment of announcing.
 
-use std::collections::{BTreeMap, VecDeque};
-
 use crosspatch_wire::osc::Arg;
 
-use super::Node;
+use super::data::time::CLOCK;
+use super::state::Node;
 use crate::clock::request_interval;
 use crate::config::ClockRole;
 use crate::directory::{Entry, Party};
 use crate::message::{Dialect, Head, Message, body, time_arg};
 use crate::name::Name;
 
-pub const CLOCK: &[u8] = b"_cs";
 /// How long a new process looks for a reference, before it starts a time of its own.
 const SEARCH_TIME: f64 = 0.4;
 /// Each process with a better claim gets this long to make it, up to `LONGEST_TURN`.
@@ -25,35 +23,6 @@ const LONGEST_TURN: f64 = 2.0;
 /// Nothing can depend on a time that is this young, so it may step.
 const YOUTH: f64 = 3.0;
 const MOST_REQUESTS: usize = 16;
-
-pub struct Timekeeping {
-    pub followed: Option<Name>,
-    pub is_reference: bool,
-    has_announced: bool,
-    vacant_since: Option<f64>,
-    /// The ensemble time of each automatic reference less local time, as it announced it.
-    rivals: BTreeMap<Name, f64>,
-    /// The requests that are under way: their serial numbers, and when they left.
-    requests: VecDeque<(i32, f64)>,
-    serial: i32,
-    next_request: f64,
-}
-
-impl Timekeeping {
-    pub fn new(now: f64) -> Self {
-        let (followed, is_reference, has_announced, rivals, requests) = Default::default();
-        Self {
-            followed,
-            is_reference,
-            has_announced,
-            vacant_since: Some(now),
-            rivals,
-            requests,
-            serial: 0,
-            next_request: now,
-        }
-    }
-}
 
 /// The time that an automatic reference gave in its properties.
 fn announced_time(properties: &[u8]) -> Option<f64> {
