@@ -4,7 +4,7 @@
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
-use crate::lock;
+use crate::lock::lock;
 
 /// In bytes: more than five minutes of a full MIDI cable.
 const CAPACITY: usize = 1 << 20;

@@ -2,6 +2,7 @@
 
 mod config;
 mod inbox;
+mod lock;
 mod midir_output;
 mod outbox;
 mod ports;
@@ -9,20 +10,19 @@ mod ports;
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
 mod system;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crosspatch_plugin::{Device, Error, Handover, Host, Key, Options, Packet, Transport};
 
 use config::{Config, Target};
 use inbox::{Inbox, Mail};
-use outbox::{Intake, Outbox};
+use outbox::{Intake, LINK, Outbox};
 use ports::{Choice, Port};
 use system::System;
 
 crosspatch_plugin::export!("midi", Midi);
 
-const LINK: u64 = 0;
 /// A backlog is routed in pieces, so that its first messages leave without waiting for the rest.
 const PIECE: usize = 4096;
 /// How often the ports are listed, besides when the system announces a change.
@@ -175,9 +175,4 @@ impl Midi {
         // Nothing that the old connection left is about the next one.
         self.inbox.collect(&mut self.mail, Duration::ZERO);
     }
-}
-
-/// A panic restarts the endpoint, so a lock that it poisoned only has to let closing through.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 use crosspatch_plugin::{Host, Packet, Sender};
 
 use crate::config::Config;
+use crate::lock::lock;
 use crate::system::Output;
-use crate::{LINK, lock};
 
+/// The endpoint's only link.
+pub const LINK: u64 = 0;
 /// In bytes; one longer message is taken too. It is small, because the router's queue behind it
 /// knows which messages matter most.
 const CAPACITY: usize = 4096;

@@ -47,7 +47,7 @@ impl System {
     #[cfg(unix)]
     pub fn publish(&mut self, name: &str) -> Result<Output, String> {
         use midir::os::unix::{VirtualInput, VirtualOutput};
-        crate::lock(&OWN).push(name.to_owned());
+        crate::lock::lock(&OWN).push(name.to_owned());
         self.virtual_name = Some(name.to_owned());
         let input = MidiInput::new(name).map_err(unavailable)?;
         self.input = Some(input.create_virtual(name, self.callback(), ()).map_err(unavailable)?);
@@ -70,7 +70,7 @@ impl System {
 
 impl Drop for System {
     fn drop(&mut self) {
-        crate::lock(&OWN).retain(|name| Some(name) != self.virtual_name.as_ref());
+        crate::lock::lock(&OWN).retain(|name| Some(name) != self.virtual_name.as_ref());
     }
 }
 
@@ -103,7 +103,7 @@ pub fn ports() -> Result<Vec<Port>, String> {
             None => all.push(Port { is_output: true, ..port }),
         }
     }
-    all.retain(|port| !crate::lock(&OWN).contains(&port.name));
+    all.retain(|port| !crate::lock::lock(&OWN).contains(&port.name));
     Ok(all)
 }
 

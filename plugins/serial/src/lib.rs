@@ -2,12 +2,12 @@
 
 mod config;
 mod find;
+mod shared;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
 use std::io::{self, ErrorKind};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crosspatch_plugin::{
@@ -16,6 +16,7 @@ use crosspatch_plugin::{
 use serialport::ClearBuffer;
 
 use config::Config;
+use shared::{Shared, State};
 use system::{Bell, Line};
 
 crosspatch_plugin::export!("serial", Serial);
@@ -24,25 +25,6 @@ const LINK: u64 = 0;
 const RETRY: Duration = Duration::from_millis(200);
 /// How long closing waits for the device to take the last bytes.
 const LONGEST_DRAIN: Duration = Duration::from_secs(2);
-
-/// What both halves use. No call that blocks is made under its lock.
-#[derive(Clone, Default)]
-struct Shared(Arc<Mutex<State>>);
-
-#[derive(Default)]
-struct State {
-    line: Option<Line>,
-    /// The router waits to hear that there is room.
-    full: bool,
-    /// Why the sending half wants the port closed.
-    fault: Option<io::Error>,
-}
-
-impl Shared {
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
 
 #[derive(Clone, Copy)]
 enum Phase {
@@ -54,7 +36,7 @@ enum Phase {
 struct Serial {
     config: Config,
     host: Host,
-    shared: Shared,
+    shared: Shared<Line>,
     bell: Bell,
     phase: Phase,
     /// The device that is open, or was last.
@@ -251,7 +233,7 @@ impl Drop for Serial {
 }
 
 struct Writer {
-    shared: Shared,
+    shared: Shared<Line>,
     bell: Bell,
 }
 

@@ -11,7 +11,7 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serialport::{SerialPort, TTYPort};
 
-use crate::Shared;
+use crate::shared::Shared;
 
 pub struct Line(TTYPort);
 
@@ -73,7 +73,7 @@ impl Bell {
 
     /// Waits for the bell or, if given one, for the line. Says whether a full line has room.
     /// Only the thread that closes the line may call this.
-    pub fn wait(&self, shared: Option<&Shared>, timeout: Duration) -> bool {
+    pub fn wait(&self, shared: Option<&Shared<Line>>, timeout: Duration) -> bool {
         let watched: Option<(RawFd, bool)> = shared.and_then(|shared| {
             let state = shared.lock();
             Some((state.line.as_ref()?.0.as_raw_fd(), state.full))

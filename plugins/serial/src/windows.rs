@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serialport::{COMPort, SerialPort};
 
-use crate::Shared;
+use crate::shared::Shared;
 
 const BUFFER: usize = 4096;
 const TURN: Duration = Duration::from_millis(1);
@@ -80,7 +80,7 @@ impl Bell {
     }
 
     /// Waits for the bell or, if given one, serves the line. Says whether a full line has room.
-    pub fn wait(&self, shared: Option<&Shared>, timeout: Duration) -> bool {
+    pub fn wait(&self, shared: Option<&Shared<Line>>, timeout: Duration) -> bool {
         let wrote = shared.and_then(pass_on).is_some_and(|count| count > 0);
         if !wrote && let Ok(rung) = self.1.lock() {
             let _ = rung.recv_timeout(shared.map_or(timeout, |_| timeout.min(TURN)));
@@ -89,7 +89,7 @@ impl Bell {
     }
 }
 
-fn pass_on(shared: &Shared) -> Option<usize> {
+fn pass_on(shared: &Shared<Line>) -> Option<usize> {
     let (mut writer, bytes) = {
         let mut state = shared.lock();
         let line = state.line.as_mut().filter(|line| !line.unsent.is_empty())?;

@@ -7,9 +7,9 @@ use alsa::seq::{Addr, PortSubscribeIter, QuerySubsType};
 use alsa::{PollDescriptors, Seq};
 use crosspatch_plugin::Host;
 
-use super::Client;
+use super::client::Client;
 use super::driver::Driver;
-use crate::lock;
+use crate::lock::lock;
 
 /// The most that is sent on one look, since others may fill the same queues.
 const ALLOWANCE: Space = Space { events: 64, bytes: 1024 };

@@ -7,9 +7,10 @@ use crosspatch_plugin::Host;
 use midir::MidiOutputConnection;
 
 use super::capacity::Room;
-use super::{Client, silence};
+use super::client::{Client, silence};
+use crate::lock::lock;
+use crate::midir_output;
 use crate::ports::Port;
-use crate::{lock, midir_output};
 
 pub struct Output {
     client: Arc<Client>,

@@ -9,9 +9,9 @@ use alsa::seq::{Addr, EventType, MidiEvent};
 use alsa::{Direction, PollDescriptors};
 use crosspatch_plugin::{Error, Host};
 
-use super::Client;
+use super::client::Client;
 use crate::inbox::{Inbox, Mail};
-use crate::lock;
+use crate::lock::lock;
 
 /// Dropping it ends the thread.
 pub struct Reader(Option<(PipeWriter, JoinHandle<()>)>);
