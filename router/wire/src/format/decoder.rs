@@ -1,8 +1,10 @@
 //! Reads one link's bytes.
 
+use super::codec::{Codec, Format, Framing};
+use super::error::Fault;
 use super::framing::Deframer;
+use super::legacy;
 use super::text::{self, Lines};
-use super::{Codec, Fault, Format, Framing, legacy};
 use crate::midi::{Composites, Parser, to_message};
 use crate::osc::{self, Arg, Damage, Event, Message, write_message};
 

@@ -1,6 +1,7 @@
 //! Keeps packets apart on a byte stream, by SLIP or by length prefixes.
 
-use super::{Codec, Fault, Format, Framing, MAX_PACKET};
+use super::codec::{Codec, Format, Framing, MAX_PACKET};
+use super::error::Fault;
 
 const END: u8 = 0xc0;
 const ESCAPE: u8 = 0xdb;

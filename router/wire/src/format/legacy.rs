@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::{Codec, EncodeError, Fault, Format};
+use super::codec::{Codec, Format};
+use super::error::{EncodeError, Fault};
 use crate::osc::{
     self, Arg, Body, BundleWriter, Damage, Event, Message, TimeTag, write_address, write_string,
 };

@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::{Fault, LineEnding, MAX_PACKET};
+use super::codec::{LineEnding, MAX_PACKET};
+use super::error::Fault;
 use crate::notation::{parse_message, parse_number};
 use crate::osc::{Arg, Message, write_message};
 

@@ -1,7 +1,7 @@
 //! What MIDI spreads over several messages or packs into SysEx: 14-bit controllers, parameters,
 //! time code, show and machine control, and the tempo of the clock.
 
-use super::{MMC, MSC, RATES, write_formatted};
+use super::address::{MMC, MSC, RATES, write_formatted};
 use crate::osc::{Arg, write_message};
 
 const NULL_PARAMETER: u16 = 16383;

@@ -1,6 +1,6 @@
 //! One MIDI message as an OSC message.
 
-use super::{SYSTEM, write_formatted};
+use super::address::{SYSTEM, write_formatted};
 use crate::osc::{Arg, write_message};
 
 /// Appends the address form of a whole MIDI message.

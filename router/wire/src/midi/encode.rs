@@ -1,6 +1,6 @@
 //! An OSC message as MIDI messages.
 
-use super::{MMC, MSC, RATES, SYSTEM, level, number, split_channel};
+use super::address::{MMC, MSC, RATES, SYSTEM, level, number, split_channel};
 use crate::osc::{Arg, Message};
 
 /// Why an address or its arguments are not MIDI.

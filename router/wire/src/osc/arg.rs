@@ -1,6 +1,8 @@
 //! One argument of a message.
 
-use super::{Damage, TimeTag, split_string, write_string};
+use super::damage::Damage;
+use super::string::{split_string, write_string};
+use super::time_tag::TimeTag;
 
 /// An argument, borrowed from its packet. An array is its elements between two brackets.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,9 @@
 //! Bundles: walking them in place, and writing them.
 
-use super::{Damage, Message, TimeTag};
+use super::damage::{Damage, MAX_DEPTH};
+use super::message::Message;
+use super::time_tag::TimeTag;
 
-/// How deep bundles may nest.
-pub const MAX_DEPTH: usize = 32;
 const MARKER: &[u8; 8] = b"#bundle\0";
 
 /// One step through a packet.

@@ -1,6 +1,8 @@
 //! One message: an address and its arguments.
 
-use super::{Arg, Args, Damage, end_string, split_string, write_string};
+use super::arg::{Arg, Args};
+use super::damage::Damage;
+use super::string::{end_string, split_string, write_string};
 
 /// How much of a message's arguments can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

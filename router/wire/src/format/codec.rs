@@ -1,0 +1,69 @@
+//! An endpoint's format and its settings.
+
+use crosspatch_pattern::Pattern;
+
+/// The largest frame, line or SysEx message.
+pub(crate) const MAX_PACKET: usize = 1 << 20;
+
+/// What an endpoint's bytes mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Format {
+    #[default]
+    Osc,
+    Midi,
+    Text,
+    Raw,
+    SynthControl,
+}
+
+/// How packets are kept apart on a stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Framing {
+    Slip,
+    Length,
+}
+
+/// What ends a line of text on output.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum LineEnding {
+    #[default]
+    Lf,
+    CrLf,
+    Cr,
+    None,
+}
+
+/// An endpoint's format, with its keys from the route file.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[allow(missing_docs)]
+pub struct Codec {
+    pub format: Format,
+    pub stream: bool,
+    pub framing: Option<Framing>,
+    pub slashless: bool,
+    pub running_status: bool,
+    pub line_ending: LineEnding,
+    pub untagged: bool,
+    pub signatures: Vec<(Pattern, Vec<u8>)>,
+}
+
+impl Codec {
+    /// Whether several messages can leave as one packet.
+    pub fn carries_bundles(&self) -> bool {
+        matches!(self.format, Format::Osc | Format::SynthControl)
+    }
+
+    /// Whether its bundles have time tags.
+    pub fn carries_time_tags(&self) -> bool {
+        self.format == Format::Osc
+    }
+
+    /// Whether [`encode`](Self::encode) would change nothing.
+    #[inline]
+    pub fn is_plain_osc(&self) -> bool {
+        self.format == Format::Osc && !self.untagged && self.signatures.is_empty()
+    }
+}

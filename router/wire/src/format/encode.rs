@@ -1,0 +1,60 @@
+//! Writes a message in whichever format an endpoint has.
+
+use super::codec::{Codec, Format};
+use super::error::EncodeError;
+use super::{legacy, text};
+use crate::midi;
+use crate::osc::{self, Arg, Message};
+
+impl Codec {
+    /// Turns an OSC message, or a bundle if the format carries them, into unframed packets.
+    pub fn encode(
+        &self,
+        packet: &[u8],
+        scratch: &mut Vec<u8>,
+        emit: &mut impl FnMut(&[u8]),
+    ) -> Result<(), EncodeError> {
+        scratch.clear();
+        if self.is_plain_osc() {
+            emit(packet);
+            return Ok(());
+        }
+        if self.carries_bundles() {
+            return legacy::encode(self, packet, scratch).map(|()| emit(scratch));
+        }
+        let message = Message::parse(packet)?;
+        match self.format {
+            Format::Midi => {
+                return midi::encode(&message, scratch, emit)
+                    .map_err(|why| EncodeError::new(message.address(), why));
+            }
+            Format::Text => text::encode(&message, self.line_ending, scratch),
+            _ => encode_raw(&message, scratch)?,
+        }
+        emit(scratch);
+        Ok(())
+    }
+}
+
+fn encode_raw(message: &Message<'_>, out: &mut Vec<u8>) -> Result<(), EncodeError> {
+    for arg in message.args() {
+        match (arg, arg.number()) {
+            (Arg::Blob(bytes) | Arg::Str(bytes) | Arg::Symbol(bytes), _) => {
+                out.extend_from_slice(bytes)
+            }
+            (_, Some(byte @ 0.0..=255.0)) => out.push(byte.round() as u8),
+            _ => {
+                return Err(EncodeError::new(
+                    message.address(),
+                    "raw output takes blobs, text, and numbers from 0 to 255",
+                ));
+            }
+        }
+    }
+    match message.body() {
+        osc::Body::Unknown(_) => {
+            Err(EncodeError::new(message.address(), "its arguments are of an unknown type"))
+        }
+        _ => Ok(()),
+    }
+}
