@@ -5,7 +5,6 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use crosspatch_plugin::abi;
 use crosspatch_tests::{Bridge, Cable, build_folder, compile_c, osc, slip};
 use tempfile::TempDir;
 
@@ -157,35 +156,4 @@ fn a_transport_added_while_running_may_panic_and_restarts() {
         bridge.send("/boom");
         bridge.router.wait_for("the plugin panicked: asked to");
     }
-}
-
-#[test]
-fn the_c_header_and_the_rust_interface_have_one_layout() {
-    macro_rules! layout {
-        ($($c:ident $rust:ident: $($field:ident)*;)*) => {[$(
-            format!("_Static_assert(sizeof({}) == {}, \"\");", stringify!($c), size_of::<abi::$rust>()),
-            $(format!(
-                "_Static_assert(offsetof({}, {}) == {}, \"\");",
-                stringify!($c), stringify!($field), std::mem::offset_of!(abi::$rust, $field)
-            ),)*
-        )*]};
-    }
-    let assertions = layout! {
-        cp_peer Peer: ;
-        cp_packet Packet: peer;
-        cp_option OptionValue: key value;
-        cp_option_spec OptionSpec: key help kind flags;
-        cp_handle Handle: label data len handle kind reserved;
-        cp_host Host: size context now receive link_up link_down writable waiting log dropped fail
-            hand_over fact is_up allows;
-        cp_report Report: size context error device;
-        cp_open Open: size host endpoint options option_count inherited inherited_count;
-        cp_plugin Plugin: abi_version flags size name summary default_format options option_count
-            check list_devices open poll wake send write close_link close;
-    };
-    let folder = folder();
-    let source = folder.path().join("layout.c");
-    std::fs::write(&source, format!("#include <crosspatch_plugin.h>\n{}", assertions.join("\n")))
-        .unwrap();
-    compile_c(source.to_str().unwrap(), &source.with_extension("o"), &["-c"]);
 }

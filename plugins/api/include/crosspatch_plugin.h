@@ -26,8 +26,12 @@
  *                 calls on this instance before it returns, so hold no lock that those need.
  *
  * Pointers are lent for the length of the call unless a comment says otherwise. Text is UTF-8 and
- * ends in a zero byte. Structs with a `size` grow at their end: read no further than it says.
- * Unknown flags are ignored.
+ * ends in a zero byte. Unknown flags are ignored.
+ *
+ * Structs with no `size` never change. Those with one grow at their end, under the same
+ * CP_ABI_VERSION, so the other side's may be shorter or longer than yours. Set `size` to the sizeof
+ * your own. Of the other side's, demand only CP_*_V1_SIZE, and read or copy no further than its
+ * `size` says. Every later field is as wide as a pointer and optional: ask CP_HAS before using it.
  */
 #ifndef CROSSPATCH_PLUGIN_H
 #define CROSSPATCH_PLUGIN_H
@@ -46,6 +50,15 @@ extern "C" {
 #endif
 
 #define CP_ABI_VERSION 1
+
+#define CP_HOST_V1_SIZE (15 * sizeof(void *))
+#define CP_REPORT_V1_SIZE (4 * sizeof(void *))
+#define CP_OPEN_V1_SIZE (7 * sizeof(void *))
+#define CP_PLUGIN_V1_SIZE (8 + 15 * sizeof(void *))
+
+/* Whether the other side's struct has a field, and has set it: CP_HAS(cp_host, host, allows). */
+#define CP_HAS(type, pointer, field) \
+    ((pointer)->size >= offsetof(type, field) + sizeof((pointer)->field) && (pointer)->field)
 
 /* One of several senders behind a link, and the address at which it takes replies. */
 enum { CP_PEER_NONE = 0, CP_PEER_OPAQUE = 1, CP_PEER_IPV4 = 4, CP_PEER_IPV6 = 6 };

@@ -1,5 +1,5 @@
 //! `include/crosspatch_plugin.h` in Rust, for the host and for [`export!`](crate::export).
-//! The header documents every item.
+//! The header documents every item. These structs never change: see [`growth`](crate::growth).
 #![allow(missing_docs)]
 
 use std::ffi::{CStr, CString, c_char, c_void};
@@ -7,6 +7,11 @@ use std::ffi::{CStr, CString, c_char, c_void};
 pub use crate::packet::{Packet, Peer};
 
 pub const VERSION: u32 = 1;
+
+pub const HOST_V1_SIZE: usize = 15 * size_of::<usize>();
+pub const REPORT_V1_SIZE: usize = 4 * size_of::<usize>();
+pub const OPEN_V1_SIZE: usize = 7 * size_of::<usize>();
+pub const PLUGIN_V1_SIZE: usize = 8 + 15 * size_of::<usize>();
 
 pub const OPTION_SEND_URL: u32 = 1;
 pub const OPTION_DUMP_URL: u32 = 2;
@@ -71,6 +76,7 @@ pub struct Host {
 }
 
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct Report {
     pub size: usize,
     pub context: Context,
@@ -79,6 +85,7 @@ pub struct Report {
 }
 
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct Open {
     pub size: usize,
     pub host: *const Host,
@@ -90,6 +97,7 @@ pub struct Open {
 }
 
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct Plugin {
     pub abi_version: u32,
     pub flags: u32,

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::abi::{self, from_text, to_text};
+use crate::growth::{Grown, PluginLater};
 use crate::{Error, Handover, Host, Options, Packet, Sender, Transport};
 
 /// Exports a [`Transport`] under the name that route files give as `type`.
@@ -19,14 +20,19 @@ macro_rules! export {
         /// The transport, behind Crosspatch's C interface.
         #[unsafe(export_name = concat!("crosspatch_plugin_", $name))]
         pub extern "C" fn plugin() -> &'static $crate::abi::Plugin {
-            static PLUGIN: ::std::sync::OnceLock<$crate::abi::Plugin> =
+            static PLUGIN: ::std::sync::OnceLock<$crate::growth::Grown<$crate::abi::Plugin>> =
                 ::std::sync::OnceLock::new();
-            PLUGIN.get_or_init(|| $crate::export::describe::<$transport>($name))
+            PLUGIN.get_or_init(|| $crate::export::describe_whole::<$transport>($name)).lend()
         }
     };
 }
 
 /// Builds the description, once: its text is never freed.
+pub fn describe_whole<T: Transport>(name: &str) -> Grown<abi::Plugin> {
+    Grown::new(describe::<T>(name), PluginLater {})
+}
+
+/// Version 1's part of the description, which is also valid alone.
 pub fn describe<T: Transport>(name: &str) -> abi::Plugin {
     let keep = |text: &str| to_text(text).into_raw().cast_const();
     let options = T::KEYS.iter().map(|key| abi::OptionSpec {
@@ -40,7 +46,7 @@ pub fn describe<T: Transport>(name: &str) -> abi::Plugin {
         flags: (u32::from(T::STREAM) * abi::PLUGIN_STREAM)
             | (u32::from(T::NOISY) * abi::PLUGIN_NOISY)
             | (u32::from(T::NETWORK) * abi::PLUGIN_NETWORK),
-        size: size_of::<abi::Plugin>(),
+        size: abi::PLUGIN_V1_SIZE,
         name: keep(name),
         summary: keep(T::SUMMARY),
         default_format: keep(T::FORMAT),
@@ -97,11 +103,11 @@ unsafe fn configure<T: Transport>(
     }
 }
 
-unsafe fn report_error(report: *const abi::Report, error: &Error) {
+unsafe fn report_error(report: &abi::Report, error: &Error) {
     let (key, text) = (error.key().map(to_text), to_text(error.text()));
     let key = key.as_ref().map_or(null(), |key| key.as_ptr());
-    // SAFETY: the host lends the report for this call.
-    unsafe { ((*report).error)((*report).context, key, text.as_ptr()) }
+    // SAFETY: the report is valid for this call.
+    unsafe { (report.error)(report.context, key, text.as_ptr()) }
 }
 
 unsafe extern "C" fn check<T: Transport>(
@@ -111,23 +117,26 @@ unsafe extern "C" fn check<T: Transport>(
 ) {
     // SAFETY: the arguments are the host's, passed on.
     unsafe {
+        let Some(report) = Grown::<abi::Report>::read(report) else { return };
         let mistakes = catch_unwind(|| configure::<T>(values, count).err().unwrap_or_default());
         for mistake in mistakes.unwrap_or_else(|panic| vec![Error::from_panic(&*panic)]) {
-            report_error(report, &mistake);
+            report_error(&report.v1, &mistake);
         }
     }
 }
 
 unsafe extern "C" fn list_devices<T: Transport>(report: *const abi::Report) {
+    // SAFETY: the host lends the report for this call.
+    let Some(report) = (unsafe { Grown::<abi::Report>::read(report) }) else { return };
     match catch_unwind(T::devices).unwrap_or_else(|panic| Err(Error::from_panic(&*panic))) {
         Ok(devices) => {
             for device in devices {
                 let [key, value, about] =
                     [device.key, &device.value, &device.description].map(to_text);
-                // SAFETY: the host lends the report for this call.
+                // SAFETY: as above.
                 unsafe {
-                    ((*report).device)(
-                        (*report).context,
+                    (report.v1.device)(
+                        report.v1.context,
                         key.as_ptr(),
                         value.as_ptr(),
                         about.as_ptr(),
@@ -136,15 +145,21 @@ unsafe extern "C" fn list_devices<T: Transport>(report: *const abi::Report) {
             }
         }
         // SAFETY: as above.
-        Err(error) => unsafe { report_error(report, &error) },
+        Err(error) => unsafe { report_error(&report.v1, &error) },
     }
 }
 
 unsafe extern "C" fn open<T: Transport>(open: *const abi::Open) -> abi::Instance {
     // SAFETY: the host lends `open` and all that it points to.
-    let (open, host) = unsafe {
-        (&*open, Host::new(*(*open).host, from_text((*open).endpoint).unwrap_or_default()))
+    let read = || unsafe {
+        let open = Grown::<abi::Open>::read(open)?.v1;
+        Some((
+            open,
+            Host::new(Grown::read(open.host)?, from_text(open.endpoint).unwrap_or_default()),
+        ))
     };
+    // A host that lacks part of version 1 cannot even be told so.
+    let Some((open, host)) = read() else { return null_mut() };
     let build = || -> Result<Instance<T>, Error> {
         // SAFETY: as above.
         let (config, inherited) = unsafe {

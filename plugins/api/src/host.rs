@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::JoinHandle;
 
 use crate::abi::{self, to_text};
+use crate::growth::Grown;
 use crate::{Error, Handover, Packet, Peer};
 
 const CLOSED: usize = 1 << (usize::BITS - 1);
@@ -22,7 +23,7 @@ const CLOSED: usize = 1 << (usize::BITS - 1);
 pub struct Host(Arc<Shared>);
 
 struct Shared {
-    raw: abi::Host,
+    raw: Grown<abi::Host>,
     endpoint: String,
     /// The number of calls under way, and `CLOSED`.
     calls: AtomicUsize,
@@ -40,14 +41,14 @@ macro_rules! call {
         let Shared { raw, calls, .. } = &*$host.0;
         let open = calls.fetch_add(1, Ordering::Acquire) & CLOSED == 0;
         // SAFETY: the host is valid while open, and the arguments outlive the call.
-        let result = open.then(|| unsafe { (raw.$function)(raw.context $(, $argument)*) });
+        let result = open.then(|| unsafe { (raw.v1.$function)(raw.v1.context $(, $argument)*) });
         calls.fetch_sub(1, Ordering::Release);
         result.unwrap_or_default()
     }};
 }
 
 impl Host {
-    pub(crate) fn new(raw: abi::Host, endpoint: String) -> Self {
+    pub(crate) fn new(raw: Grown<abi::Host>, endpoint: String) -> Self {
         Self(Arc::new(Shared { raw, endpoint, calls: AtomicUsize::new(0) }))
     }
 

@@ -10,6 +10,8 @@ pub mod abi;
 mod error;
 #[doc(hidden)]
 pub mod export;
+#[doc(hidden)]
+pub mod growth;
 mod handover;
 mod host;
 mod options;

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use crosspatch_core::{Level, TransportInfo};
 use crosspatch_plugin::abi;
+use crosspatch_plugin::growth::Grown;
 use parking_lot::Mutex;
 
-use super::Plugin;
+use super::plugin::Plugin;
 use crate::log;
 
 /// How many different libraries are ever loaded. None can be unloaded.
@@ -175,11 +176,7 @@ fn load(name: &str, bytes: &[u8]) -> Result<Plugin, String> {
             .map_err(|_| format!("it is not a Crosspatch plugin: it does not export {symbol}"))?(
         );
         match plugin.cast::<u32>().as_ref() {
-            Some(&abi::VERSION)
-                if (&raw const (*plugin).size).read() >= size_of::<abi::Plugin>() =>
-            {
-                Plugin(&*plugin)
-            }
+            Some(&abi::VERSION) if Grown::<abi::Plugin>::read(plugin).is_some() => Plugin(&*plugin),
             Some(&abi::VERSION) | None => {
                 return Err("its description is missing or too short".into());
             }

@@ -1,0 +1,137 @@
+//! A transport behind the C interface, whether linked in or loaded.
+
+use std::ffi::CString;
+use std::sync::Arc;
+
+use crosspatch_core::{KeyInfo, TransportInfo};
+use crosspatch_plugin::abi::{self, from_text, to_text};
+use crosspatch_plugin::growth::Grown;
+use crosspatch_plugin::{Handover, Kind};
+
+use super::findings::{Findings, collect};
+use super::instance::Instance;
+
+const KINDS: [Kind; 7] = {
+    use Kind::*;
+    [Integer, Number, Boolean, List, Path, Table, EndpointTable]
+};
+
+/// A plugin whose version and required functions have been checked. Its code is never unloaded.
+#[derive(Clone, Copy)]
+pub struct Plugin(pub &'static abi::Plugin);
+
+impl PartialEq for Plugin {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+fn with_options<R>(options: &[(String, String)], call: impl FnOnce(&[abi::OptionValue]) -> R) -> R {
+    let texts: Vec<_> = options.iter().map(|(key, value)| (to_text(key), to_text(value))).collect();
+    call(
+        &texts
+            .iter()
+            .map(|(key, value)| abi::OptionValue { key: key.as_ptr(), value: value.as_ptr() })
+            .collect::<Vec<_>>(),
+    )
+}
+
+impl Plugin {
+    fn text(text: abi::Text) -> Option<String> {
+        // SAFETY: every caller passes text from a plugin's description, which is valid for good.
+        unsafe { from_text(text) }
+    }
+
+    fn specs(self) -> &'static [abi::OptionSpec] {
+        // SAFETY: as in `text`.
+        unsafe { abi::slice(self.0.options, self.0.option_count) }
+    }
+
+    pub fn name(self) -> String {
+        Self::text(self.0.name).unwrap_or_default()
+    }
+
+    /// The key that carries one of the header's URL flags.
+    pub fn url_key(self, flag: u32) -> Option<String> {
+        Self::text(self.specs().iter().find(|spec| spec.flags & flag != 0)?.key)
+    }
+
+    pub fn info(self) -> TransportInfo {
+        let text = |text| Self::text(text).unwrap_or_default();
+        let check = move |options: &[(String, String)]| {
+            let Some(check) = self.0.check else { return Vec::new() };
+            with_options(options, |options| {
+                // SAFETY: the options and the report outlive the call.
+                collect(|report| unsafe { check(options.as_ptr(), options.len(), report) })
+            })
+            .errors
+        };
+        TransportInfo {
+            name: self.name(),
+            summary: text(self.0.summary),
+            stream: self.0.flags & abi::PLUGIN_STREAM != 0,
+            noisy: self.0.flags & abi::PLUGIN_NOISY != 0,
+            network: self.0.flags & abi::PLUGIN_NETWORK != 0,
+            default_format: text(self.0.default_format),
+            keys: self
+                .specs()
+                .iter()
+                .map(|spec| KeyInfo {
+                    name: text(spec.key),
+                    help: text(spec.help),
+                    kind: KINDS
+                        .into_iter()
+                        .find(|&kind| kind as u32 == spec.kind)
+                        .unwrap_or(Kind::Text),
+                })
+                .collect(),
+            check: Arc::new(check),
+        }
+    }
+
+    pub fn devices(self) -> Findings {
+        // SAFETY: the report outlives the call.
+        self.0
+            .list_devices
+            .map(|list| collect(|report| unsafe { list(report) }))
+            .unwrap_or_default()
+    }
+
+    /// # Safety
+    /// `host` stays valid until the instance is closed.
+    pub unsafe fn open(
+        self,
+        host: &abi::Host,
+        name: &str,
+        options: &[(String, String)],
+        inherited: &[Handover],
+    ) -> Option<Instance> {
+        let labels: Vec<CString> =
+            inherited.iter().map(|handover| to_text(&handover.label)).collect();
+        let handles: Vec<_> = inherited
+            .iter()
+            .zip(&labels)
+            .map(|(handover, label)| handover.lend(label.as_ptr()))
+            .collect();
+        // SAFETY: a description is as long as it says, and valid for good.
+        let plugin = unsafe { Grown::<abi::Plugin>::read(self.0) }?;
+        let (name, open) = (to_text(name), plugin.v1.open?);
+        let raw = with_options(options, |options| {
+            let (size, endpoint, inherited, inherited_count) =
+                (size_of::<abi::Open>(), name.as_ptr(), handles.as_ptr(), handles.len());
+            // SAFETY: all of it outlives the call, and the host the instance.
+            unsafe {
+                open(&abi::Open {
+                    size,
+                    host,
+                    endpoint,
+                    options: options.as_ptr(),
+                    option_count: options.len(),
+                    inherited,
+                    inherited_count,
+                })
+            }
+        });
+        (!raw.is_null()).then_some(Instance { plugin, raw })
+    }
+}
