@@ -4,6 +4,7 @@
 
 mod cable;
 mod http;
+mod imports;
 mod namespace;
 mod packets;
 mod process;
@@ -20,6 +21,7 @@ use std::time::Duration;
 
 pub use cable::Cable;
 pub use http::request;
+pub use imports::Imports;
 pub use namespace::{Machine, in_namespace, ip};
 pub use packets::{Case, bundle, cases, hex, osc, prefixed, show, slip, wall};
 pub use process::Process;
