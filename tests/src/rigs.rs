@@ -58,6 +58,7 @@ impl Bridge {
 /// Compiles a C file of the repository, with warnings denied.
 pub fn compile_c(source: &str, output: &Path, flags: &[&str]) {
     let mut cc = Command::new("cc");
+    // Among the flags, an `-iquote` folder comes before these.
     cc.args([
         "-Wall",
         "-Wextra",
