@@ -93,14 +93,13 @@ impl Names {
         let mut path = Segments::new();
         for (at, token) in tokens.iter().enumerate() {
             let (before, after) = (|n| at.checked_sub(n), |n| Some(at + n));
+            let is_member = is(before(1), ".") && !is(before(2), ".");
             match token {
                 TokenTree::Group(group) => self.add_tokens(group.stream()),
-                TokenTree::Ident(name) if is(before(1), ".") && !is(before(2), ".") => {
-                    if is(after(1), "(") {
-                        self.add_call(is(before(2), "self"), name.to_string());
-                    }
+                TokenTree::Ident(name) if is_member && is(after(1), "(") => {
+                    self.add_call(is(before(2), "self"), name.to_string())
                 }
-                TokenTree::Ident(name) => {
+                TokenTree::Ident(name) if !is_member => {
                     path.push(name.to_string());
                     let goes_on = is(after(1), ":")
                         && is(after(2), ":")
