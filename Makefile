@@ -9,8 +9,10 @@ SOAK_SECONDS ?= 1200
 FUZZ_SECONDS ?= 180
 PARSERS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
 CARGO_FUZZ ?= $(TARGET)/cargo-fuzz/bin/cargo-fuzz
+CARGO_DENY ?= $(TARGET)/cargo-deny/bin/cargo-deny
+CHECKS ?= advisories bans licenses sources
 
-.PHONY: build demo test lint bench soak fuzz dist tools
+.PHONY: build demo test lint bench soak fuzz audit memcheck dist tools
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
@@ -30,7 +32,7 @@ lint: tools
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --manifest-path fuzz/Cargo.toml --target-dir $(TARGET) --no-default-features -- -D warnings
-	shellcheck .ci/run tools/install-packages tools/dist tests/run-in-vm
+	shellcheck .ci/run tools/install-packages tools/dist tools/memcheck tests/run-in-vm
 	$(PYTHON_TOOLS)/bin/ruff check --no-cache --isolated --select E4,E7,E9,F . bench/compare
 	$(PYTHON_TOOLS)/bin/mypy --cache-dir=/dev/null bench/compare bench/*.py tools/*.py
 	npm run --silent lint
@@ -55,8 +57,20 @@ fuzz: $(CARGO_FUZZ)
 			$(TARGET)/fuzz/corpus/$$parser -- -max_total_time=$(FUZZ_SECONDS) -timeout=10 -max_len=4096; \
 	done
 
+# The advisories are fetched from the internet.
+audit: $(CARGO_DENY)
+	$(CARGO_DENY) --locked check $(CHECKS)
+
+memcheck:
+	@tools/install-packages $(BUILD_PACKAGES) socat valgrind
+	tools/memcheck
+
 dist: build
 	tools/dist $(RELEASE)/crosspatch dist
+
+$(CARGO_DENY):
+	@tools/install-packages $(BUILD_PACKAGES)
+	cargo install --locked --debug --root $(TARGET)/cargo-deny cargo-deny
 
 $(CARGO_FUZZ):
 	cargo install --locked --debug --root $(TARGET)/cargo-fuzz cargo-fuzz
