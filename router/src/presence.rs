@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// What a running router says of itself.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Note {
+pub struct RouterInfo {
     pub pid: u32,
     pub file: PathBuf,
     /// The monitor's host and port, unless it is off.
@@ -28,7 +28,7 @@ pub struct Presence {
 }
 
 impl Presence {
-    pub fn announce(note: &Note) -> std::io::Result<Self> {
+    pub fn announce(info: &RouterInfo) -> std::io::Result<Self> {
         let folder = folder().ok_or_else(|| std::io::Error::other("there is no home folder"))?;
         std::fs::create_dir_all(&folder)?;
         forget_ended(&folder);
@@ -38,7 +38,7 @@ impl Presence {
         // A temporary file is private to its user, as the token must be.
         let (mut draft, path) =
             (tempfile::NamedTempFile::new_in(&folder)?, lock.path().with_extension("json"));
-        draft.write_all(&serde_json::to_vec(note)?)?;
+        draft.write_all(&serde_json::to_vec(info)?)?;
         draft.persist(&path)?;
         Ok(Self { _lock: lock, note: path })
     }
@@ -64,11 +64,11 @@ fn forget_ended(folder: &Path) {
     }
 }
 
-pub fn running() -> Vec<Note> {
+pub fn running() -> Vec<RouterInfo> {
     let Some(folder) = folder() else { return Vec::new() };
     forget_ended(&folder);
-    let read = |path| serde_json::from_slice::<Note>(&std::fs::read(path).ok()?).ok();
+    let read = |path| serde_json::from_slice::<RouterInfo>(&std::fs::read(path).ok()?).ok();
     let mut all: Vec<_> = notes(&folder).filter_map(read).collect();
-    all.sort_by_key(|note| note.pid);
+    all.sort_by_key(|info| info.pid);
     all
 }

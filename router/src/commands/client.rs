@@ -9,7 +9,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 use tungstenite::{Error, HandshakeError, Message, WebSocket};
 
-use crate::presence::{self, Note};
+use crate::presence::{self, RouterInfo};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a socket waits for news before its command looks up.
@@ -31,14 +31,14 @@ pub struct Client {
     token: Option<String>,
 }
 
-fn choose(wanted: Option<&str>) -> Result<Note, String> {
+fn choose(wanted: Option<&str>) -> Result<RouterInfo, String> {
     let (all, real) = (presence::running(), |path: &Path| path.canonicalize().ok());
-    let is_meant = |note: &&Note| match wanted {
+    let is_meant = |info: &&RouterInfo| match wanted {
         Some(wanted) => {
-            wanted == note.pid.to_string()
-                || real(wanted.as_ref()).is_some_and(|it| Some(it) == real(&note.file))
+            wanted == info.pid.to_string()
+                || real(wanted.as_ref()).is_some_and(|it| Some(it) == real(&info.file))
         }
-        None => all.len() == 1 || note.file.parent().and_then(real) == real(".".as_ref()),
+        None => all.len() == 1 || info.file.parent().and_then(real) == real(".".as_ref()),
     };
     match all.iter().filter(is_meant).collect::<Vec<_>>()[..] {
         [only] => Ok(only.clone()),
@@ -49,7 +49,7 @@ fn choose(wanted: Option<&str>) -> Result<Note, String> {
         }
         _ => {
             let choices: Vec<_> =
-                all.iter().map(|note| format!("{} ({})", note.pid, note.file.display())).collect();
+                all.iter().map(|info| format!("{} ({})", info.pid, info.file.display())).collect();
             Err(format!("say which router, with --router and one of: {}", choices.join(", ")))
         }
     }
@@ -62,7 +62,7 @@ impl Client {
             let address = address.split('/').next().unwrap_or(address).into();
             return Ok(Self { address, token: std::env::var("CROSSPATCH_TOKEN").ok() });
         }
-        let Note { address, token, file, .. } = choose(target.router.as_deref())?;
+        let RouterInfo { address, token, file, .. } = choose(target.router.as_deref())?;
         let is_off = || {
             format!(
                 "the monitor of {} is off; remove `monitor = false` from its [router]",

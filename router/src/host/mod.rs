@@ -23,11 +23,11 @@ use crosspatch_core::{
 use crate::log;
 use crate::plugins::Registry;
 pub use port::PortView;
-use port::{Port, Wiring};
+use port::{Port, TransportConfig};
 use timer::Alarm;
 
 /// How long to wait for an endpoint to open or close before going on without it.
-const PATIENCE: Duration = Duration::from_secs(6);
+const OPEN_CLOSE_TIMEOUT: Duration = Duration::from_secs(6);
 const MOST_OPEN_FILES: u64 = 10_240;
 
 /// The fact in which a transport gives its IP address and port.
@@ -90,9 +90,9 @@ impl Shared {
     }
 }
 
-struct Listener(Arc<Alarm>);
+struct LogObserver(Arc<Alarm>);
 
-impl Observer for Listener {
+impl Observer for LogObserver {
     fn dropped(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
         log::dropped(subject, reason, 1, detail);
     }
@@ -117,7 +117,7 @@ impl Router {
         // The usual 256 or 1,024 would let one listener's clients keep every file from opening.
         let _ = rlimit::increase_nofile_limit(MOST_OPEN_FILES);
         let alarm = Arc::new(Alarm::default());
-        let core = Core::new(Arc::new(Listener(alarm.clone())));
+        let core = Core::new(Arc::new(LogObserver(alarm.clone())));
         let shared = Arc::new(Shared {
             core,
             rewired: Default::default(),
@@ -158,9 +158,9 @@ impl Router {
         self.0.ports.store(Arc::new(ports.clone()));
         self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
 
-        // From here on, packets are meant for the new wiring.
+        // From here on, packets are meant for the new config.
         for port in ports.iter().flatten() {
-            wiring(rig, registry, port).inspect(|wiring| port.hold_for(wiring));
+            config_of(rig, registry, port).inspect(|config| port.hold_for(config));
         }
         // What is removed closes before anything new opens, since they may want the same port.
         let removed: Vec<_> = ports
@@ -175,12 +175,12 @@ impl Router {
 
     /// Gives each endpoint its options and the registry's plugin.
     pub fn rewire(&self, rig: &Rig, registry: &Registry) -> Vec<Report> {
-        let (ports, deadline) = (self.0.ports.load_full(), Instant::now() + PATIENCE);
+        let (ports, deadline) = (self.0.ports.load_full(), Instant::now() + OPEN_CLOSE_TIMEOUT);
         for port in ports.iter().flatten() {
-            let wiring = wiring(rig, registry, port);
+            let config = config_of(rig, registry, port);
             // A transport whose only library was removed runs on with the code that it has.
-            if wiring.is_some() {
-                port.set(wiring);
+            if config.is_some() {
+                port.set(config);
             }
         }
         let failures = ports
@@ -217,13 +217,13 @@ impl Router {
     }
 }
 
-fn wiring(rig: &Rig, registry: &Registry, port: &Port) -> Option<Wiring> {
+fn config_of(rig: &Rig, registry: &Registry, port: &Port) -> Option<TransportConfig> {
     let endpoint = rig.endpoint(port.id)?;
-    Some(Wiring::new(endpoint, registry.find(&endpoint.transport)?))
+    Some(TransportConfig::new(endpoint, registry.find(&endpoint.transport)?))
 }
 
 fn close(ports: &[Arc<Port>]) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + OPEN_CLOSE_TIMEOUT;
     ports.iter().for_each(|port| port.set(None));
     ports.iter().for_each(|port| drop(port.outcome(deadline)));
 }

@@ -32,7 +32,7 @@ pub type Failure = (Option<String>, String);
 
 /// What an endpoint is to be.
 #[derive(Clone, PartialEq)]
-pub struct Wiring {
+pub struct TransportConfig {
     pub plugin: Plugin,
     pub transport: String,
     pub options: Vec<(String, String)>,
@@ -40,7 +40,7 @@ pub struct Wiring {
     pub allow: Allow,
 }
 
-impl Wiring {
+impl TransportConfig {
     pub fn new(endpoint: &Endpoint, plugin: Plugin) -> Self {
         Self {
             plugin,
@@ -55,7 +55,7 @@ impl Wiring {
 #[derive(Default)]
 pub struct Control {
     /// `None` tells the thread to close and end.
-    wanted: Option<Wiring>,
+    wanted: Option<TransportConfig>,
     /// How opening went, once the thread has tried `wanted`.
     outcome: Option<Result<(), Failure>>,
     instance: Option<Instance>,
@@ -105,14 +105,14 @@ impl Port {
     }
 
     /// Keeps what is sent from now on, if [`Self::set`] is about to change the endpoint.
-    pub fn hold_for(&self, wiring: &Wiring) {
-        if self.wanted().as_ref() != Some(wiring) {
+    pub fn hold_for(&self, config: &TransportConfig) {
+        if self.wanted().as_ref() != Some(config) {
             self.output.lock().hold();
         }
     }
 
     /// Starts the endpoint, changes it, or with `None` closes it.
-    pub fn set(self: &Arc<Self>, wanted: Option<Wiring>) {
+    pub fn set(self: &Arc<Self>, wanted: Option<TransportConfig>) {
         let mut output = self.output.lock();
         let mut control = self.control.lock();
         if control.wanted == wanted {
@@ -160,21 +160,24 @@ impl Port {
         control.outcome.clone().unwrap_or(Ok(()))
     }
 
-    fn wanted(&self) -> Option<Wiring> {
+    fn wanted(&self) -> Option<TransportConfig> {
         self.control.lock().wanted.clone()
     }
 
     fn run(self: Arc<Self>) {
         let host = callbacks::host(&self);
-        // The last wiring that opened, and the last that was asked for.
-        let (mut good, mut tried, mut last_failure): (Option<Wiring>, Option<Wiring>, _) =
-            (None, None, None);
+        // The last config that opened, and the last that was asked for.
+        let (mut good, mut tried, mut last_failure): (
+            Option<TransportConfig>,
+            Option<TransportConfig>,
+            _,
+        ) = (None, None, None);
         while let Some(wanted) = self.wanted() {
             let is_new = tried.replace(wanted.clone()).as_ref() != Some(&wanted);
             let mut inherited = std::mem::take(&mut self.control.lock().handovers);
-            let is_rewired = good
-                .as_ref()
-                .is_none_or(|good| *good != Wiring { plugin: good.plugin, ..wanted.clone() });
+            let is_rewired = good.as_ref().is_none_or(|good| {
+                *good != TransportConfig { plugin: good.plugin, ..wanted.clone() }
+            });
             if good.as_ref().is_some_and(|good| good.transport != wanted.transport) {
                 inherited.clear();
             }
@@ -183,7 +186,7 @@ impl Port {
             let with_old_plugin = good
                 .as_ref()
                 .filter(|good| good.transport == wanted.transport && good.plugin != wanted.plugin)
-                .map(|good| Wiring { plugin: good.plugin, ..wanted.clone() });
+                .map(|good| TransportConfig { plugin: good.plugin, ..wanted.clone() });
             match (&opened, with_old_plugin) {
                 (Ok(_), _) => good = Some(wanted.clone()),
                 (Err((_, why)), Some(old)) => {
@@ -248,36 +251,36 @@ impl Port {
     fn open(
         &self,
         host: &crosspatch_plugin::abi::Host,
-        wiring: &Wiring,
+        config: &TransportConfig,
         inherited: &[Handover],
     ) -> Result<Instance, Failure> {
         let mut output = self.output.lock();
         for link in &mut output.links {
             link.is_orphan = true;
-            if link.peer.socket_addr().is_some_and(|peer| !wiring.allow.admits(peer.ip())) {
+            if link.peer.socket_addr().is_some_and(|peer| !config.allow.admits(peer.ip())) {
                 link.peer = Default::default();
             }
         }
-        let is_recoded = std::mem::replace(&mut output.codec, wiring.codec.clone()) != wiring.codec;
+        let is_recoded = std::mem::replace(&mut output.codec, config.codec.clone()) != config.codec;
         drop(output);
         if is_recoded {
             for mut input in self.inputs.lock().values().map(|input| input.lock()) {
-                *input = Input::new(&wiring.codec, input.is_client());
+                *input = Input::new(&config.codec, input.is_client());
             }
         }
         self.control.lock().failure = None;
         // SAFETY: `run` keeps the host and this port alive until it has closed the instance.
-        let instance = unsafe { wiring.plugin.open(host, &self.name, &wiring.options, inherited) };
+        let instance = unsafe { config.plugin.open(host, &self.name, &config.options, inherited) };
         instance.ok_or_else(|| {
             self.control.lock().failure.take().unwrap_or((None, "the plugin did not open".into()))
         })
     }
 
     /// Polls an instance until it fails or is no longer wanted, and closes it.
-    fn serve(&self, instance: Instance, wiring: &Wiring) -> Option<Failure> {
+    fn serve(&self, instance: Instance, config: &TransportConfig) -> Option<Failure> {
         self.needs_attention.store(true, Ordering::Release);
         let is_current = |control: &Control| {
-            control.failure.is_none() && control.wanted.as_ref() == Some(wiring)
+            control.failure.is_none() && control.wanted.as_ref() == Some(config)
         };
         let (mut priority, mut next_turn) = (Priority::new(Role::Endpoint), 0);
         while !self.needs_attention.swap(false, Ordering::Acquire)

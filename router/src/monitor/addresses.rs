@@ -11,8 +11,8 @@ use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 use serde_json::json;
 
-use super::api::{Answer, Shared};
-use super::stories::{Filter, Wish, address_of, message_in, name_of};
+use super::api::{Answer, AppState};
+use super::stories::{Filter, FilterQuery, address_of, message_in, name_of};
 
 const MOST_ADDRESSES: usize = 2048;
 const LARGEST_MESSAGE: usize = 1024;
@@ -92,9 +92,9 @@ fn values(message: &[u8]) -> String {
     args.map(|arg| arg.to_string()).collect::<Vec<_>>().join(" ")
 }
 
-pub async fn list(State(app): Shared, Query(wish): Query<Wish>) -> Answer {
+pub async fn list(State(app): AppState, Query(query): Query<FilterQuery>) -> Answer {
     let (rig, all) = (app.rig()?, app.hub.addresses().lock());
-    let filter = Filter::new(&wish, &rig)?;
+    let filter = Filter::new(&query, &rig)?;
     let is_wanted = |it: &&Address| {
         rig.endpoint(it.endpoint).is_some() && filter.takes(&rig, it.endpoint, address_of(&it.last))
     };
@@ -104,7 +104,7 @@ pub async fn list(State(app): Shared, Query(wish): Query<Wish>) -> Answer {
     listed.sort_by_key(|it| {
         (std::cmp::Reverse(it.time / SILENCE), it.endpoint, address_of(&it.last))
     });
-    listed.truncate(wish.most.unwrap_or(USUAL_LISTED) as usize);
+    listed.truncate(query.most.unwrap_or(USUAL_LISTED) as usize);
     let describe = |it: &Address| {
         json!({
             "endpoint": name_of(&rig, it.endpoint),

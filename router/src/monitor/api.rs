@@ -19,7 +19,7 @@ use crate::log;
 /// The link by which messages that are sent by hand arrive. Those of sockets count down from it.
 pub const BY_HAND: u64 = u64::MAX;
 
-pub type Shared = State<Arc<App>>;
+pub type AppState = State<Arc<App>>;
 pub type Answer = Result<Json<Value>, Refusal>;
 
 /// Why a request is refused, with the remedy.
@@ -65,7 +65,7 @@ struct Mute {
     muted: bool,
 }
 
-async fn mute(State(app): Shared, Json(asked): Json<Mute>) -> Answer {
+async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer {
     let rig = app.rig()?;
     let (what, name) = match (asked.endpoint, asked.route) {
         (Some(name), None) => {
@@ -87,7 +87,7 @@ async fn mute(State(app): Shared, Json(asked): Json<Mute>) -> Answer {
     Ok(Json(json!({ "muted": asked.muted })))
 }
 
-async fn panic(State(app): Shared) -> Answer {
+async fn panic(State(app): AppState) -> Answer {
     let scheduled = app.router.core.scheduled();
     app.router.panic();
     log::limited(
@@ -114,7 +114,7 @@ struct Send {
     direction: Direction,
 }
 
-async fn send(State(app): Shared, Json(asked): Json<Send>) -> Answer {
+async fn send(State(app): AppState, Json(asked): Json<Send>) -> Answer {
     let ((name, packet), rig) = (recording::parse_arrival(&asked.message)?, app.rig()?);
     let endpoint = rig.require(&name)?;
     if let Direction::Out = asked.direction {

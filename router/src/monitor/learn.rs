@@ -15,9 +15,9 @@ use crosspatch_wire::osc::{Arg, Message};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::api::{Answer, Refusal, Shared};
+use super::api::{Answer, AppState, Refusal};
 use super::sockets::{accept, stream};
-use super::stories::{Filter, Wish, message_in, name_of};
+use super::stories::{Filter, FilterQuery, message_in, name_of};
 use crate::{log, watch};
 
 const MOST_CONTROLS: usize = 1024;
@@ -65,11 +65,11 @@ impl Control {
 }
 
 pub async fn listen(
-    State(app): Shared,
-    Query(wish): Query<Wish>,
+    State(app): AppState,
+    Query(query): Query<FilterQuery>,
     upgrade: WebSocketUpgrade,
 ) -> Result<Response, Refusal> {
-    let (filter, reader) = (Filter::new(&wish, &*app.rig()?)?, app.hub.stories());
+    let (filter, reader) = (Filter::new(&query, &*app.rig()?)?, app.hub.stories());
     Ok(accept(upgrade, async move |socket| {
         let mut controls = HashMap::<(EndpointId, Vec<u8>), Control>::new();
         let tell = |events: &Events, _| {
@@ -182,7 +182,7 @@ fn addition(path: &Path, route: &str, transports: &[TransportInfo]) -> Result<Ve
     })
 }
 
-pub async fn write_route(State(app): Shared, Json(wanted): Json<Wanted>) -> Answer {
+pub async fn write_route(State(app): AppState, Json(wanted): Json<Wanted>) -> Answer {
     let route = route_text(&wanted, &*app.rig()?)?;
     if wanted.append {
         let (app, route) = (app.clone(), route.clone());

@@ -25,7 +25,7 @@ use tokio::sync::watch;
 
 use crate::host::Shared;
 use crate::log;
-use crate::presence::{Note, Presence};
+use crate::presence::{Presence, RouterInfo};
 use hub::Hub;
 use listener::Server;
 
@@ -127,13 +127,13 @@ impl Monitor {
                 log::line(Level::Info, "monitor", format_args!("open {url}{more}"));
             }
         }
-        let note = Note {
+        let info = RouterInfo {
             pid: std::process::id(),
             file: self.app.file.clone(),
             address: self.local_address().map(|address| address.to_string()),
             token: settings.monitor.as_ref().and_then(|monitor| monitor.token.clone()),
         };
-        self.presence = Presence::announce(&note)
+        self.presence = Presence::announce(&info)
             .inspect_err(|why| {
                 let text =
                     format_args!("`status` and other commands will need --router, since: {why}");

@@ -17,7 +17,7 @@ use crosspatch_wire::osc::{Arg, Args, Message};
 use serde_json::{Map, Value, json};
 
 use super::listener::Server;
-use super::sockets::{Player, accept};
+use super::sockets::{InjectingClient, accept};
 use super::stories::{address_of, message_in};
 use super::{App, guard};
 use crate::host::LISTENING;
@@ -225,12 +225,12 @@ fn values(args: &mut Args<'_>, depth: usize) -> Vec<Value> {
 
 /// Streams the addresses that a client listens to, and routes the packets that it sends.
 async fn converse(app: Arc<App>, id: EndpointId, mut socket: WebSocket) -> Option<()> {
-    let (mut player, mut loads) = (Player::new(app.clone()), app.load.subscribe());
+    let (mut client, mut loads) = (InjectingClient::new(app.clone()), app.load.subscribe());
     let (mut listened, mut reader) = (HashSet::<Vec<u8>>::new(), None::<super::hub::Reader>);
     loop {
         tokio::select! {
             heard = socket.recv() => match heard?.ok()? {
-                ws::Message::Binary(packet) => player.play(id, &packet),
+                ws::Message::Binary(packet) => client.inject(id, &packet),
                 ws::Message::Text(text) => {
                     obey(&text, &mut listened);
                     reader = (!listened.is_empty()).then(|| reader.take().unwrap_or_else(|| app.hub.stories()));

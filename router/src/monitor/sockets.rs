@@ -13,9 +13,9 @@ use crosspatch_wire::recording;
 use serde_json::json;
 
 use super::App;
-use super::api::{BY_HAND, Refusal, Shared};
+use super::api::{AppState, BY_HAND, Refusal};
 use super::hub::Reader;
-use super::stories::{Filter, Sampler, Wish, name_of};
+use super::stories::{Filter, FilterQuery, Sampler, name_of};
 use crate::host::clock;
 
 /// How many stories a second one watcher may be told.
@@ -64,13 +64,13 @@ pub async fn stream(
 }
 
 pub async fn watch(
-    State(app): Shared,
-    Query(wish): Query<Wish>,
+    State(app): AppState,
+    Query(query): Query<FilterQuery>,
     upgrade: WebSocketUpgrade,
 ) -> Result<Response, Refusal> {
-    let rate = wish.most.unwrap_or(MOST_STORIES).clamp(1, MOST_STORIES);
+    let rate = query.most.unwrap_or(MOST_STORIES).clamp(1, MOST_STORIES);
     let (mut sampler, reader) =
-        (Sampler::new(Filter::new(&wish, &*app.rig()?)?, rate), app.hub.stories());
+        (Sampler::new(Filter::new(&query, &*app.rig()?)?, rate), app.hub.stories());
     Ok(accept(upgrade, async move |socket| {
         let tell = |events: &Events, missed| {
             let (stories, skipped) = sampler.choose(&*app.router.core.rig()?, events);
@@ -81,7 +81,7 @@ pub async fn watch(
     }))
 }
 
-pub async fn record(State(app): Shared, upgrade: WebSocketUpgrade) -> Result<Response, Refusal> {
+pub async fn record(State(app): AppState, upgrade: WebSocketUpgrade) -> Result<Response, Refusal> {
     let (now, reader, mut rig) = (clock::now(), app.hub.arrivals(), app.rig()?);
     Ok(accept(upgrade, async move |mut socket| {
         let _ = socket.send(recording::header(now.mono as i64 + now.wall_offset).into()).await;
@@ -102,34 +102,34 @@ pub async fn record(State(app): Shared, upgrade: WebSocketUpgrade) -> Result<Res
 }
 
 /// Makes one client's packets arrive, and releases their notes when the client goes.
-pub struct Player(Arc<App>, Injector);
+pub struct InjectingClient(Arc<App>, Injector);
 
-impl Player {
+impl InjectingClient {
     pub fn new(app: Arc<App>) -> Self {
         static LINK: AtomicU64 = AtomicU64::new(BY_HAND - 1);
         Self(app, Injector::new(LINK.fetch_sub(1, Relaxed)))
     }
 
-    pub fn play(&mut self, endpoint: EndpointId, packet: &[u8]) {
+    pub fn inject(&mut self, endpoint: EndpointId, packet: &[u8]) {
         self.0.router.route(|core, worker, now| self.1.inject(core, worker, endpoint, packet, now));
     }
 }
 
-impl Drop for Player {
+impl Drop for InjectingClient {
     fn drop(&mut self) {
         self.0.router.route(|core, worker, now| self.1.release_notes(core, worker, now));
     }
 }
 
-pub async fn replay(State(app): Shared, upgrade: WebSocketUpgrade) -> Response {
+pub async fn replay(State(app): AppState, upgrade: WebSocketUpgrade) -> Response {
     let upgrade =
         upgrade.max_message_size(recording::LONGEST_LINE).max_frame_size(recording::LONGEST_LINE);
     upgrade.on_upgrade(async move |mut socket| {
-        let mut player = Player::new(app.clone());
+        let mut client = InjectingClient::new(app.clone());
         while let (Some(Ok(heard)), Ok(rig)) = (socket.recv().await, app.rig()) {
             let Message::Text(line) = heard else { continue };
             let played = recording::parse_arrival(&line).and_then(|(name, packet)| {
-                rig.require(&name).map(|endpoint| player.play(endpoint.id, &packet))
+                rig.require(&name).map(|endpoint| client.inject(endpoint.id, &packet))
             });
             if let Err(why) = played {
                 let _ = socket.send(json!({ "error": why }).to_string().into()).await;

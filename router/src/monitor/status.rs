@@ -11,7 +11,7 @@ use crosspatch_wire::notation::Escaped;
 use serde_json::{Value, json};
 
 use super::App;
-use super::api::{Answer, Refusal, Shared};
+use super::api::{Answer, AppState, Refusal};
 use crate::host::{LISTENING, PortView};
 use crate::log::{self, Drops};
 
@@ -60,7 +60,7 @@ fn endpoint_json(rig: &Rig, endpoint: &Endpoint, port: &PortView, drops: &[Drops
     })
 }
 
-pub async fn status(State(app): Shared) -> Answer {
+pub async fn status(State(app): AppState) -> Answer {
     let (rig, drops) = (app.rig()?, log::drops());
     let endpoints =
         rig.endpoints().map(|it| endpoint_json(&rig, it, &app.router.view(it.id), &drops));
@@ -81,7 +81,7 @@ pub async fn status(State(app): Shared) -> Answer {
     })))
 }
 
-pub async fn routes(State(app): Shared) -> Answer {
+pub async fn routes(State(app): AppState) -> Answer {
     let describe = |route: crosspatch_core::RouteView<'_>| {
         json!({
             "number": route.number, "line": route.line, "from": route.from, "to": route.to, "script": route.script,
@@ -91,7 +91,7 @@ pub async fn routes(State(app): Shared) -> Answer {
     Ok(Json(app.rig()?.route_views().map(describe).collect()))
 }
 
-pub async fn metrics(State(app): Shared) -> Result<impl IntoResponse, Refusal> {
+pub async fn metrics(State(app): AppState) -> Result<impl IntoResponse, Refusal> {
     Ok((
         [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
         prometheus(&app, &*app.rig()?),

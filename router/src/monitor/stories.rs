@@ -52,7 +52,7 @@ fn show(message: &[u8]) -> String {
 
 /// Which messages a watcher wants.
 #[derive(serde::Deserialize)]
-pub struct Wish {
+pub struct FilterQuery {
     /// `endpoint`, `/pattern` or `endpoint:/pattern`.
     #[serde(default)]
     pattern: String,
@@ -70,8 +70,8 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn new(wish: &Wish, rig: &Rig) -> Result<Self, String> {
-        let (name, pattern) = match wish.pattern.trim() {
+    pub fn new(query: &FilterQuery, rig: &Rig) -> Result<Self, String> {
+        let (name, pattern) = match query.pattern.trim() {
             pattern if pattern.starts_with('/') => ("", pattern),
             both => both.split_once(':').unwrap_or((both, "")),
         };
@@ -79,7 +79,7 @@ impl Filter {
         Ok(Self {
             endpoint: (!name.is_empty()).then(|| rig.require(name).map(|it| it.id)).transpose()?,
             pattern: pattern.map_err(|why| why.to_string())?,
-            text: wish.text.trim().into(),
+            text: query.text.trim().into(),
         })
     }
 
