@@ -9,6 +9,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 use tungstenite::{Error, HandshakeError, Message, WebSocket};
 
+use super::terminal::text_of;
 use crate::presence::{self, RouterInfo};
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -172,26 +173,4 @@ impl Socket {
         }
         Ok(())
     }
-}
-
-/// Text from a router, which may be on another machine, made safe for the terminal.
-pub fn text_of(value: &Value) -> String {
-    let lines = value.as_str().unwrap_or_default().lines();
-    lines
-        .map(|line| crosspatch_wire::notation::Escaped(line.as_bytes()).to_string())
-        .collect::<Vec<_>>()
-        .join("\n")
-}
-
-pub fn items(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
-}
-
-/// JSON in which nothing can act on a terminal. Its own rules leave some such characters bare.
-pub fn safe_json(value: &Value) -> String {
-    let escape = |c: char| match crosspatch_wire::notation::is_unprintable(c) {
-        true => format!("\\u{:04x}", u32::from(c)),
-        false => c.into(),
-    };
-    value.to_string().chars().map(escape).collect()
 }

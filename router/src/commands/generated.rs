@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::{Outcome, print};
+use super::outcome::Outcome;
+use super::terminal::print;
 use crate::plugins::Registry;
 
 pub fn completions(shell: clap_complete::Shell, mut command: clap::Command) -> Outcome {

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use crosspatch_wire::notation::{Escaped, toml_text};
 
-use super::{Outcome, print};
+use super::outcome::Outcome;
+use super::terminal::{count, print};
 use crate::plugins::Registry;
 
 const FIRST_PORT: u16 = 8000;
@@ -116,7 +117,7 @@ pub fn init(path: &Path) -> Outcome {
     })?;
     print(format_args!(
         "Wrote {name}, for {}. Start it with: crosspatch run {name}",
-        super::count(found, "device")
+        count(found, "device")
     ));
     Ok(())
 }

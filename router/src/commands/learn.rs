@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use crosspatch_core::Level;
 use serde_json::{Value, json};
 
-use super::client::{Client, Heard, items, safe_json, text_of};
-use super::{Outcome, Target, print};
+use super::client::{Client, Heard, Target};
+use super::outcome::Outcome;
+use super::terminal::{items, print, safe_json, text_of};
 use crate::log;
 
 /// The control counts as let go after this long, or at the latest so long after it first moved.

@@ -9,8 +9,10 @@ use crosspatch_plugin::{Error, Handover, Host, Key, Options, Packet, Sender, Tra
 use crosspatch_wire::notation::{parse_words, toml_text};
 use crosspatch_wire::osc::{self, Event, Message};
 
+use super::outcome::{Failure, Outcome};
 use super::signals::signals;
-use super::{Failure, Outcome, print, runtime, start};
+use super::startup::{runtime, start};
+use super::terminal::print;
 use crate::plugins::{Plugin, Registry};
 use crate::{log, watch};
 

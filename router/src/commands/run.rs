@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use crosspatch_core::{Level, Report, Rig, RouteFile, Settings};
 
+use super::outcome::Outcome;
 use super::signals::{Signal, signals};
-use super::{Outcome, runtime, start, summary};
+use super::startup::{runtime, start};
+use super::terminal::summary;
 use crate::log;
-use crate::monitor::Monitor;
+use crate::monitor::server::Monitor;
 use crate::plugins::Registry;
 use crate::watch::Watcher;
 

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::startup::runtime;
+
 #[derive(PartialEq)]
 pub enum Signal {
     Stop,
@@ -36,7 +38,7 @@ pub fn signals() -> std::io::Result<impl AsyncFnMut() -> Signal> {
 
 /// For commands that block: gives a function that tells whether a signal has come.
 pub fn interruption() -> std::io::Result<impl Fn() -> bool> {
-    let (runtime, has_come) = (super::runtime()?, Arc::new(AtomicBool::new(false)));
+    let (runtime, has_come) = (runtime()?, Arc::new(AtomicBool::new(false)));
     let (mut next_signal, flag) = (runtime.block_on(async { signals() })?, has_come.clone());
     std::thread::Builder::new().spawn(move || {
         runtime.block_on(next_signal());

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::client::{Client, items, safe_json, text_of};
-use super::{Outcome, Target, count, print};
+use super::client::{Client, Target};
+use super::outcome::Outcome;
+use super::terminal::{count, items, print, safe_json, text_of};
 
 /// Rates are measured over this time.
 const SAMPLE_TIME: Duration = Duration::from_millis(500);

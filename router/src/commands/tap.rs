@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 use crosspatch_core::Level;
 use serde_json::{Value, json};
 
-use super::client::{Client, Heard, items, safe_json, text_of};
+use super::client::{Client, Heard, Target};
+use super::outcome::Outcome;
 use super::signals::interruption;
-use super::{Outcome, Target, print};
+use super::terminal::{items, print, safe_json, text_of};
 use crate::log;
 
 /// A tap on a service ends by itself, unless it is asked for again.

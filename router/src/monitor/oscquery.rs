@@ -16,10 +16,12 @@ use crosspatch_net::mdns::Mdns;
 use crosspatch_wire::osc::{Arg, Args, Message};
 use serde_json::{Map, Value, json};
 
+use super::app::App;
+use super::guard;
 use super::listener::Server;
-use super::sockets::{InjectingClient, accept};
-use super::stories::{address_of, message_in};
-use super::{App, guard};
+use super::socket::{InjectingClient, accept};
+use super::traffic::events::{address_of, message_in};
+use super::traffic::hub::Reader;
 use crate::host::LISTENING;
 use crate::log;
 
@@ -226,7 +228,7 @@ fn values(args: &mut Args<'_>, depth: usize) -> Vec<Value> {
 /// Streams the addresses that a client listens to, and routes the packets that it sends.
 async fn converse(app: Arc<App>, id: EndpointId, mut socket: WebSocket) -> Option<()> {
     let (mut client, mut loads) = (InjectingClient::new(app.clone()), app.load.subscribe());
-    let (mut listened, mut reader) = (HashSet::<Vec<u8>>::new(), None::<super::hub::Reader>);
+    let (mut listened, mut reader) = (HashSet::<Vec<u8>>::new(), None::<Reader>);
     loop {
         tokio::select! {
             heard = socket.recv() => match heard?.ok()? {

@@ -4,34 +4,18 @@ use std::fmt::Write;
 use std::hash::BuildHasher;
 use std::time::Instant;
 
+use crosspatch_core::Rig;
 use crosspatch_core::feed::{Event, Events, Verdict};
-use crosspatch_core::{EndpointId, Rig};
-use crosspatch_pattern::Pattern;
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 use serde_json::{Value, json};
 
+use super::events::{address_of, message_in, name_of};
+use super::filter::Filter;
+
 /// How much of a message's text is shown, and how many results of one message.
 const LONGEST_TEXT: usize = 2000;
 const MOST_EVENTS: usize = 100;
-
-/// The address of a valid message, without checking the rest of it.
-pub fn address_of(message: &[u8]) -> &[u8] {
-    Message::parse_untagged(message).map_or(&[], |message| message.address())
-}
-
-/// A message that came or went, and whether it came.
-pub fn message_in(event: Event<'_>) -> Option<(EndpointId, &[u8], bool)> {
-    match event {
-        Event::Begin { source: Some(source), packet, .. } => Some((source, packet, true)),
-        Event::Left { to, message, .. } => Some((to, message, false)),
-        _ => None,
-    }
-}
-
-pub fn name_of(rig: &Rig, id: EndpointId) -> &str {
-    rig.endpoint(id).map_or("(removed)", |endpoint| &endpoint.name)
-}
 
 /// A message in the text form, cut off if it is very long.
 fn show(message: &[u8]) -> String {
@@ -47,71 +31,6 @@ fn show(message: &[u8]) -> String {
         Ok(Ok(())) => text.0,
         Ok(Err(_)) => text.0 + " ...",
         Err(_) => "(an empty bundle)".into(),
-    }
-}
-
-/// Which messages a watcher wants.
-#[derive(serde::Deserialize)]
-pub struct FilterQuery {
-    /// `endpoint`, `/pattern` or `endpoint:/pattern`.
-    #[serde(default)]
-    pattern: String,
-    /// Part of an address or of an endpoint's name.
-    #[serde(default)]
-    text: String,
-    /// How many a second.
-    pub most: Option<u32>,
-}
-
-pub struct Filter {
-    endpoint: Option<EndpointId>,
-    pattern: Pattern,
-    text: Vec<u8>,
-}
-
-impl Filter {
-    pub fn new(query: &FilterQuery, rig: &Rig) -> Result<Self, String> {
-        let (name, pattern) = match query.pattern.trim() {
-            pattern if pattern.starts_with('/') => ("", pattern),
-            both => both.split_once(':').unwrap_or((both, "")),
-        };
-        let pattern = if pattern.is_empty() { Ok(Pattern::any()) } else { Pattern::parse(pattern) };
-        Ok(Self {
-            endpoint: (!name.is_empty()).then(|| rig.require(name).map(|it| it.id)).transpose()?,
-            pattern: pattern.map_err(|why| why.to_string())?,
-            text: query.text.trim().into(),
-        })
-    }
-
-    fn takes_all(&self) -> bool {
-        self.endpoint.is_none() && self.pattern.is_any() && self.text.is_empty()
-    }
-
-    fn is_in(&self, text: &[u8]) -> bool {
-        self.text.is_empty()
-            || text.windows(self.text.len()).any(|part| part.eq_ignore_ascii_case(&self.text))
-    }
-
-    pub fn takes(&self, rig: &Rig, id: EndpointId, address: &[u8]) -> bool {
-        self.endpoint.is_none_or(|only| only == id)
-            && self.pattern.matches(address)
-            && (self.is_in(address) || self.is_in(name_of(rig, id).as_bytes()))
-    }
-
-    fn takes_story(&self, rig: &Rig, story: &[Event<'_>]) -> bool {
-        let takes = |event: &Event<'_>| match (event, message_in(*event)) {
-            (_, Some((id, message, _))) => self.takes(rig, id, address_of(message)),
-            // A damaged packet has no address, but its text begins with the endpoint's name.
-            (Event::Dropped { text, .. }, _) => {
-                let is_own = |id| {
-                    text.strip_prefix(name_of(rig, id).as_bytes())
-                        .is_some_and(|it| it.starts_with(b":"))
-                };
-                self.pattern.is_any() && self.endpoint.is_none_or(is_own) && self.is_in(text)
-            }
-            _ => false,
-        };
-        self.takes_all() || story.iter().any(takes)
     }
 }
 

@@ -8,7 +8,7 @@ use crosspatch_core::feed::{Event, Events, Feed, Feeds};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 
-use super::addresses::Addresses;
+use super::address_table::AddressTable;
 use crate::host::Shared;
 
 const TICK: Duration = Duration::from_millis(10);
@@ -68,7 +68,7 @@ struct Parts {
     router: Arc<Shared>,
     stories: Channel,
     arrivals: Channel,
-    addresses: Mutex<Addresses>,
+    addresses: Mutex<AddressTable>,
     has_reader: Notify,
 }
 
@@ -140,7 +140,7 @@ impl Hub {
         self.0.stories.backlog.receiver_count() + self.0.arrivals.backlog.receiver_count()
     }
 
-    pub fn addresses(&self) -> &Mutex<Addresses> {
+    pub fn addresses(&self) -> &Mutex<AddressTable> {
         &self.0.addresses
     }
 

@@ -15,9 +15,11 @@ use crosspatch_wire::osc::{Arg, Message};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::api::{Answer, AppState, Refusal};
-use super::sockets::{accept, stream};
-use super::stories::{Filter, FilterQuery, message_in, name_of};
+use crate::monitor::app::AppState;
+use crate::monitor::refusal::{Answer, Refusal};
+use crate::monitor::socket::{accept, stream};
+use crate::monitor::traffic::events::{message_in, name_of};
+use crate::monitor::traffic::filter::{Filter, FilterQuery};
 use crate::{log, watch};
 
 const MOST_CONTROLS: usize = 1024;

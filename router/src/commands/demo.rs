@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
+use super::outcome::Outcome;
 use super::run::run_beside;
-use super::{Outcome, print};
+use super::terminal::print;
 use crate::host::LISTENING;
 use crate::log;
 
@@ -18,10 +19,11 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub fn demo(stay: bool) -> Outcome {
     let bind = || UdpSocket::bind("127.0.0.1:0");
     let (folder, player, synth, lights) = (tempfile::tempdir()?, bind()?, bind()?, bind()?);
-    let routes = include_str!("show.toml").replace("<synth>", &synth.local_addr()?.to_string());
+    let routes =
+        include_str!("demo/show.toml").replace("<synth>", &synth.local_addr()?.to_string());
     let file = folder.path().join("show.toml");
     std::fs::write(&file, routes.replace("<lights>", &lights.local_addr()?.to_string()))?;
-    std::fs::write(folder.path().join("notes.rhai"), include_str!("notes.rhai"))?;
+    std::fs::write(folder.path().join("notes.rhai"), include_str!("demo/notes.rhai"))?;
     log::be_quiet(crosspatch_core::Level::Error);
     run_beside(&file, async |rig, url| {
         let address = |name| rig.facts().get(name, LISTENING)?.parse::<SocketAddr>().ok();

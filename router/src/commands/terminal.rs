@@ -1,0 +1,42 @@
+//! Printing, for people and for programs.
+
+use std::fmt::Display;
+use std::io::Write;
+
+use crosspatch_core::Rig;
+use serde_json::Value;
+
+/// Prints a line. False if nobody is reading any more.
+pub fn print(line: impl Display) -> bool {
+    writeln!(std::io::stdout(), "{line}").is_ok()
+}
+
+pub fn count(count: usize, what: &str) -> String {
+    format!("{count} {what}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn summary(rig: &Rig) -> String {
+    format!("{}, {}", count(rig.endpoints().count(), "endpoint"), count(rig.route_count(), "route"))
+}
+
+/// Text from a router, which may be on another machine, made safe for the terminal.
+pub fn text_of(value: &Value) -> String {
+    let lines = value.as_str().unwrap_or_default().lines();
+    lines
+        .map(|line| crosspatch_wire::notation::Escaped(line.as_bytes()).to_string())
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// JSON in which nothing can act on a terminal. Its own rules leave some such characters bare.
+pub fn safe_json(value: &Value) -> String {
+    let escape = |c: char| match crosspatch_wire::notation::is_unprintable(c) {
+        true => format!("\\u{:04x}", u32::from(c)),
+        false => c.into(),
+    };
+    value.to_string().chars().map(escape).collect()
+}

@@ -1,0 +1,8 @@
+//! What answers each URL.
+
+pub mod addresses;
+pub mod learn;
+pub mod metrics;
+pub mod orders;
+pub mod status;
+pub mod streams;

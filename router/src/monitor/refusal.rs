@@ -1,0 +1,23 @@
+//! How a request is refused.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde_json::{Value, json};
+
+pub type Answer = Result<Json<Value>, Refusal>;
+
+/// Why a request is refused, with the remedy.
+pub struct Refusal(pub StatusCode, pub String);
+
+impl From<String> for Refusal {
+    fn from(why: String) -> Self {
+        Self(StatusCode::BAD_REQUEST, why)
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.0, Json(json!({ "error": self.1 }))).into_response()
+    }
+}
