@@ -55,12 +55,12 @@ static TALLIES: Mutex<BTreeMap<String, [Tally; DropReason::ALL.len() + 2]>> =
 static RECENT: Mutex<VecDeque<Line>> = Mutex::new(VecDeque::new());
 static SCRIPT_ERRORS: Mutex<VecDeque<Line>> = Mutex::new(VecDeque::new());
 
-#[derive(Clone, serde::Serialize)]
+#[derive(Clone)]
 pub struct Line {
     /// Seconds since 1970.
-    time: f64,
-    level: &'static str,
-    text: String,
+    pub time: f64,
+    pub level: &'static str,
+    pub text: String,
 }
 
 /// One subject's drops for one reason.

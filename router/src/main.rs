@@ -6,6 +6,8 @@ mod log;
 mod monitor;
 mod plugins;
 mod presence;
+mod replies;
+mod requests;
 mod watch;
 
 use std::path::PathBuf;

@@ -6,11 +6,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use serde_json::Value;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tungstenite::{Error, HandshakeError, Message, WebSocket};
 
-use super::terminal::text_of;
+use super::terminal::safe_text;
 use crate::presence::{self, RouterInfo};
+use crate::replies::{Refused, to_json};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 /// How long a socket waits for news before its command looks up.
@@ -84,25 +86,35 @@ impl Client {
     }
 
     fn refusal(&self, status: u16, body: &[u8]) -> String {
-        let body: Value = serde_json::from_slice(body).unwrap_or_default();
-        match (status, body["error"].as_str()) {
+        match (status, serde_json::from_slice(body)) {
             (401, _) => {
                 "the router wants its monitor_token; put that in the variable CROSSPATCH_TOKEN"
                     .into()
             }
-            (_, Some(why)) => why.into(),
+            (_, Ok(Refused { error })) => error,
             _ => self.unreachable(format_args!("it answers {status}, and may be another program")),
         }
     }
 
-    /// Asks with GET, or with a body by POST.
-    pub fn call(&self, path: &str, body: Option<Value>) -> Result<Value, String> {
+    pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, String> {
+        self.call(path, None)
+    }
+
+    pub fn post<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        body: &impl Serialize,
+    ) -> Result<T, String> {
+        self.call(path, Some(to_json(body)))
+    }
+
+    fn call<T: DeserializeOwned>(&self, path: &str, body: Option<String>) -> Result<T, String> {
         let config =
             ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
         let (agent, url) =
             (config.timeout_global(Some(PATIENCE)).build().new_agent(), self.url("http", path, ""));
         let response = match body {
-            Some(body) => agent.post(url).content_type("application/json").send(body.to_string()),
+            Some(body) => agent.post(url).content_type("application/json").send(body),
             None => agent.get(url).call(),
         };
         let mut response = response.map_err(|why| self.unreachable(why))?;
@@ -163,9 +175,8 @@ impl Socket {
         for _ in 0..PATIENCE.div_duration_f32(GLANCE) as u32 {
             match self.hear()? {
                 Heard::Text(text) => {
-                    return Err(text_of(
-                        &serde_json::from_str::<Value>(&text).unwrap_or_default()["error"],
-                    ));
+                    let why = serde_json::from_str(&text).map(|Refused { error }| error);
+                    return Err(safe_text(&why.unwrap_or_default()));
                 }
                 Heard::End => break,
                 Heard::Nothing => {}

@@ -4,12 +4,13 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use crosspatch_core::Level;
-use serde_json::{Value, json};
 
 use super::client::{Client, Heard, Target};
 use super::outcome::Outcome;
-use super::terminal::{items, print, safe_json, text_of};
+use super::terminal::{print, safe_json, safe_text};
 use crate::log;
+use crate::replies::{Control, Controls, Learned, Status};
+use crate::requests::LearnRoute;
 
 /// The control counts as let go after this long, or at the latest so long after it first moved.
 const REST: Duration = Duration::from_millis(1500);
@@ -32,20 +33,20 @@ pub struct Learn {
     target: Target,
 }
 
-fn moved_control(client: &Client, pattern: &str) -> Result<Value, String> {
+fn moved_control(client: &Client, pattern: &str) -> Result<Control, String> {
     let mut socket = client.socket("learn", pattern)?;
     log::line(
         Level::Info,
         "learn",
         format_args!("ready: move a control from one end to the other"),
     );
-    let (mut control, mut first, mut last) = (Value::Null, None, Instant::now());
+    let (mut control, mut first, mut last) = (None, None, Instant::now());
     while first.is_none_or(|first: Instant| last.elapsed() < REST && first.elapsed() < LONGEST_MOVE)
     {
         match socket.hear()? {
             Heard::Text(text) => {
-                let best =
-                    serde_json::from_str::<Value>(&text).unwrap_or_default()["controls"][0].take();
+                let heard: Controls = serde_json::from_str(&text).unwrap_or_default();
+                let best = heard.controls.into_iter().next();
                 if std::mem::replace(&mut control, best) != control {
                     last = Instant::now();
                     first.get_or_insert(last);
@@ -55,19 +56,19 @@ fn moved_control(client: &Client, pattern: &str) -> Result<Value, String> {
             Heard::End => return Err("the router has stopped".into()),
         }
     }
-    Ok(control)
+    control.ok_or_else(|| "the router named no control".into())
 }
 
 /// Asks on a terminal. Elsewhere it takes the first other endpoint, and keeps the address.
-fn ask_for_target(client: &Client, control: &Value) -> Result<String, String> {
-    let status = client.call("status", None)?;
-    let names: Vec<_> = items(&status["endpoints"]).iter().map(|it| text_of(&it["name"])).collect();
-    let source = text_of(&control["endpoint"]);
+fn ask_for_target(client: &Client, control: &Control) -> Result<String, String> {
+    let status: Status = client.get("status")?;
+    let names: Vec<_> = status.endpoints.iter().map(|it| safe_text(&it.name)).collect();
+    let source = safe_text(&control.endpoint);
     let (usual, mut answer) =
         (names.iter().find(|name| **name != source).unwrap_or(&source), String::new());
     if std::io::stdin().is_terminal() {
         log::flush();
-        let (heard, names) = (text_of(&control["address"]), names.join(", "));
+        let (heard, names) = (safe_text(&control.address), names.join(", "));
         eprint!(
             "Heard {source}:{heard}. The endpoints are {names}.\nSend it to (such as {usual}:/level): "
         );
@@ -80,11 +81,11 @@ pub fn learn(asked: &Learn) -> Outcome {
     let client = Client::find(&asked.target)?;
     let control = moved_control(&client, asked.pattern.as_deref().unwrap_or_default())?;
     let to = asked.to.clone().map_or_else(|| ask_for_target(&client, &control), Ok)?;
-    let wanted =
-        json!({ "control": control, "to": to, "range": asked.range, "append": asked.append });
-    let mut answer = client.call("learn", Some(wanted))?;
-    answer["control"] = control;
-    print(if asked.target.json { safe_json(&answer) } else { text_of(&answer["route"]) });
+    let range = asked.range.clone().map(<[String; 2]>::try_from).transpose();
+    let range = range.map_err(|_| "give --range only once".to_owned())?;
+    let wanted = LearnRoute { control, to, range, append: asked.append };
+    let learned = Learned { route: client.post("learn", &wanted)?, control: wanted.control };
+    print(if asked.target.json { safe_json(&learned) } else { safe_text(&learned.route.route) });
     let outcome = if asked.append {
         "added it to the route file"
     } else {

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crosspatch_core::Level;
-use serde_json::json;
 
 use super::client::{Client, Heard, Target};
 use super::outcome::Outcome;
 use super::signals::interruption;
 use super::terminal::{count, print};
 use crate::log;
+use crate::replies::{Recorded, to_json};
 
 /// How often what has been written is forced onto the disk.
 const SYNC_TIME: Duration = Duration::from_secs(1);
@@ -53,7 +53,7 @@ pub fn record(path: &Path, target: &Target) -> Outcome {
         }
     };
     print(match (target.json, lost) {
-        (true, _) => json!({ "packets": packets, "lost": lost }).to_string(),
+        (true, _) => to_json(&Recorded { packets, lost }),
         (false, 0) => format!("recorded {}", count(packets, "packet")),
         (false, _) => {
             format!("recorded {}; {lost} more came too fast for it", count(packets, "packet"))

@@ -11,14 +11,14 @@ use crosspatch_core::rehearsal::Replay;
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, BundleWriter, Event};
 use crosspatch_wire::recording::{self, Reader};
-use serde_json::json;
 
 use super::client::{Client, Target};
 use super::outcome::Outcome;
 use super::signals::interruption;
 use super::startup::load;
-use super::terminal::{count, items, print, safe_json};
+use super::terminal::{count, print, safe_json};
 use crate::log;
+use crate::replies::{Replayed, ReplayedLine, Status, to_json};
 
 /// How long an offline replay goes on after the last packet, for what is scheduled.
 const TAIL: u64 = 10_000_000_000;
@@ -103,10 +103,8 @@ impl Progress {
 
 fn replay_live(path: &Path, mut survey: Survey, target: &Target) -> Outcome {
     let (client, is_interrupted) = (Client::find(target)?, interruption()?);
-    let status = client.call("status", None)?;
-    warn_of_missing(&mut survey, |name| {
-        items(&status["endpoints"]).iter().any(|it| it["name"] == name)
-    });
+    let status: Status = client.get("status")?;
+    warn_of_missing(&mut survey, |name| status.endpoints.iter().any(|it| it.name == name));
     let (mut reader, mut socket, began) =
         (open(path)?, client.socket("replay", "")?, Instant::now());
     let shift =
@@ -132,11 +130,7 @@ fn replay_live(path: &Path, mut survey: Survey, target: &Target) -> Outcome {
     }
     socket.close()?;
     let text = format!("replayed {played} of {}", count(survey.packets, "packet"));
-    print(if target.json {
-        json!({ "packets": survey.packets, "played": played }).to_string()
-    } else {
-        text
-    });
+    print(if target.json { to_json(&Replayed { packets: survey.packets, played }) } else { text });
     Ok(())
 }
 
@@ -160,7 +154,7 @@ fn replay_offline(path: &Path, mut survey: Survey, files: &[PathBuf], as_json: b
         for (change, (time, text)) in lines {
             let time = time as f64 / 1e9;
             let line = match as_json {
-                true => safe_json(&json!({ "time": time, "change": change.trim(), "text": text })),
+                true => safe_json(&ReplayedLine { time, change: change.trim(), text: &text }),
                 false => format!("{change}{time:.6} {}", Escaped(text.as_bytes())),
             };
             if !print(line) {

@@ -2,99 +2,88 @@
 
 use std::time::Duration;
 
-use serde_json::{Value, json};
-
 use super::client::{Client, Target};
 use super::outcome::Outcome;
-use super::terminal::{count, items, print, safe_json, text_of};
+use super::terminal::{count, print, safe_json, safe_text};
+use crate::replies::{Panicked, Status, Verbatim};
+use crate::{log, requests};
 
 /// Rates are measured over this time.
 const SAMPLE_TIME: Duration = Duration::from_millis(500);
 
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_default()
-}
-
 pub fn status(target: &Target) -> Outcome {
     let client = Client::find(target)?;
-    let before = client.call("status", None)?;
+    let before: Verbatim<Status> = client.get("status")?;
     if target.json {
-        print(safe_json(&before));
+        print(safe_json(&before.json));
         return Ok(());
     }
     std::thread::sleep(SAMPLE_TIME);
-    let now = client.call("status", None)?;
-    let (seconds, load) = (number(&now["uptime"]) as u64, &now["load"]);
-    let (routes, muted) =
-        (count(items(&now["matched"]).len(), "route"), items(&now["muted_routes"]).len());
+    let now: Status = client.get("status")?;
+    print_heading(&now);
+    print_endpoints(&before.reply, &now);
+    print_problems(&now);
+    let age = (log::unix_time() - now.load.time).max(0.0);
+    let [summary, report] = [&now.load.summary, &now.load.report].map(|text| safe_text(text));
+    print(format!("\nlast read {age:.0} s ago: {summary}\n{report}").trim_end());
+    Ok(())
+}
+
+fn print_heading(status: &Status) {
+    let (file, seconds) = (safe_text(&status.file), status.uptime as u64);
+    let (routes, muted) = (count(status.matched.len(), "route"), status.muted_routes.len());
     let uptime = format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
     print(format_args!(
-        "{}\nup {uptime}, {routes} ({muted} muted), {} scheduled\n",
-        text_of(&now["file"]),
-        now["scheduled"]
+        "{file}\nup {uptime}, {routes} ({muted} muted), {} scheduled\n",
+        status.scheduled
     ));
+}
 
-    let width = items(&now["endpoints"])
-        .iter()
-        .map(|it| text_of(&it["name"]).chars().count())
-        .fold(8, usize::max);
+fn print_endpoints(before: &Status, now: &Status) {
+    let width =
+        now.endpoints.iter().map(|it| safe_text(&it.name).chars().count()).fold(8, usize::max);
     print(format_args!(
         "{:width$}  {:9}  {:9}  {:>7}  {:>7}  {:>6}",
         "ENDPOINT", "TYPE", "STATE", "IN/S", "OUT/S", "QUEUED"
     ));
-    for endpoint in items(&now["endpoints"]) {
-        let earlier = items(&before["endpoints"])
-            .iter()
-            .find(|it| it["name"] == endpoint["name"])
-            .unwrap_or(endpoint);
-        let elapsed = number(&now["uptime"]) - number(&before["uptime"]);
-        let [input, output] = ["received", "sent"]
-            .map(|key| (number(&endpoint[key]) - number(&earlier[key])) / elapsed);
+    let rate = |from: u64, to: u64| (to as f64 - from as f64) / (now.uptime - before.uptime);
+    for endpoint in &now.endpoints {
+        let earlier =
+            before.endpoints.iter().find(|it| it.name == endpoint.name).unwrap_or(endpoint);
+        let input = rate(earlier.received, endpoint.received);
+        let output = rate(earlier.sent, endpoint.sent);
         let [name, kind, state, detail] =
-            ["name", "type", "state", "detail"].map(|key| text_of(&endpoint[key]));
-        let (state, queued) =
-            (if endpoint["muted"] == true { "muted" } else { &state }, number(&endpoint["queued"]));
+            [&endpoint.name, &endpoint.transport, &endpoint.state, &endpoint.detail]
+                .map(|text| safe_text(text));
+        let (state, queued) = (if endpoint.muted { "muted" } else { &state }, endpoint.queued);
         print(format_args!(
             "{name:width$}  {kind:9}  {state:9}  {input:7.0}  {output:7.0}  {queued:6}  {detail}"
         ));
-        for (key, value) in
-            endpoint["facts"].as_object().into_iter().flatten().filter(|fact| fact.0 != "listening")
-        {
-            print(format_args!("{:width$}  {}: {}", "", text_of(&json!(key)), text_of(value)));
+        for (key, value) in endpoint.facts.iter().filter(|fact| fact.0 != "listening") {
+            let value = safe_text(value.as_str().unwrap_or_default());
+            print(format_args!("{:width$}  {}: {value}", "", safe_text(key)));
         }
     }
-    let drops = items(&now["endpoints"])
-        .iter()
-        .flat_map(|it| items(&it["drops"]))
-        .chain(items(&now["other_drops"]));
+}
+
+fn print_problems(status: &Status) {
+    let drops = status.endpoints.iter().flat_map(|it| &it.drops).chain(&status.other_drops);
     for (index, drops) in drops.enumerate() {
-        let [subject, reason, last] = ["subject", "reason", "last"].map(|key| text_of(&drops[key]));
-        print(format_args!(
-            "{}{subject}: {} dropped ({reason}): {last}",
-            if index == 0 { "\n" } else { "" },
-            drops["count"]
-        ));
+        let [subject, reason, last] =
+            [&drops.subject, &drops.reason, &drops.last].map(|text| safe_text(text));
+        let gap = if index == 0 { "\n" } else { "" };
+        print(format_args!("{gap}{subject}: {} dropped ({reason}): {last}", drops.count));
     }
-    for error in items(&now["script_errors"]) {
-        print(format_args!("\nscript error: {}", text_of(&error["text"])));
+    for error in &status.script_errors {
+        print(format_args!("\nscript error: {}", safe_text(&error.text)));
     }
-    let age = (crate::log::unix_time() - number(&load["time"])).max(0.0);
-    print(
-        format!(
-            "\nlast read {age:.0} s ago: {}\n{}",
-            text_of(&load["summary"]),
-            text_of(&load["report"])
-        )
-        .trim_end(),
-    );
-    Ok(())
 }
 
 pub fn panic(target: &Target) -> Outcome {
-    let answer = Client::find(target)?.call("panic", Some(json!({})))?;
-    let cleared = count(number(&answer["cleared"]) as usize, "scheduled message");
+    let answer: Verbatim<Panicked> = Client::find(target)?.post("panic", &requests::Panic {})?;
+    let cleared = count(answer.reply.cleared, "scheduled message");
     print(if target.json {
-        safe_json(&answer)
+        safe_json(&answer.json)
     } else {
         format!("released all notes, and cleared {cleared}")
     });

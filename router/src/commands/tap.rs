@@ -3,46 +3,42 @@
 use std::time::{Duration, Instant};
 
 use crosspatch_core::Level;
-use serde_json::{Value, json};
 
 use super::client::{Client, Heard, Target};
 use super::outcome::Outcome;
 use super::signals::interruption;
-use super::terminal::{items, print, safe_json, text_of};
+use super::terminal::{print, safe_json, safe_text};
 use crate::log;
+use crate::replies::{Sent, Skipped, Stories, Story, Verbatim, to_json};
+use crate::requests::{Direction, SendMessage};
 
 /// A tap on a service ends by itself, unless it is asked for again.
 const RENEWAL: Duration = Duration::from_secs(2);
 const SKIP_NOTICE: Duration = Duration::from_secs(1);
 
-fn describe(story: &Value) -> String {
-    let time = chrono::DateTime::from_timestamp_micros(
-        (story["time"].as_f64().unwrap_or_default() * 1e6) as i64,
-    );
+fn message_of(story: &Story) -> String {
+    safe_text(story.message.as_deref().unwrap_or_default())
+}
+
+fn describe(story: &Story) -> String {
+    let time = chrono::DateTime::from_timestamp_micros((story.time * 1e6) as i64);
     let time = time.unwrap_or_default().with_timezone(&chrono::Local).format("%H:%M:%S%.3f");
-    let mut text = match story["from"].is_null() {
-        true => format!("{time} (the router)"),
-        false => format!("{time} {}:{}", text_of(&story["from"]), text_of(&story["message"])),
+    let mut text = match &story.from {
+        None => format!("{time} (the router)"),
+        Some(from) => format!("{time} {}:{}", safe_text(from), message_of(story)),
     };
     let mut add = |line: String| text.extend(["\n             ", &line]);
-    for route in items(&story["routes"]) {
-        add(format!("line {}: {}", route["line"], text_of(&route["verdict"])));
+    for route in &story.routes {
+        add(format!("line {}: {}", route.line, safe_text(&route.verdict)));
     }
-    for left in items(&story["left"]) {
-        let wait = left["wait"]
-            .as_f64()
-            .filter(|&wait| wait > 0.0)
-            .map(|wait| format!("   in {:.0} ms", wait * 1e3));
-        let absent = if left["absent"] == true { "   but nothing is connected" } else { "" };
-        add(format!(
-            "-> {}:{}{}{absent}",
-            text_of(&left["to"]),
-            text_of(&left["message"]),
-            wait.unwrap_or_default()
-        ));
+    for left in &story.left {
+        let (to, message) = (safe_text(&left.to), safe_text(&left.message));
+        let wait = (left.wait > 0.0).then(|| format!("   in {:.0} ms", left.wait * 1e3));
+        let absent = if left.absent { "   but nothing is connected" } else { "" };
+        add(format!("-> {to}:{message}{}{absent}", wait.unwrap_or_default()));
     }
-    for dropped in items(&story["dropped"]) {
-        add(format!("dropped ({}) at {}", text_of(&dropped["reason"]), text_of(&dropped["text"])));
+    for dropped in &story.dropped {
+        add(format!("dropped ({}) at {}", safe_text(&dropped.reason), safe_text(&dropped.text)));
     }
     text
 }
@@ -59,28 +55,31 @@ pub fn tap(pattern: &str, service: Option<&str>, target: &Target) -> Outcome {
         if let Some((endpoint, name)) =
             service.filter(|_| renewed.is_none_or(|at| at.elapsed() > RENEWAL))
         {
-            let order = format!("{endpoint}:/_o2/tap s:{name}");
-            client.call("send", Some(json!({ "message": order, "direction": "out" })))?;
+            let message = format!("{endpoint}:/_o2/tap s:{name}");
+            client.post::<Sent>("send", &SendMessage { message, direction: Direction::Out })?;
             renewed = Some(Instant::now());
         }
-        let batch: Value = match socket.hear()? {
+        let batch: Stories<Verbatim<Story>> = match socket.hear()? {
             Heard::Text(text) => serde_json::from_str(&text).unwrap_or_default(),
-            Heard::Nothing => Value::Null,
+            Heard::Nothing => Stories::default(),
             Heard::End => break,
         };
-        let show = if target.json { safe_json } else { describe };
-        let is_wanted = |story: &&Value| {
+        let show = |story: &Verbatim<Story>| match target.json {
+            true => safe_json(&story.json),
+            false => describe(&story.reply),
+        };
+        let is_wanted = |story: &&Verbatim<Story>| {
             service.is_none_or(|(_, name)| {
-                text_of(&story["message"]).split(['/', ' ']).nth(2) == Some(name)
+                message_of(&story.reply).split(['/', ' ']).nth(2) == Some(name)
             })
         };
-        if !items(&batch["stories"]).iter().filter(is_wanted).all(|story| print(show(story))) {
+        if !batch.stories.iter().filter(is_wanted).all(|story| print(show(story))) {
             break;
         }
-        skipped += batch["skipped"].as_u64().unwrap_or_default();
+        skipped += batch.skipped;
         if skipped > 0 && noticed.elapsed() > SKIP_NOTICE {
             print(match target.json {
-                true => json!({ "skipped": skipped }).to_string(),
+                true => to_json(&Skipped { skipped }),
                 false => format!("... and {skipped} more, too fast to show; all were routed"),
             });
             (skipped, noticed) = (0, Instant::now());

@@ -4,7 +4,9 @@ use std::fmt::Display;
 use std::io::Write;
 
 use crosspatch_core::Rig;
-use serde_json::Value;
+use serde::Serialize;
+
+use crate::replies::to_json;
 
 /// Prints a line. False if nobody is reading any more.
 pub fn print(line: impl Display) -> bool {
@@ -20,23 +22,18 @@ pub fn summary(rig: &Rig) -> String {
 }
 
 /// Text from a router, which may be on another machine, made safe for the terminal.
-pub fn text_of(value: &Value) -> String {
-    let lines = value.as_str().unwrap_or_default().lines();
-    lines
+pub fn safe_text(text: &str) -> String {
+    text.lines()
         .map(|line| crosspatch_wire::notation::Escaped(line.as_bytes()).to_string())
         .collect::<Vec<_>>()
         .join("\n")
 }
 
-pub fn items(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
-}
-
 /// JSON in which nothing can act on a terminal. Its own rules leave some such characters bare.
-pub fn safe_json(value: &Value) -> String {
+pub fn safe_json(reply: &impl Serialize) -> String {
     let escape = |c: char| match crosspatch_wire::notation::is_unprintable(c) {
         true => format!("\\u{:04x}", u32::from(c)),
         false => c.into(),
     };
-    value.to_string().chars().map(escape).collect()
+    to_json(reply).chars().map(escape).collect()
 }

@@ -3,9 +3,10 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use serde_json::{Value, json};
 
-pub type Answer = Result<Json<Value>, Refusal>;
+use crate::replies::Refused;
+
+pub type Answer<T> = Result<Json<T>, Refusal>;
 
 /// Why a request is refused, with the remedy.
 pub struct Refusal(pub StatusCode, pub String);
@@ -18,6 +19,6 @@ impl From<String> for Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        (self.0, Json(json!({ "error": self.1 }))).into_response()
+        (self.0, Json(Refused { error: self.1 })).into_response()
     }
 }

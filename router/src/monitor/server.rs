@@ -9,13 +9,14 @@ use crosspatch_core::{Level, Report, Settings, TransportInfo};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
-use super::app::{App, Load};
+use super::app::App;
 use super::listener::Server;
 use super::traffic::hub::Hub;
 use super::{api, oscquery};
 use crate::host::Shared;
 use crate::log;
 use crate::presence::{Presence, RouterInfo};
+use crate::replies::Load;
 
 pub struct Monitor {
     app: Arc<App>,

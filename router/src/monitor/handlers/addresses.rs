@@ -4,13 +4,13 @@ use axum::Json;
 use axum::extract::{Query, State};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
-use serde_json::json;
 
 use crate::monitor::app::AppState;
 use crate::monitor::refusal::Answer;
 use crate::monitor::traffic::address_table::{Address, SILENCE};
 use crate::monitor::traffic::events::{address_of, name_of};
 use crate::monitor::traffic::filter::{Filter, FilterQuery};
+use crate::replies::{Addresses, SeenAddress};
 
 const USUAL_LISTED: u32 = 100;
 
@@ -19,7 +19,7 @@ fn values(message: &[u8]) -> String {
     args.map(|arg| arg.to_string()).collect::<Vec<_>>().join(" ")
 }
 
-pub async fn list(State(app): AppState, Query(query): Query<FilterQuery>) -> Answer {
+pub async fn list(State(app): AppState, Query(query): Query<FilterQuery>) -> Answer<Addresses> {
     let (rig, all) = (app.rig()?, app.hub.addresses().lock());
     let filter = Filter::new(&query, &rig)?;
     let is_wanted = |it: &&Address| {
@@ -32,18 +32,14 @@ pub async fn list(State(app): AppState, Query(query): Query<FilterQuery>) -> Ans
         (std::cmp::Reverse(it.time / SILENCE), it.endpoint, address_of(&it.last))
     });
     listed.truncate(query.most.unwrap_or(USUAL_LISTED) as usize);
-    let describe = |it: &Address| {
-        json!({
-            "endpoint": name_of(&rig, it.endpoint),
-            "direction": if it.is_input { "in" } else { "out" },
-            "address": Escaped(address_of(&it.last)).to_string(),
-            "values": values(&it.last),
-            "count": it.count,
-            "time": (it.time / 1_000_000) as f64 / 1e3,
-            "history": it.history.iter().copied().chain(it.value()).collect::<Vec<_>>(),
-        })
+    let describe = |it: &Address| SeenAddress {
+        endpoint: name_of(&rig, it.endpoint).into(),
+        direction: if it.is_input { "in" } else { "out" },
+        address: Escaped(address_of(&it.last)).to_string(),
+        values: values(&it.last),
+        count: it.count,
+        time: (it.time / 1_000_000) as f64 / 1e3,
+        history: it.history.iter().copied().chain(it.value()).map(f64::from).collect(),
     };
-    Ok(Json(
-        json!({ "total": total, "addresses": listed.into_iter().map(describe).collect::<Vec<_>>() }),
-    ))
+    Ok(Json(Addresses { total, addresses: listed.into_iter().map(describe).collect() }))
 }

@@ -12,14 +12,14 @@ use crosspatch_core::feed::Events;
 use crosspatch_core::{EndpointId, Level, Rig, RouteFile, TransportInfo};
 use crosspatch_wire::notation::toml_text;
 use crosspatch_wire::osc::{Arg, Message};
-use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use crate::monitor::app::AppState;
 use crate::monitor::refusal::{Answer, Refusal};
 use crate::monitor::socket::{accept, stream};
 use crate::monitor::traffic::events::{message_in, name_of};
 use crate::monitor::traffic::filter::{Filter, FilterQuery};
+use crate::replies::{Control, Controls, LearnedRoute, to_json};
+use crate::requests::LearnRoute;
 use crate::{log, watch};
 
 const MOST_CONTROLS: usize = 1024;
@@ -28,24 +28,13 @@ const LONGEST_ADDRESS: usize = 256;
 /// What MIDI gear sends without being touched.
 const BACKGROUND: [&[u8]; 4] = [b"/clock", b"/active_sensing", b"/quarter_frame", b"/mtc"];
 
-/// An address that has been heard.
-#[derive(Clone, Serialize, Deserialize)]
-struct Control {
-    endpoint: String,
-    /// As a pattern that matches it alone.
-    address: String,
-    /// The least and most of its first number, if it has one.
-    range: Option<[f64; 2]>,
-    #[serde(default)]
-    is_integer: bool,
-    /// How often its value has changed.
-    #[serde(default)]
-    moves: u64,
-    #[serde(skip)]
+/// A control that may be the one meant.
+struct Candidate {
+    control: Control,
     last: Option<f64>,
 }
 
-impl Control {
+impl Candidate {
     /// Whether it moved.
     fn hear(&mut self, message: Message<'_>) -> bool {
         let arg = message.args().find(|arg| arg.number().is_some_and(f64::is_finite));
@@ -54,14 +43,15 @@ impl Control {
             Arg::Float(value) => value.to_string().parse().ok(),
             _ => arg.number(),
         });
+        let control = &mut self.control;
         if let Some(value) = value {
-            self.range = Some(
-                self.range.map_or([value; 2], |[low, high]| [low.min(value), high.max(value)]),
+            control.range = Some(
+                control.range.map_or([value; 2], |[low, high]| [low.min(value), high.max(value)]),
             );
-            self.is_integer &= !matches!(arg, Some(Arg::Float(_) | Arg::Double(_)));
+            control.is_integer &= !matches!(arg, Some(Arg::Float(_) | Arg::Double(_)));
         }
-        let has_moved = std::mem::replace(&mut self.last, value) != value || self.moves == 0;
-        self.moves += u64::from(has_moved);
+        let has_moved = std::mem::replace(&mut self.last, value) != value || control.moves == 0;
+        control.moves += u64::from(has_moved);
         has_moved
     }
 }
@@ -73,7 +63,7 @@ pub async fn listen(
 ) -> Result<Response, Refusal> {
     let (filter, reader) = (Filter::new(&query, &*app.rig()?)?, app.hub.stories());
     Ok(accept(upgrade, async move |socket| {
-        let mut controls = HashMap::<(EndpointId, Vec<u8>), Control>::new();
+        let mut controls = HashMap::<(EndpointId, Vec<u8>), Candidate>::new();
         let tell = |events: &Events, _| {
             let (rig, mut has_moved) = (app.router.core.rig()?, false);
             for (id, bytes, _) in
@@ -90,18 +80,21 @@ pub async fn listen(
                 }
                 let key = (id, address.to_vec());
                 if controls.len() < MOST_CONTROLS || controls.contains_key(&key) {
-                    let fresh = || Control {
-                        endpoint: endpoint.into(),
-                        address: crosspatch_pattern::escape(address),
-                        range: None,
-                        is_integer: true,
-                        moves: 0,
+                    let fresh = || Candidate {
+                        control: Control {
+                            endpoint: endpoint.into(),
+                            address: crosspatch_pattern::escape(address),
+                            range: None,
+                            is_integer: true,
+                            moves: 0,
+                        },
                         last: None,
                     };
                     has_moved |= controls.entry(key).or_insert_with(fresh).hear(message);
                 }
             }
-            let mut best: Vec<_> = controls.values().filter(|_| has_moved).collect();
+            let mut best: Vec<_> =
+                controls.values().map(|it| &it.control).filter(|_| has_moved).collect();
             // An NRPN knob also moves the plain controllers that carry it.
             let is_composite = |it: &Control| {
                 crosspatch_wire::midi::is_composite(it.address.as_bytes()) && it.moves > 1
@@ -114,26 +107,14 @@ pub async fn listen(
                 )
             });
             best.truncate(MOST_OFFERED);
-            has_moved.then(|| json!({ "controls": best }).to_string())
+            has_moved.then(|| to_json(&Controls { controls: best.into_iter().cloned().collect() }))
         };
         stream(&app, socket, reader, tell).await
     }))
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Wanted {
-    control: Control,
-    /// `endpoint` or `endpoint:/address`.
-    to: String,
-    /// The ends as they were typed: integers give integers.
-    range: Option<[String; 2]>,
-    #[serde(default)]
-    append: bool,
-}
-
-fn route_text(wanted: &Wanted, rig: &Rig) -> Result<String, String> {
-    let Wanted { control, to, .. } = wanted;
+fn route_text(wanted: &LearnRoute, rig: &Rig) -> Result<String, String> {
+    let LearnRoute { control, to, .. } = wanted;
     let (name, address) =
         to.split_once(':').map_or((to.trim(), ""), |(name, rest)| (name.trim(), rest.trim()));
     let is_midi = rig.require(name)?.codec.format == crosspatch_wire::format::Format::Midi;
@@ -184,7 +165,10 @@ fn addition(path: &Path, route: &str, transports: &[TransportInfo]) -> Result<Ve
     })
 }
 
-pub async fn write_route(State(app): AppState, Json(wanted): Json<Wanted>) -> Answer {
+pub async fn write_route(
+    State(app): AppState,
+    Json(wanted): Json<LearnRoute>,
+) -> Answer<LearnedRoute> {
     let route = route_text(&wanted, &*app.rig()?)?;
     if wanted.append {
         let (app, route) = (app.clone(), route.clone());
@@ -197,5 +181,5 @@ pub async fn write_route(State(app): AppState, Json(wanted): Json<Wanted>) -> An
         tokio::task::spawn_blocking(append).await.map_err(|why| why.to_string())??;
         log::limited(Level::Info, "monitor", format_args!("added a learned route to the file"));
     }
-    Ok(Json(json!({ "route": route, "appended": wanted.append })))
+    Ok(Json(LearnedRoute { route, appended: wanted.append }))
 }

@@ -4,22 +4,14 @@ use axum::Json;
 use axum::extract::State;
 use crosspatch_core::{Injector, Level, Mutable};
 use crosspatch_wire::recording;
-use serde::Deserialize;
-use serde_json::json;
 
 use crate::log;
 use crate::monitor::app::{AppState, BY_HAND};
 use crate::monitor::refusal::Answer;
+use crate::replies::{Muted, Panicked, Sent};
+use crate::requests::{Direction, Mute, SendMessage};
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Mute {
-    endpoint: Option<String>,
-    route: Option<u32>,
-    muted: bool,
-}
-
-pub async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer {
+pub async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer<Muted> {
     let rig = app.rig()?;
     let (what, name) = match (asked.endpoint, asked.route) {
         (Some(name), None) => {
@@ -38,10 +30,10 @@ pub async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer {
         "monitor",
         format_args!("{}muted {name}", if asked.muted { "" } else { "un" }),
     );
-    Ok(Json(json!({ "muted": asked.muted })))
+    Ok(Json(Muted { muted: asked.muted }))
 }
 
-pub async fn panic(State(app): AppState) -> Answer {
+pub async fn panic(State(app): AppState) -> Answer<Panicked> {
     let scheduled = app.router.core.scheduled();
     app.router.panic();
     log::limited(
@@ -49,26 +41,10 @@ pub async fn panic(State(app): AppState) -> Answer {
         "monitor",
         format_args!("panic: released all notes, and cleared what was waiting"),
     );
-    Ok(Json(json!({ "cleared": scheduled })))
+    Ok(Json(Panicked { cleared: scheduled }))
 }
 
-#[derive(Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Direction {
-    #[default]
-    In,
-    Out,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Send {
-    message: String,
-    #[serde(default)]
-    direction: Direction,
-}
-
-pub async fn send(State(app): AppState, Json(asked): Json<Send>) -> Answer {
+pub async fn send(State(app): AppState, Json(asked): Json<SendMessage>) -> Answer<Sent> {
     let ((name, packet), rig) = (recording::parse_arrival(&asked.message)?, app.rig()?);
     let endpoint = rig.require(&name)?;
     if let Direction::Out = asked.direction {
@@ -81,5 +57,5 @@ pub async fn send(State(app): AppState, Json(asked): Json<Send>) -> Answer {
             Injector::new(BY_HAND).inject(core, worker, endpoint.id, &packet, now)
         });
     }
-    Ok(Json(json!({})))
+    Ok(Json(Sent {}))
 }

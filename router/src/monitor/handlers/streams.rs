@@ -7,7 +7,6 @@ use axum::extract::{Query, State, WebSocketUpgrade};
 use axum::response::Response;
 use crosspatch_core::feed::{Event, Events};
 use crosspatch_wire::recording;
-use serde_json::json;
 
 use crate::host::clock;
 use crate::monitor::app::AppState;
@@ -16,6 +15,7 @@ use crate::monitor::socket::{InjectingClient, accept, stream};
 use crate::monitor::traffic::events::name_of;
 use crate::monitor::traffic::filter::{Filter, FilterQuery};
 use crate::monitor::traffic::stories::Sampler;
+use crate::replies::{Refused, Stories, to_json};
 
 /// How many stories a second one watcher may be told.
 const MOST_STORIES: u32 = 1000;
@@ -32,7 +32,7 @@ pub async fn watch(
         let tell = |events: &Events, missed| {
             let (stories, skipped) = sampler.choose(&*app.router.core.rig()?, events);
             let is_news = !stories.is_empty() || skipped + missed > 0;
-            is_news.then(|| json!({ "stories": stories, "skipped": skipped + missed }).to_string())
+            is_news.then(|| to_json(&Stories { stories, skipped: skipped + missed }))
         };
         stream(&app, socket, reader, tell).await
     }))
@@ -69,7 +69,7 @@ pub async fn replay(State(app): AppState, upgrade: WebSocketUpgrade) -> Response
                 rig.require(&name).map(|endpoint| client.inject(endpoint.id, &packet))
             });
             if let Err(why) = played {
-                let _ = socket.send(json!({ "error": why }).to_string().into()).await;
+                let _ = socket.send(to_json(&Refused { error: why }).into()).await;
                 break;
             }
         }

@@ -1,4 +1,4 @@
-//! Chooses among the stories of the core's feed, and tells them as JSON.
+//! Chooses among the stories of the core's feed, and puts them into words.
 
 use std::fmt::Write;
 use std::hash::BuildHasher;
@@ -8,10 +8,10 @@ use crosspatch_core::Rig;
 use crosspatch_core::feed::{Event, Events, Verdict};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
-use serde_json::{Value, json};
 
 use super::events::{address_of, message_in, name_of};
 use super::filter::Filter;
+use crate::replies::{Departure, Dropped, RouteVerdict, Story};
 
 /// How much of a message's text is shown, and how many results of one message.
 const LONGEST_TEXT: usize = 2000;
@@ -59,7 +59,7 @@ impl Sampler {
     }
 
     /// The stories that pass, and how many more would have.
-    pub fn choose(&mut self, rig: &Rig, events: &Events) -> (Vec<Value>, u64) {
+    pub fn choose(&mut self, rig: &Rig, events: &Events) -> (Vec<Story>, u64) {
         let elapsed = std::mem::replace(&mut self.refilled, Instant::now()).elapsed();
         self.allowance = self.rate.min(self.allowance + elapsed.as_secs_f64() * self.rate);
         if self.forgotten.elapsed().as_millis() > 500 {
@@ -94,15 +94,14 @@ impl Sampler {
     }
 }
 
-fn tell(rig: &Rig, story: &[Event<'_>]) -> Value {
-    let mut told = json!({ "time": 0, "from": null, "message": null });
-    let (mut routes, mut left, mut dropped) = (Vec::new(), Vec::new(), Vec::new());
+fn tell(rig: &Rig, story: &[Event<'_>]) -> Story {
+    let mut told = Story::default();
     for event in story.iter().take(MOST_EVENTS) {
         match *event {
             Event::Begin { time, source, packet } => {
-                told["time"] = ((time / 1000) as f64 / 1e6).into();
-                told["from"] = source.map(|id| name_of(rig, id)).into();
-                told["message"] = source.map(|_| show(packet)).into();
+                told.time = (time / 1000) as f64 / 1e6;
+                told.from = source.map(|id| name_of(rig, id).into());
+                told.message = source.map(|_| show(packet));
             }
             Event::Matched { number, line, verdict } => {
                 let verdict = match verdict {
@@ -110,17 +109,19 @@ fn tell(rig: &Rig, story: &[Event<'_>]) -> Value {
                     Verdict::Filtered => "filtered",
                     Verdict::Muted => "muted",
                 };
-                routes.push(json!({ "number": number, "line": line, "verdict": verdict }));
+                told.routes.push(RouteVerdict { number, line, verdict: verdict.into() });
             }
-            Event::Left { to, wait, is_absent, message } => left.push(json!({
-                "to": name_of(rig, to), "message": show(message), "wait": wait as f64 / 1e9, "absent": is_absent,
-            })),
+            Event::Left { to, wait, is_absent, message } => told.left.push(Departure {
+                to: name_of(rig, to).into(),
+                message: show(message),
+                wait: wait as f64 / 1e9,
+                absent: is_absent,
+            }),
             Event::Dropped { reason, text } => {
                 let text = Escaped(&text[..text.len().min(LONGEST_TEXT)]).to_string();
-                dropped.push(json!({ "reason": reason.name(), "text": text }));
+                told.dropped.push(Dropped { reason: reason.name().into(), text });
             }
         }
     }
-    (told["routes"], told["left"], told["dropped"]) = (routes.into(), left.into(), dropped.into());
     told
 }
