@@ -9,7 +9,7 @@ use crosspatch_wire::osc::{Arg, Message, write_message};
 use super::outcome::Outcome;
 use super::run::run_beside;
 use super::terminal::print;
-use crate::host::LISTENING;
+use crate::host::shared::LISTENING;
 use crate::log;
 
 const TUNE: [u8; 6] = [60, 64, 67, 72, 69, 67];

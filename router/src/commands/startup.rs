@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crosspatch_core::{Report, Rig, RouteFile};
 
 use super::outcome::Failure;
-use crate::host::Router;
+use crate::host::router::Router;
 use crate::plugins::Registry;
 use crate::{log, watch};
 

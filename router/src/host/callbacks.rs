@@ -7,104 +7,10 @@ use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::abi::{self, Context, Text, from_text};
 use crosspatch_plugin::{Handover, Packet, Peer};
 
-use super::input::{BUDGET_IS_SPENT, Input};
-use super::output::Link;
 use super::port::Port;
-use super::{LISTENING, clock};
+use super::shared::LISTENING;
+use super::{clock, links};
 use crate::log;
-
-const MOST_LINKS: usize = 1024;
-
-impl Port {
-    fn receive(&self, link: u64, mut packets: &[Packet<'_>]) {
-        let Some(input) = self.inputs.lock().get(&link).cloned() else {
-            return log::dropped(
-                &self.name,
-                DropReason::Transport,
-                packets.len() as u64,
-                format_args!("they came by a link that is not up"),
-            );
-        };
-        while !packets.is_empty() {
-            self.shared.route(|core, worker, now| {
-                self.last_heard.store(now.mono, Ordering::Relaxed);
-                let (mut input, batch) = (input.lock(), std::mem::take(&mut packets));
-                let Some(decoder) = &mut input.decoder else { return };
-                let received = core.receive(worker, self.id, link, decoder, batch, now);
-                let (framing, fits) = (decoder.framing(), input.settle());
-                packets = &batch[batch.len() - received.left..];
-                let mut output = self.output.lock();
-                if let Some(state) = output.link(link) {
-                    state.framing = framing;
-                    state.peer = received.last_good.map_or(state.peer, |index| batch[index].peer);
-                }
-                if !fits {
-                    let detail = format_args!("hung up on a client: {BUDGET_IS_SPENT}");
-                    log::dropped(&self.name, DropReason::Damaged, 1, detail);
-                }
-                if received.hang_up || !fits {
-                    output.hang_up(link);
-                }
-            });
-        }
-    }
-
-    fn link_up(&self, link: u64, flags: u32, text: &str) {
-        let [accepted, is_input] =
-            [abi::LINK_ACCEPTED, abi::LINK_INPUT].map(|flag| flags & flag != 0);
-        let mut output = self.output.lock();
-        if let Some(known) = output.link(link) {
-            if !(std::mem::take(&mut known.is_orphan) && self.control.lock().is_rewired) {
-                return;
-            }
-            known.forget_device();
-            known.text = text.into();
-        } else if output.links.len() >= MOST_LINKS {
-            log::limited(
-                Level::Warning,
-                &self.name,
-                format_args!("refused a connection: the limit is {MOST_LINKS}"),
-            );
-            return output.hang_up(link);
-        } else {
-            output.links.push(Link::new(link, text, is_input, accepted));
-            self.inputs.lock().insert(link, Arc::new(Input::new(&output.codec, accepted).into()));
-        }
-        drop(output);
-        if !text.is_empty() {
-            self.control.lock().waiting_for.clear();
-        }
-        self.shared.wake_askers();
-        if !is_input {
-            self.shared.route(|core, worker, now| core.link_up(worker, self.id, link, now));
-        }
-        self.shared.has_connected.store(true, Ordering::Release);
-        if !text.is_empty() {
-            log::limited(Level::Info, &self.name, format_args!("{text}"));
-        }
-    }
-
-    pub fn link_down(&self, link: u64, why: &str) {
-        if !self.output.lock().remove_link(link) {
-            return;
-        }
-        self.shared.wake_askers();
-        let input = self.inputs.lock().remove(&link);
-        // Clients come and go as they please; a device of ours that goes is worth a warning.
-        let level = if input.as_ref().is_some_and(|input| input.lock().is_client()) {
-            Level::Info
-        } else {
-            Level::Warning
-        };
-        if let Some(fault) = input.and_then(|input| input.lock().decoder.as_ref()?.finish()) {
-            log::dropped(&self.name, DropReason::Damaged, 1, format_args!("{fault}"));
-        }
-        if !why.is_empty() {
-            log::limited(level, &self.name, format_args!("{why}"));
-        }
-        self.shared.route(|core, worker, now| core.link_down(worker, self.id, link, now));
-    }
-}
 
 /// Defines a callback whose body sees the port, and its `Text` parameters as strings.
 macro_rules! callback {
@@ -146,10 +52,10 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
         now,
         receive: callback!(|port, link: u64, packets: *const Packet<'_>, count: usize| {
             // SAFETY: the plugin lends that many packets.
-            port.receive(link, unsafe { abi::slice(packets, count) })
+            links::receive(port, link, unsafe { abi::slice(packets, count) })
         }),
-        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| port.link_up(link, flags, &text)),
-        link_down: callback!(|port, link: u64; text| port.link_down(link, &text)),
+        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| links::link_up(port, link, flags, &text)),
+        link_down: callback!(|port, link: u64; text| links::link_down(port, link, &text)),
         writable: callback!(|port, link: u64| {
             let mut output = port.output.lock();
             if let Some(index) = output.links.iter().position(|known| known.id == link) {

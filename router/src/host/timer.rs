@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::clock;
 use super::priority::{Priority, Role};
-use super::{Shared, clock};
+use super::shared::Shared;
 
 const SPIN_TIME: u64 = 400_000;
 /// What [`warm_up_network`] may take.

@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use super::refusal::Refusal;
 use super::traffic::hub::Hub;
-use crate::host::Shared;
+use crate::host::shared::Shared;
 use crate::replies::Load;
 
 /// The link by which messages that are sent by hand arrive. Those of sockets count down from it.

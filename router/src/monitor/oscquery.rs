@@ -22,7 +22,7 @@ use super::listener::Server;
 use super::socket::{InjectingClient, accept};
 use super::traffic::events::{address_of, message_in};
 use super::traffic::hub::Reader;
-use crate::host::LISTENING;
+use crate::host::shared::LISTENING;
 use crate::log;
 
 const ATTRIBUTES: [&str; 7] =

@@ -13,7 +13,7 @@ use super::app::App;
 use super::listener::Server;
 use super::traffic::hub::Hub;
 use super::{api, oscquery};
-use crate::host::Shared;
+use crate::host::shared::Shared;
 use crate::log;
 use crate::presence::{Presence, RouterInfo};
 use crate::replies::Load;

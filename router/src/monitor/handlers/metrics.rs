@@ -7,7 +7,7 @@ use axum::http::header;
 use axum::response::IntoResponse;
 use crosspatch_core::{Endpoint, Rig};
 
-use crate::host::PortView;
+use crate::host::port::PortView;
 use crate::log::{self, Drops};
 use crate::monitor::app::{App, AppState};
 use crate::monitor::refusal::Refusal;

@@ -5,7 +5,8 @@ use axum::extract::State;
 use crosspatch_core::{Endpoint, Rig, RouteView};
 use crosspatch_wire::notation::Escaped;
 
-use crate::host::{LISTENING, PortView};
+use crate::host::port::PortView;
+use crate::host::shared::LISTENING;
 use crate::log::{self, Drops};
 use crate::monitor::app::AppState;
 use crate::monitor::refusal::Answer;

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 
 use super::address_table::AddressTable;
-use crate::host::Shared;
+use crate::host::shared::Shared;
 
 const TICK: Duration = Duration::from_millis(10);
 /// A reader that is further behind than this misses what is older, and is told how much.

@@ -1,0 +1,138 @@
+//! Starts a router, gives it each new rig, and closes it.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use crosspatch_core::{Core, Report, Rig, Settings};
+
+use super::observer::LogObserver;
+use super::port::{Port, TransportConfig};
+use super::shared::Shared;
+use super::timer::{self, Alarm};
+use super::{lifecycle, priority};
+use crate::plugins::Registry;
+
+/// How long to wait for an endpoint to open or close before going on without it.
+const OPEN_CLOSE_TIMEOUT: Duration = Duration::from_secs(6);
+const MOST_OPEN_FILES: u64 = 10_240;
+
+/// A running router. There is one in a process, and its timer thread ends with the process.
+pub struct Router(Arc<Shared>, Arc<Alarm>);
+
+impl Router {
+    pub fn new() -> Self {
+        // The usual 256 or 1,024 would let one listener's clients keep every file from opening.
+        let _ = rlimit::increase_nofile_limit(MOST_OPEN_FILES);
+        let alarm = Arc::new(Alarm::default());
+        let core = Core::new(Arc::new(LogObserver(alarm.clone())));
+        let shared = Arc::new(Shared {
+            core,
+            rewired: Default::default(),
+            ports: ArcSwap::default(),
+            spin: false.into(),
+            has_connected: false.into(),
+        });
+        let router = Self(shared.clone(), alarm.clone());
+        let thread = std::thread::Builder::new().name("scheduler".into());
+        thread.spawn(move || timer::run(&shared, &alarm)).expect("the system can start a thread");
+        router
+    }
+
+    pub fn shared(&self) -> Arc<Shared> {
+        self.0.clone()
+    }
+
+    pub fn configure(&self, settings: &Settings) {
+        self.0.spin.store(settings.spin, Ordering::Relaxed);
+        if priority::want(settings.realtime) {
+            self.0.ports.load().iter().flatten().for_each(|port| port.wake());
+            self.1.ring();
+        }
+    }
+
+    /// Switches to a rig. Gives a report for each endpoint that does not open; those keep trying.
+    pub fn switch(&self, rig: &Arc<Rig>, registry: &Registry) -> Vec<Report> {
+        let mut ports = Vec::clone(&self.0.ports.load());
+        for endpoint in rig.endpoints() {
+            let index = endpoint.id.0 as usize;
+            ports.resize(ports.len().max(index + 1), None);
+            ports[index]
+                .get_or_insert_with(|| Port::new(endpoint, self.0.clone()))
+                .output
+                .lock()
+                .sysex_gap = endpoint.sysex_gap;
+        }
+        self.0.ports.store(Arc::new(ports.clone()));
+        self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
+
+        // From here on, packets are meant for the new config.
+        for port in ports.iter().flatten() {
+            config_of(rig, registry, port).inspect(|config| lifecycle::hold_for(port, config));
+        }
+        // What is removed closes before anything new opens, since they may want the same port.
+        let removed: Vec<_> = ports
+            .iter_mut()
+            .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none()))
+            .collect();
+        close(&removed);
+        self.0.ports.store(Arc::new(ports));
+        self.0.rewired.notify_one();
+        self.rewire(rig, registry)
+    }
+
+    /// Gives each endpoint its options and the registry's plugin.
+    pub fn rewire(&self, rig: &Rig, registry: &Registry) -> Vec<Report> {
+        let (ports, deadline) = (self.0.ports.load_full(), Instant::now() + OPEN_CLOSE_TIMEOUT);
+        for port in ports.iter().flatten() {
+            let config = config_of(rig, registry, port);
+            // A transport whose only library was removed runs on with the code that it has.
+            if config.is_some() {
+                lifecycle::set(port, config);
+            }
+        }
+        let failures = ports
+            .iter()
+            .flatten()
+            .filter_map(|port| Some((port.id, lifecycle::outcome(port, deadline).err()?)));
+        failures.map(|(id, (key, text))| rig.report_at(id, key.as_deref(), &text)).collect()
+    }
+
+    /// Whether any endpoint has had a link, however briefly.
+    pub fn has_connected(&self) -> bool {
+        self.0.has_connected.load(Ordering::Acquire)
+    }
+
+    /// What the endpoints are waiting for.
+    pub fn waiting_for(&self) -> String {
+        self.0
+            .ports
+            .load()
+            .iter()
+            .flatten()
+            .map(|port| port.control.lock().waiting_for.clone())
+            .collect()
+    }
+
+    /// Releases every note, and routes no more.
+    pub fn release_notes(&self) {
+        self.0.route(|core, worker, now| core.shut_down(worker, now));
+    }
+
+    /// Lets the queues empty, and closes every endpoint.
+    pub fn close(self) {
+        close(&self.0.ports.load().iter().flatten().cloned().collect::<Vec<_>>());
+    }
+}
+
+fn config_of(rig: &Rig, registry: &Registry, port: &Port) -> Option<TransportConfig> {
+    let endpoint = rig.endpoint(port.id)?;
+    Some(TransportConfig::new(endpoint, registry.find(&endpoint.transport)?))
+}
+
+fn close(ports: &[Arc<Port>]) {
+    let deadline = Instant::now() + OPEN_CLOSE_TIMEOUT;
+    ports.iter().for_each(|port| lifecycle::set(port, None));
+    ports.iter().for_each(|port| drop(lifecycle::outcome(port, deadline)));
+}
