@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use crosspatch_pattern::{Pattern, Table};
-use crosspatch_script::{Facts, Script, Stage};
+use crosspatch_script::{Facts, Globals, Script};
 use crosspatch_wire::format::Codec;
 use parking_lot::Mutex;
 
@@ -178,7 +178,7 @@ pub struct Rig {
     pub(crate) script_targets: HashMap<PathBuf, Vec<EndpointId>>,
     /// The version of each route, and of each script's timers.
     pub(crate) versions: HashSet<u64>,
-    pub(crate) stage: Stage,
+    pub(crate) stage: Globals,
     pub(crate) loop_guard: bool,
     pub(crate) tests: Vec<Test>,
     pub(crate) warnings: Report,

@@ -12,7 +12,7 @@ use crate::limits::{LOG_CHARS, LOG_LINES, MEMORY, SENDS, TIMERS};
 use crate::message::Msg;
 use crate::stage::{Tempo, Values};
 use crate::timers::Change;
-use crate::{Outcome, Stage, Time};
+use crate::{Globals, Outcome, Time};
 
 pub struct Outgoing {
     pub endpoint: Option<ImmutableString>,
@@ -54,7 +54,7 @@ pub struct Call {
     /// The strings that are OSC symbols, by their place in memory.
     pub symbols: BTreeMap<usize, ImmutableString>,
     /// Takes the place of the real stage while a script is tried out.
-    pub trial_stage: Option<Stage>,
+    pub trial_stage: Option<Globals>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.
     pub values: Option<ArcMutexGuard<RawMutex, Values>>,
     pub requests: Requests,
@@ -75,7 +75,7 @@ impl Call {
         self.code.as_ref().ok_or_else(|| outside.into())
     }
 
-    pub fn stage(&self) -> Outcome<&Stage> {
+    pub fn stage(&self) -> Outcome<&Globals> {
         Ok(self.trial_stage.as_ref().unwrap_or(&self.code()?.stage))
     }
 

@@ -10,12 +10,12 @@ use rhai::{
 };
 
 use crate::engine::ENGINE;
-use crate::{Outcome, Stage, limits};
+use crate::{Globals, Outcome, limits};
 
 pub struct Code {
     /// The script's own file is last, after all that it imports.
     pub files: Vec<File>,
-    pub stage: Stage,
+    pub stage: Globals,
     pub suspended: AtomicBool,
 }
 

@@ -22,7 +22,7 @@ mod value;
 pub use facts::Facts;
 pub use host::{Effects, Incoming, Mistake, ReadText, Sent, Time};
 pub use script::Script;
-pub use stage::Stage;
+pub use stage::Globals;
 
 /// The result of a function that scripts call.
 type Outcome<T> = Result<T, Box<rhai::EvalAltResult>>;

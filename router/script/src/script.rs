@@ -15,7 +15,7 @@ use crate::load::Loader;
 use crate::message::Msg;
 use crate::timers::{Action, Due, Timers};
 use crate::value::kind;
-use crate::{Effects, Incoming, Mistake, Outcome, ReadText, Sent, Stage, Time};
+use crate::{Effects, Globals, Incoming, Mistake, Outcome, ReadText, Sent, Time};
 
 /// This many overruns suspend a script, unless it works for [`FORGIVEN_AFTER`] between two.
 const STRIKES: u32 = 3;
@@ -159,7 +159,7 @@ impl Script {
     pub fn compile(
         path: &Path,
         read: &ReadText,
-        stage: &Stage,
+        stage: &Globals,
         endpoints: &[String],
         previous: Option<&Script>,
     ) -> Result<Self, Vec<Mistake>> {

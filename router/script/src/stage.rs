@@ -13,7 +13,7 @@ const NANOS_PER_MINUTE: f64 = 60e9;
 
 /// The shared state and the tempo. Clones are the same stage.
 #[derive(Clone, Default)]
-pub struct Stage(pub(crate) Arc<Parts>);
+pub struct Globals(pub(crate) Arc<Parts>);
 
 #[derive(Default)]
 pub(crate) struct Parts {
@@ -22,7 +22,7 @@ pub(crate) struct Parts {
     pub facts: Arc<Facts>,
 }
 
-impl Stage {
+impl Globals {
     /// The tempo in beats a minute.
     pub fn tempo(&self) -> f64 {
         self.tempo_map().per_minute

@@ -13,7 +13,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crosspatch_script::{ReadText, Script, Stage};
+use crosspatch_script::{Globals, ReadText, Script};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -109,7 +109,7 @@ impl RouteFile {
 /// Compiles each script file once, however many routes name it.
 struct Scripts<'a> {
     read: &'a ReadText,
-    stage: Stage,
+    stage: Globals,
     endpoints: &'a [String],
     previous: Option<&'a Rig>,
     compiled: HashMap<PathBuf, Option<Arc<Script>>>,

@@ -9,7 +9,7 @@ mod timers;
 use std::path::Path;
 use std::sync::Arc;
 
-use crosspatch_script::{Effects, Incoming, Mistake, ReadText, Script, Sent, Stage, Time};
+use crosspatch_script::{Effects, Globals, Incoming, Mistake, ReadText, Script, Sent, Time};
 use crosspatch_wire::notation::parse_message;
 use crosspatch_wire::osc::Message;
 
@@ -53,7 +53,7 @@ impl Effects for Record {
 /// Compiles the first of `files`.
 fn compile(
     files: &[(&str, &str)],
-    stage: &Stage,
+    stage: &Globals,
     previous: Option<&Script>,
 ) -> Result<Script, Vec<Mistake>> {
     let owned: Vec<_> =
@@ -68,21 +68,21 @@ fn compile(
 /// One running script.
 struct Show {
     script: Script,
-    stage: Stage,
+    stage: Globals,
     now: Time,
     record: Record,
 }
 
 impl Show {
     fn new(text: &str) -> Self {
-        Self::on(&Stage::default(), &[("a.rhai", text)])
+        Self::on(&Globals::default(), &[("a.rhai", text)])
     }
 
     fn handling(body: &str) -> Self {
         Self::new(&format!("fn on_message(msg) {{ {body} }}"))
     }
 
-    fn on(stage: &Stage, files: &[(&str, &str)]) -> Self {
+    fn on(stage: &Globals, files: &[(&str, &str)]) -> Self {
         let script = compile(files, stage, None).unwrap();
         let mut show =
             Self { script, stage: stage.clone(), now: Time::default(), record: Record::default() };

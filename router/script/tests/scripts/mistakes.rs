@@ -1,10 +1,10 @@
-use crosspatch_script::Stage;
+use crosspatch_script::Globals;
 
 use crate::{Show, compile};
 
 /// Each mistake as `file [marked text] text; help`.
 fn mistakes(files: &[(&str, &str)]) -> Vec<String> {
-    let mistakes = compile(files, &Stage::default(), None).err().unwrap_or_default();
+    let mistakes = compile(files, &Globals::default(), None).err().unwrap_or_default();
     let line = |it: crosspatch_script::Mistake| {
         format!(
             "{} [{}] {}; {}",

@@ -1,4 +1,4 @@
-use crosspatch_script::Stage;
+use crosspatch_script::Globals;
 
 use crate::{Show, compile};
 
@@ -25,7 +25,7 @@ fn compiling_changes_nothing() {
 
 #[test]
 fn shared_state_is_exact_across_threads() {
-    let stage = Stage::default();
+    let stage = Globals::default();
     let text =
         r#"fn on_message(msg) { set_shared("n", get_shared("n", 0) + 1); log(get_shared("n")) }"#;
     std::thread::scope(|threads| {
@@ -65,7 +65,7 @@ fn imports_are_relative_and_keep_their_own_constants() {
         ),
         ("rig/lib/c.rhai", "const N = 300;\n\nfn share(n) { N / n }"),
     ];
-    let mut show = Show::on(&Stage::default(), &files);
+    let mut show = Show::on(&Globals::default(), &files);
     assert_eq!(show.feed("/a 1"), ["/n 1 20 320"]);
     assert_eq!(show.until(5), ["5 /later 20"]);
     assert_eq!(
@@ -73,7 +73,8 @@ fn imports_are_relative_and_keep_their_own_constants() {
         ["failed rig/lib/c.rhai:3: Division by zero: 300 / 0; the line is: fn share(n) { N / n }"]
     );
 
-    let fingerprint = |files: &[_]| compile(files, &Stage::default(), None).unwrap().fingerprint();
+    let fingerprint =
+        |files: &[_]| compile(files, &Globals::default(), None).unwrap().fingerprint();
     assert_eq!(fingerprint(&files), show.script.fingerprint());
     files[2].1 = "fn share(n) { n }";
     assert_ne!(fingerprint(&files), show.script.fingerprint());
