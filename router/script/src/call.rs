@@ -8,11 +8,11 @@ use parking_lot::{ArcMutexGuard, RawMutex};
 use rhai::{ImmutableString, Module};
 
 use crate::code::Code;
+use crate::globals::{Tempo, Values};
 use crate::limits::{LOG_CHARS, LOG_LINES, MEMORY, SENDS, TIMERS};
 use crate::message::Msg;
-use crate::stage::{Tempo, Values};
 use crate::timers::Change;
-use crate::{Globals, Outcome, Time};
+use crate::{Globals, ScriptResult, Time};
 
 pub struct Outgoing {
     pub endpoint: Option<ImmutableString>,
@@ -53,8 +53,8 @@ pub struct Call {
     pub bytes_sent: usize,
     /// The strings that are OSC symbols, by their place in memory.
     pub symbols: BTreeMap<usize, ImmutableString>,
-    /// Takes the place of the real stage while a script is tried out.
-    pub trial_stage: Option<Globals>,
+    /// Takes the place of the real globals while a script is tried out.
+    pub trial_globals: Option<Globals>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.
     pub values: Option<ArcMutexGuard<RawMutex, Values>>,
     pub requests: Requests,
@@ -70,32 +70,32 @@ pub fn with<T>(work: impl FnOnce(&mut Call) -> T) -> T {
 }
 
 impl Call {
-    pub fn code(&self) -> Outcome<&Arc<Code>> {
+    pub fn code(&self) -> ScriptResult<&Arc<Code>> {
         let outside = "this cannot be done outside a function; move it into `fn on_start()`";
         self.code.as_ref().ok_or_else(|| outside.into())
     }
 
-    pub fn stage(&self) -> Outcome<&Globals> {
-        Ok(self.trial_stage.as_ref().unwrap_or(&self.code()?.stage))
+    pub fn globals(&self) -> ScriptResult<&Globals> {
+        Ok(self.trial_globals.as_ref().unwrap_or(&self.code()?.globals))
     }
 
-    pub fn tempo(&self) -> Outcome<Tempo> {
-        self.requests.tempo.map_or_else(|| Ok(self.stage()?.tempo_map()), Ok)
+    pub fn tempo(&self) -> ScriptResult<Tempo> {
+        self.requests.tempo.map_or_else(|| Ok(self.globals()?.tempo_map()), Ok)
     }
 
-    pub fn beat(&self) -> Outcome<f64> {
+    pub fn beat(&self) -> ScriptResult<f64> {
         self.beat.map_or_else(|| Ok(self.tempo()?.beat_at(self.time)), Ok)
     }
 
-    pub fn values(&mut self) -> Outcome<&mut Values> {
+    pub fn values(&mut self) -> ScriptResult<&mut Values> {
         let guard = match self.values.take() {
             Some(guard) => guard,
-            None => self.stage()?.0.values.lock_arc(),
+            None => self.globals()?.0.values.lock_arc(),
         };
         Ok(self.values.insert(guard))
     }
 
-    pub fn send(&mut self, outgoing: Outgoing) -> Outcome<()> {
+    pub fn send(&mut self, outgoing: Outgoing) -> ScriptResult<()> {
         self.code()?;
         self.bytes_sent += outgoing.message.bytes().len();
         if self.requests.sends.len() >= SENDS || self.bytes_sent > MEMORY {
@@ -108,7 +108,7 @@ impl Call {
         Ok(())
     }
 
-    pub fn change_timers(&mut self, change: Change) -> Outcome<()> {
+    pub fn change_timers(&mut self, change: Change) -> ScriptResult<()> {
         self.code()?;
         // A full table must still let a script cancel its timers.
         let starts = matches!(change, Change::Start(_));

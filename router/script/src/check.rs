@@ -68,7 +68,7 @@ pub fn handlers(ast: &AST) -> Vec<Finding> {
             !is_defined(handler)
                 && name.starts_with("on")
                 && strsim::osa_distance(name, handler) <= 2
-        }) && !Survey::of(ast).mentioned.contains(name)
+        }) && !UsedNames::of(ast).mentioned.contains(name)
         {
             let text = format!("nothing calls `{name}`");
             findings.push(Finding {
@@ -83,7 +83,7 @@ pub fn handlers(ast: &AST) -> Vec<Finding> {
 
 /// The names that a file uses.
 #[derive(Default)]
-pub struct Survey {
+pub struct UsedNames {
     constants: BTreeSet<ImmutableString>,
     top_variables: BTreeSet<ImmutableString>,
     variables: BTreeSet<ImmutableString>,
@@ -96,28 +96,27 @@ pub struct Survey {
     pub called: BTreeMap<ImmutableString, Position>,
 }
 
-impl Survey {
+impl UsedNames {
     pub fn of(ast: &AST) -> Self {
-        let mut survey = Self::default();
+        let mut used = Self::default();
         for statement in ast.statements() {
             if let Stmt::Var(variable, flags, _) = statement {
                 let is_constant = flags.contains(ASTFlags::CONSTANT);
-                let names =
-                    if is_constant { &mut survey.constants } else { &mut survey.top_variables };
+                let names = if is_constant { &mut used.constants } else { &mut used.top_variables };
                 names.insert(variable.0.name.clone());
             }
         }
         each_node(ast, |node| match node {
             ASTNode::Stmt(Stmt::Var(variable, ..)) => {
-                survey.variables.extend([variable.0.name.clone()])
+                used.variables.extend([variable.0.name.clone()])
             }
-            ASTNode::Stmt(Stmt::For(each, _)) => survey.variables.extend([each.0.name.clone()]),
+            ASTNode::Stmt(Stmt::For(each, _)) => used.variables.extend([each.0.name.clone()]),
             ASTNode::Stmt(Stmt::Share(names)) => {
                 let outer = names.iter().filter(|(_, index)| index.is_none());
-                survey.captured.extend(outer.map(|(variable, _)| variable.name.clone()));
+                used.captured.extend(outer.map(|(variable, _)| variable.name.clone()));
             }
             ASTNode::Expr(Expr::Map(map, _)) => {
-                survey.keys.extend(map.0.iter().map(|(key, _)| key.name.clone()))
+                used.keys.extend(map.0.iter().map(|(key, _)| key.name.clone()))
             }
             ASTNode::Stmt(Stmt::Assignment(assignment)) => {
                 let mut target = &assignment.1.lhs;
@@ -125,30 +124,30 @@ impl Survey {
                     target = &chain.rhs;
                 }
                 if let Expr::Property(property, _) = target {
-                    survey.keys.insert(property.2.clone());
+                    used.keys.insert(property.2.clone());
                 }
             }
-            ASTNode::Expr(Expr::StringConstant(text, _)) => survey.mentioned.extend([text.clone()]),
+            ASTNode::Expr(Expr::StringConstant(text, _)) => used.mentioned.extend([text.clone()]),
             ASTNode::Expr(Expr::Variable(variable, ..)) => {
-                survey.mentioned.extend([variable.1.clone()])
+                used.mentioned.extend([variable.1.clone()])
             }
             ASTNode::Stmt(Stmt::FnCall(call, at))
             | ASTNode::Expr(Expr::FnCall(call, at) | Expr::MethodCall(call, at))
                 if call.namespace.is_empty() =>
             {
-                survey.mentioned.insert(call.name.clone());
-                survey.called.insert(call.name.clone(), *at);
+                used.mentioned.insert(call.name.clone());
+                used.called.insert(call.name.clone(), *at);
             }
             _ => {}
         });
-        survey
+        used
     }
 }
 
 /// Checks the names in one file.
 pub struct Checker<'a> {
     pub ast: &'a AST,
-    pub survey: &'a Survey,
+    pub used: &'a UsedNames,
     pub endpoints: &'a [String],
     /// The imports by their aliases; `None` for one that has mistakes of its own.
     pub modules: &'a [(ImmutableString, Option<Loaded>)],
@@ -167,7 +166,7 @@ impl Checker<'_> {
             each_node(&alone, |node| self.node(node, &function.params));
             // Such constants are written into the code, wherever their name appears.
             let hides = |name: &&ImmutableString| {
-                self.survey.captured.contains(*name) && self.survey.constants.contains(*name)
+                self.used.captured.contains(*name) && self.used.constants.contains(*name)
             };
             if let Some(name) = function.params.iter().find(hides)
                 && rhai::is_valid_identifier(&function.name)
@@ -199,7 +198,7 @@ impl Checker<'_> {
                     self.imported(&call.namespace, &call.name, Some(call.args.len()), *at);
                 }
             }
-            ASTNode::Expr(Expr::MethodCall(call, at)) if !self.survey.keys.contains(&call.name) => {
+            ASTNode::Expr(Expr::MethodCall(call, at)) if !self.used.keys.contains(&call.name) => {
                 self.call(call, *at, true);
             }
             ASTNode::Expr(Expr::Variable(variable, None, at)) if variable.0.is_none() => {
@@ -225,21 +224,21 @@ impl Checker<'_> {
     }
 
     fn variable(&mut self, name: &ImmutableString, at: Position, parameters: &[ImmutableString]) {
-        let survey = self.survey;
+        let used = self.used;
         if parameters.contains(name)
-            || survey.constants.contains(name)
+            || used.constants.contains(name)
             || self.functions().any(|known| name == known)
         {
             return;
         }
-        let help = if survey.top_variables.contains(name) {
+        let help = if used.top_variables.contains(name) {
             Some(format!(
                 "functions cannot see a `let` outside them: make it a `const`, or keep it in `this.{name}`"
             ))
-        } else if survey.keys.contains(name) {
+        } else if used.keys.contains(name) {
             Some(format!("did you mean `this.{name}`?"))
         } else {
-            let known = parameters.iter().chain(&survey.variables).filter(|known| *known != name);
+            let known = parameters.iter().chain(&used.variables).filter(|known| *known != name);
             did_you_mean(name, known.map(ImmutableString::as_str).chain(self.functions()))
         };
         self.note(at, format!("there is no variable `{name}` here"), help);
@@ -253,7 +252,7 @@ impl Checker<'_> {
         }
         if let Expr::Property(property, at) = rest
             && !PROPERTIES.contains(&property.2.as_str())
-            && !self.survey.keys.contains(&property.2)
+            && !self.used.keys.contains(&property.2)
             && let Some(help) = did_you_mean(&property.2, PROPERTIES)
         {
             self.note(*at, format!("a message has no `{}`", property.2), Some(help));
@@ -301,7 +300,7 @@ impl Checker<'_> {
                 }
                 Some(_) => return,
                 None if alias == "global" => {
-                    self.survey.constants.iter().map(|name| (name.as_str(), None)).collect()
+                    self.used.constants.iter().map(|name| (name.as_str(), None)).collect()
                 }
                 None => {
                     let help =

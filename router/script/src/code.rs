@@ -10,12 +10,12 @@ use rhai::{
 };
 
 use crate::engine::ENGINE;
-use crate::{Globals, Outcome, limits};
+use crate::{Globals, ScriptResult, limits};
 
 pub struct Code {
     /// The script's own file is last, after all that it imports.
     pub files: Vec<File>,
-    pub stage: Globals,
+    pub globals: Globals,
     pub suspended: AtomicBool,
 }
 
@@ -23,7 +23,7 @@ pub struct File {
     pub ast: AST,
     pub text: String,
     /// The constants and imports that the top level left.
-    globals: GlobalRuntimeState,
+    runtime: GlobalRuntimeState,
     /// Kept between calls: rhai's own `call_fn` looks up every function afresh each time.
     /// A failed call leaves none, in case it ended half-way through changing them.
     warm: Mutex<Option<Box<(GlobalRuntimeState, Caches, Scope<'static>)>>>,
@@ -62,8 +62,8 @@ impl Code {
 }
 
 impl File {
-    pub fn new(ast: AST, text: String, globals: GlobalRuntimeState) -> Self {
-        Self { ast, text, globals, warm: Mutex::new(None) }
+    pub fn new(ast: AST, text: String, runtime: GlobalRuntimeState) -> Self {
+        Self { ast, text, runtime, warm: Mutex::new(None) }
     }
 
     pub fn name(&self) -> &str {
@@ -75,14 +75,14 @@ impl File {
     }
 
     /// Calls a function under the watch. `args` begins with `this`.
-    pub fn call(&self, function: &str, args: &mut [&mut Dynamic]) -> Outcome<Dynamic> {
+    pub fn call(&self, function: &str, args: &mut [&mut Dynamic]) -> ScriptResult<Dynamic> {
         let mut slot = self.warm.lock();
         let mut warm = slot
             .take()
-            .unwrap_or_else(|| Box::new((self.globals.clone(), Caches::new(), Scope::new())));
-        let (globals, caches, scope) = &mut *warm;
+            .unwrap_or_else(|| Box::new((self.runtime.clone(), Caches::new(), Scope::new())));
+        let (runtime, caches, scope) = &mut *warm;
         let outcome = limits::watched(1, || {
-            EvalContext::new(&ENGINE, globals, caches, scope, None)
+            EvalContext::new(&ENGINE, runtime, caches, scope, None)
                 .call_fn_raw(function, true, true, args)
         });
         *slot = outcome.is_ok().then_some(warm);

@@ -13,7 +13,7 @@ use rhai::{
 };
 
 use crate::limits::{self, MEMORY, SIZE, too_large};
-use crate::{Outcome, call, functions, message, music, value};
+use crate::{ScriptResult, call, functions, message, music, value};
 
 pub const NO_SLEEP: &str =
     "a script cannot sleep; use `send_after` or `after` to do something later";
@@ -66,7 +66,7 @@ pub fn parser() -> Engine {
 }
 
 /// Lets functions see the top-level constants of their file.
-fn constant(name: &str, index: usize, context: EvalContext) -> Outcome<Option<Dynamic>> {
+fn constant(name: &str, index: usize, context: EvalContext) -> ScriptResult<Option<Dynamic>> {
     if index > 0 || context.scope().contains(name) {
         return Ok(None);
     }
@@ -84,7 +84,7 @@ impl ModuleResolver for Imports {
         _: Option<&str>,
         path: &str,
         at: Position,
-    ) -> Outcome<Arc<Module>> {
+    ) -> ScriptResult<Arc<Module>> {
         call::with(|call| call.imports.iter().find(|(name, _)| name == path).cloned())
             .map(|(_, module)| module)
             .ok_or_else(|| EvalAltResult::ErrorModuleNotFound(path.to_owned(), at).into())
@@ -93,7 +93,7 @@ impl ModuleResolver for Imports {
 
 /// Replaces the functions that could block or fill memory within one operation.
 fn bound_standard_functions(engine: &mut Engine) {
-    fn replace(text: &mut ImmutableString, old: &str, new: &str) -> Outcome<()> {
+    fn replace(text: &mut ImmutableString, old: &str, new: &str) -> ScriptResult<()> {
         let count = text.matches(old).count();
         if (text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len())) > SIZE {
             return too_large("Length of string");
@@ -101,7 +101,7 @@ fn bound_standard_functions(engine: &mut Engine) {
         *text = text.replace(old, new).into();
         Ok(())
     }
-    fn pad_text(text: &mut ImmutableString, len: i64, padding: &str) -> Outcome<()> {
+    fn pad_text(text: &mut ImmutableString, len: i64, padding: &str) -> ScriptResult<()> {
         if len > SIZE as i64 {
             return too_large("Length of string");
         }
@@ -109,7 +109,7 @@ fn bound_standard_functions(engine: &mut Engine) {
         text.make_mut().extend(padding.chars().cycle().take(missing));
         Ok(())
     }
-    fn pad_array(items: &mut Array, len: i64, item: Dynamic) -> Outcome<()> {
+    fn pad_array(items: &mut Array, len: i64, item: Dynamic) -> ScriptResult<()> {
         if len > items.len() as i64 {
             if len > SIZE as i64 || limits::weigh(&item, MEMORY / len as usize).is_none() {
                 return too_large("Size of array");
@@ -126,8 +126,8 @@ fn bound_standard_functions(engine: &mut Engine) {
         });
     changing("pad").register_into_engine(engine, pad_text);
     changing("pad").register_into_engine(engine, pad_array);
-    engine.register_fn("sleep", |_: i64| -> Outcome<()> { Err(NO_SLEEP.into()) });
-    engine.register_fn("sleep", |_: f64| -> Outcome<()> { Err(NO_SLEEP.into()) });
+    engine.register_fn("sleep", |_: i64| -> ScriptResult<()> { Err(NO_SLEEP.into()) });
+    engine.register_fn("sleep", |_: f64| -> ScriptResult<()> { Err(NO_SLEEP.into()) });
 }
 
 /// `log`, and the text of numbers that came from an address.
@@ -142,7 +142,7 @@ fn register_text(engine: &mut Engine) {
             })
         });
     }
-    fn log(context: NativeCallContext<'_>, value: Dynamic) -> Outcome<()> {
+    fn log(context: NativeCallContext<'_>, value: Dynamic) -> ScriptResult<()> {
         let text: ImmutableString = context.call_native_fn("to_string", (value,))?;
         call::with(|call| call.log(&text));
         Ok(())

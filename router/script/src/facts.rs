@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use parking_lot::Mutex;
 use rhai::{Dynamic, Engine};
 
-use crate::{Outcome, call};
+use crate::{ScriptResult, call};
 
 /// For each endpoint.
 const MOST_FACTS: usize = 4096;
@@ -44,8 +44,8 @@ impl Facts {
     }
 }
 
-fn fact(endpoint: &str, key: &str) -> Outcome<Option<String>> {
-    call::with(|call| Ok(call.stage()?.facts().get(endpoint, key)))
+fn fact(endpoint: &str, key: &str) -> ScriptResult<Option<String>> {
+    call::with(|call| Ok(call.globals()?.facts().get(endpoint, key)))
 }
 
 pub(crate) fn register(engine: &mut Engine) {
@@ -55,11 +55,11 @@ pub(crate) fn register(engine: &mut Engine) {
         .register_fn("service_property", move |endpoint: &str, service: &str, name: &str| {
             fact(endpoint, &format!("service {service} {name}")).map(or_nothing)
         })
-        .register_fn("service_status", |endpoint: &str, service: &str| -> Outcome<String> {
+        .register_fn("service_status", |endpoint: &str, service: &str| -> ScriptResult<String> {
             let told = fact(endpoint, &format!("service {service}"))?.unwrap_or("absent".into());
             Ok(told.split([' ', ',']).next().unwrap_or_default().into())
         })
-        .register_fn("ensemble_time", |endpoint: &str| -> Outcome<Dynamic> {
+        .register_fn("ensemble_time", |endpoint: &str| -> ScriptResult<Dynamic> {
             let lead = fact(endpoint, ".time")?.and_then(|lead| lead.parse::<f64>().ok());
             Ok(lead.map_or(Dynamic::UNIT, |lead| {
                 (call::with(|call| call.time) as f64 / 1e9 + lead).into()

@@ -9,7 +9,7 @@ use crate::limits::{TIMER_MEMORY, too_large, weigh};
 use crate::message::Msg;
 use crate::timers::{Action, Change, Due, Timer};
 use crate::value::{kind, number};
-use crate::{Outcome, check};
+use crate::{ScriptResult, check};
 
 const YEAR_IN_MS: f64 = 365.0 * 86_400_000.0;
 /// The shortest steps of a timer, which keep a chain of them from holding time still.
@@ -17,7 +17,7 @@ const LEAST_MS: f64 = 1.0;
 const LEAST_BEATS: f64 = 1.0 / 128.0;
 const MOST_BEATS: f64 = 1e9;
 
-fn within(value: &Dynamic, least: f64, most: f64, what: &str) -> Outcome<f64> {
+fn within(value: &Dynamic, least: f64, most: f64, what: &str) -> ScriptResult<f64> {
     match number(value)? {
         value if (least..=most).contains(&value) => Ok(value),
         value => Err(format!("{what} must be from {least} to {most}, not {value}").into()),
@@ -29,12 +29,12 @@ fn nanos(ms: f64) -> u64 {
 }
 
 /// A time in the past means at once.
-fn delay(ms: &Dynamic) -> Outcome<f64> {
+fn delay(ms: &Dynamic) -> ScriptResult<f64> {
     within(ms, -YEAR_IN_MS, YEAR_IN_MS, "a delay in milliseconds")
 }
 
 /// Reads `"endpoint:/address", args` and `"endpoint", message`.
-fn addressed(target: &str, content: &Dynamic) -> Outcome<(ImmutableString, Msg)> {
+fn addressed(target: &str, content: &Dynamic) -> ScriptResult<(ImmutableString, Msg)> {
     let (endpoint, message) = match (target.split_once(':'), content.read_lock::<Msg>()) {
         (Some((endpoint, address)), Some(message)) => (endpoint, message.with_address(address)?),
         (Some((endpoint, address)), None) => (endpoint, Msg::new(address, content)?),
@@ -46,17 +46,17 @@ fn addressed(target: &str, content: &Dynamic) -> Outcome<(ImmutableString, Msg)>
     Ok((endpoint.into(), message))
 }
 
-fn send(target: &str, content: &Dynamic, at: Option<u64>, reliable: bool) -> Outcome<()> {
+fn send(target: &str, content: &Dynamic, at: Option<u64>, reliable: bool) -> ScriptResult<()> {
     let (endpoint, message) = addressed(target, content)?;
     call::with(|call| call.send(Outgoing { endpoint: Some(endpoint), message, at, reliable }))
 }
 
-fn send_after(ms: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+fn send_after(ms: &Dynamic, target: &str, content: &Dynamic) -> ScriptResult<()> {
     let at = call::with(|call| call.time).saturating_add(nanos(delay(ms)?));
     send(target, content, Some(at), false)
 }
 
-fn send_at(time: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+fn send_at(time: &Dynamic, target: &str, content: &Dynamic) -> ScriptResult<()> {
     let at = number(time)?;
     if at.is_nan() || at > call::with(|call| call.time) as f64 / 1e6 + YEAR_IN_MS {
         return Err("that time is over a year away; write one like `now() + 500`".into());
@@ -65,7 +65,7 @@ fn send_at(time: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
 }
 
 /// It waits as a timer, so that it follows changes of tempo.
-fn send_at_beat(beat: &Dynamic, target: &str, content: &Dynamic) -> Outcome<()> {
+fn send_at_beat(beat: &Dynamic, target: &str, content: &Dynamic) -> ScriptResult<()> {
     let due = Due::Beat { at: within(beat, -MOST_BEATS, MOST_BEATS, "a beat")?, step: None };
     let (endpoint, message) = addressed(target, content)?;
     let action = Action::Send { endpoint, message };
@@ -78,7 +78,7 @@ fn unique_name() -> ImmutableString {
     format!("#{}", COUNT.fetch_add(1, Ordering::Relaxed)).into()
 }
 
-type Schedule = fn(&Call, &Dynamic) -> Outcome<Due>;
+type Schedule = fn(&Call, &Dynamic) -> ScriptResult<Due>;
 
 /// The functions that start timers, and when each makes its timer due.
 pub const TIMER_STARTERS: [(&str, Schedule); 4] = [
@@ -106,7 +106,7 @@ fn start_timer(
     name: Option<ImmutableString>,
     amount: &Dynamic,
     function: Dynamic,
-) -> Outcome<ImmutableString> {
+) -> ScriptResult<ImmutableString> {
     if weigh(&function, TIMER_MEMORY).is_none() {
         return too_large("Size of what a timer captures");
     }
@@ -141,11 +141,11 @@ fn start_timer(
     })
 }
 
-fn cancel(name: &str) -> Outcome<()> {
+fn cancel(name: &str) -> ScriptResult<()> {
     call::with(|call| call.change_timers(Change::Cancel(name.into())))
 }
 
-fn set_tempo(per_minute: Dynamic) -> Outcome<()> {
+fn set_tempo(per_minute: Dynamic) -> ScriptResult<()> {
     let per_minute = within(&per_minute, 1.0, 1000.0, "a tempo in beats a minute")?;
     call::with(|call| {
         let mut tempo = call.tempo()?;
@@ -157,7 +157,7 @@ fn set_tempo(per_minute: Dynamic) -> Outcome<()> {
     })
 }
 
-fn get_shared(key: &str, default: Dynamic) -> Outcome<Dynamic> {
+fn get_shared(key: &str, default: Dynamic) -> ScriptResult<Dynamic> {
     call::with(|call| Ok(call.values()?.get(key).unwrap_or(default)))
 }
 
@@ -167,7 +167,7 @@ pub fn register(engine: &mut Engine) {
         engine.register_fn(name, move |to: &str| send(to, &none(), None, reliable));
         engine.register_fn(name, move |to: &str, args: Dynamic| send(to, &args, None, reliable));
     }
-    type SendLater = fn(&Dynamic, &str, &Dynamic) -> Outcome<()>;
+    type SendLater = fn(&Dynamic, &str, &Dynamic) -> ScriptResult<()>;
     let later: [(&str, SendLater); 3] =
         [("send_after", send_after), ("send_at", send_at), ("send_at_beat", send_at_beat)];
     for (name, send) in later {

@@ -9,20 +9,20 @@ mod code;
 mod engine;
 mod facts;
 mod functions;
+mod globals;
 mod host;
 mod limits;
 mod load;
 mod message;
 mod music;
 mod script;
-mod stage;
 mod timers;
 mod value;
 
 pub use facts::Facts;
+pub use globals::Globals;
 pub use host::{Effects, Incoming, Mistake, ReadText, Sent, Time};
 pub use script::Script;
-pub use stage::Globals;
 
 /// The result of a function that scripts call.
-type Outcome<T> = Result<T, Box<rhai::EvalAltResult>>;
+type ScriptResult<T> = Result<T, Box<rhai::EvalAltResult>>;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use corosensei::stack::DefaultStack;
 use rhai::{Array, Blob, Dynamic, EvalAltResult, FnPtr, ImmutableString, Map, Position};
 
-use crate::Outcome;
+use crate::ScriptResult;
 use crate::message::Msg;
 
 /// Bytes in a string or a message, and items in an array or a map. Any datagram fits.
@@ -67,7 +67,7 @@ pub fn on_large_stack<T>(work: impl FnOnce() -> T) -> T {
 }
 
 /// Runs script code under the watch, and turns a panic into an error.
-pub fn watched<T>(allowance: u32, work: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+pub fn watched<T>(allowance: u32, work: impl FnOnce() -> ScriptResult<T>) -> ScriptResult<T> {
     WATCH.with(|watch| {
         watch.operations.set(0);
         watch.allowance.set(allowance);
@@ -174,6 +174,6 @@ fn subtract_weight(value: &Dynamic, depth: usize, left: &mut usize) -> Option<()
 }
 
 /// The error for anything past a bound on memory, which counts as an overrun.
-pub fn too_large<T>(what: &str) -> Outcome<T> {
+pub fn too_large<T>(what: &str) -> ScriptResult<T> {
     Err(EvalAltResult::ErrorDataTooLarge(what.to_owned(), Position::NONE).into())
 }

@@ -8,11 +8,11 @@ use std::sync::{Arc, RwLock};
 
 use rhai::{AST, Dynamic, Expr, FnPtr, ImmutableString, Module, Position, Scope, Stmt};
 
-use crate::check::{self, Checker, Finding, Survey};
+use crate::check::{self, Checker, Finding, UsedNames};
 use crate::code::{Failure, File};
 use crate::engine::{ENGINE, parser};
 use crate::limits::{self, FILES};
-use crate::{Mistake, Outcome, ReadText, call};
+use crate::{Mistake, ReadText, ScriptResult, call};
 
 /// A top level runs away from the show, so it may take longer than a call to build its tables.
 const TOP_LEVEL_ALLOWANCE: u32 = 4;
@@ -23,7 +23,7 @@ pub type Loaded = (AST, Arc<Module>);
 struct Source {
     path: PathBuf,
     text: String,
-    survey: Survey,
+    used: UsedNames,
     is_loading: bool,
     loaded: Option<Loaded>,
 }
@@ -102,7 +102,7 @@ impl<'a> Loader<'a> {
         self.sources.push(Source {
             path,
             text,
-            survey: Survey::default(),
+            used: UsedNames::default(),
             is_loading: true,
             loaded: None,
         });
@@ -134,17 +134,17 @@ impl<'a> Loader<'a> {
             }
             modules.push((import.1.name.clone(), loaded));
         }
-        let survey = Survey::of(&written);
+        let used = UsedNames::of(&written);
         let findings = if index == 0 { check::handlers(&written) } else { Vec::new() };
         let findings = Checker {
             ast: &written,
-            survey: &survey,
+            used: &used,
             endpoints: self.endpoints,
             modules: &modules,
             findings,
         }
         .run();
-        self.sources[index].survey = survey;
+        self.sources[index].used = used;
         findings.into_iter().for_each(|finding| self.note(index, finding));
         if !self.mistakes.is_empty() {
             return None;
@@ -155,14 +155,14 @@ impl<'a> Loader<'a> {
         self.log.append(&mut call::with(std::mem::take).requests.log);
         match outcome {
             Ok((ast, constants, module)) => {
-                let mut globals = ENGINE.new_global_runtime_state();
-                globals.lib.push(ast.shared_lib().clone());
-                globals.source = ast.source().map(Into::into);
-                globals.constants = Some(Arc::new(RwLock::new(constants)));
-                globals.extend(
+                let mut runtime = ENGINE.new_global_runtime_state();
+                runtime.lib.push(ast.shared_lib().clone());
+                runtime.source = ast.source().map(Into::into);
+                runtime.constants = Some(Arc::new(RwLock::new(constants)));
+                runtime.extend(
                     modules.into_iter().filter_map(|(alias, loaded)| Some((alias, loaded?.1))),
                 );
-                self.files.push(File::new(ast, self.sources[index].text.clone(), globals));
+                self.files.push(File::new(ast, self.sources[index].text.clone(), runtime));
                 Some((written, Arc::new(module)))
             }
             Err(error) => {
@@ -193,9 +193,9 @@ impl<'a> Loader<'a> {
     fn run_top_level(
         &self,
         index: usize,
-    ) -> Outcome<(AST, BTreeMap<ImmutableString, Dynamic>, Module)> {
-        let Source { path, text, survey, .. } = &self.sources[index];
-        let compile = |known: &Scope<'_>| -> Outcome<AST> {
+    ) -> ScriptResult<(AST, BTreeMap<ImmutableString, Dynamic>, Module)> {
+        let Source { path, text, used, .. } = &self.sources[index];
+        let compile = |known: &Scope<'_>| -> ScriptResult<AST> {
             let mut ast = ENGINE.compile_with_scope(known, text)?;
             ast.set_source(&*path.to_string_lossy());
             Ok(ast)
@@ -212,7 +212,7 @@ impl<'a> Loader<'a> {
         // A closure can capture only local variables, so rhai's optimiser has to write in the
         // constants and functions that one names.
         let mut known = Scope::new();
-        for name in &survey.captured {
+        for name in &used.captured {
             if let Some(value) = constants.get(name) {
                 known.push_constant_dynamic(name.as_str(), value.clone());
             } else if ast.iter_fn_def().any(|function| function.name == name) {
@@ -239,12 +239,12 @@ impl<'a> Loader<'a> {
             let own = source.loaded.iter().flat_map(|(ast, _)| ast.iter_fn_def());
             for name in own
                 .map(|function| &function.name)
-                .filter(|name| source.survey.called.contains_key(*name))
+                .filter(|name| source.used.called.contains_key(*name))
             {
                 let mut others =
                     self.sources.iter().enumerate().filter(|(index, _)| *index != owner);
                 if let Some((index, position)) =
-                    others.find_map(|(index, other)| Some((index, *other.survey.called.get(name)?)))
+                    others.find_map(|(index, other)| Some((index, *other.used.called.get(name)?)))
                 {
                     let text = format!("{} has its own function `{name}`", source.path.display());
                     clashes.push((

@@ -7,7 +7,7 @@ use crosspatch_wire::osc::Message;
 use rhai::{Array, Dynamic, Engine, ImmutableString};
 
 use crate::value::{capture, decode, encode, encode_address, text_of};
-use crate::{Incoming, Outcome, call};
+use crate::{Incoming, ScriptResult, call};
 
 const SHORT: usize = 64;
 
@@ -69,7 +69,7 @@ impl Msg {
     }
 
     /// `args` is an array of arguments, or a single one.
-    pub fn new(address: &str, args: &Dynamic) -> Outcome<Self> {
+    pub fn new(address: &str, args: &Dynamic) -> ScriptResult<Self> {
         Self::build(&[], call::with(|call| call.time), |out| {
             encode_address(out, address)?;
             match args.as_array_ref() {
@@ -82,8 +82,8 @@ impl Msg {
     fn build(
         origin: &[u8],
         time: u64,
-        write: impl FnOnce(&mut Vec<u8>) -> Outcome<()>,
-    ) -> Outcome<Self> {
+        write: impl FnOnce(&mut Vec<u8>) -> ScriptResult<()>,
+    ) -> ScriptResult<Self> {
         SCRATCH.with_borrow_mut(|data| {
             data.clear();
             write(data)?;
@@ -97,7 +97,7 @@ impl Msg {
         &self.data[..self.len]
     }
 
-    fn parsed(&self) -> Outcome<Message<'_>> {
+    fn parsed(&self) -> ScriptResult<Message<'_>> {
         Message::parse(self.bytes())
             .or_else(|_| Message::parse_untagged(self.bytes()))
             .map_err(|damage| format!("the message is not valid: {damage}").into())
@@ -108,11 +108,11 @@ impl Msg {
         self.data[self.len..].split_inclusive(|&byte| byte == 0).map(|part| &part[..part.len() - 1])
     }
 
-    fn args(&self) -> Outcome<Array> {
+    fn args(&self) -> ScriptResult<Array> {
         decode(&mut self.parsed()?.args(), 0)
     }
 
-    pub fn with_address(&self, address: &str) -> Outcome<Self> {
+    pub fn with_address(&self, address: &str) -> ScriptResult<Self> {
         let message = self.parsed()?;
         if text_of(message.address()) == address {
             return Ok(self.clone());
@@ -124,7 +124,7 @@ impl Msg {
         })
     }
 
-    fn with_args(&self, args: &[Dynamic]) -> Outcome<Self> {
+    fn with_args(&self, args: &[Dynamic]) -> ScriptResult<Self> {
         // rhai writes a property back after any method call on it, which must not change a dialect.
         let (mut old, mut new) = (Vec::new(), Vec::new());
         encode(&mut new, args)?;
@@ -141,7 +141,7 @@ impl Msg {
 }
 
 pub fn register(engine: &mut Engine) {
-    type Text = Outcome<ImmutableString>;
+    type Text = ScriptResult<ImmutableString>;
     let show = |msg: &mut Msg| -> Text { Ok(msg.parsed()?.to_string().into()) };
     engine
         .register_type_with_name::<Msg>("message")

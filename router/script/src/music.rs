@@ -2,13 +2,13 @@
 
 use rhai::{Array, Blob, Dynamic, Engine};
 
-use crate::Outcome;
+use crate::ScriptResult;
 use crate::value::{bytes_of, kind, number, symbol, tagged};
 
 /// What `amp_to_db` gives for silence, since receivers take infinity badly.
 const SILENCE_DB: f64 = -144.0;
 
-fn integer(value: &Dynamic) -> Outcome<i64> {
+fn integer(value: &Dynamic) -> ScriptResult<i64> {
     value.as_int().or_else(|_| match number(value)? {
         float if float.is_finite() => Ok(float.round() as i64),
         float => Err(format!("{float} cannot be made an integer").into()),
@@ -22,7 +22,7 @@ fn scale(
     from_high: Dynamic,
     low: Dynamic,
     high: Dynamic,
-) -> Outcome<Dynamic> {
+) -> ScriptResult<Dynamic> {
     let (start, end) = (number(&from_low)?, number(&from_high)?);
     if start == end {
         return Err("cannot scale from a range whose two ends are equal".into());
@@ -32,7 +32,7 @@ fn scale(
     if low.is_int() && high.is_int() { integer(&scaled).map(Dynamic::from) } else { Ok(scaled) }
 }
 
-fn clamp(value: Dynamic, low: Dynamic, high: Dynamic) -> Outcome<Dynamic> {
+fn clamp(value: Dynamic, low: Dynamic, high: Dynamic) -> ScriptResult<Dynamic> {
     if let (Ok(value), Ok(low), Ok(high)) = (value.as_int(), low.as_int(), high.as_int()) {
         return Ok(value.clamp(low.min(high), low.max(high)).into());
     }
@@ -40,7 +40,7 @@ fn clamp(value: Dynamic, low: Dynamic, high: Dynamic) -> Outcome<Dynamic> {
     Ok(number(&value)?.max(low.min(high)).min(low.max(high)).into())
 }
 
-fn bytes(values: Array) -> Outcome<Blob> {
+fn bytes(values: Array) -> ScriptResult<Blob> {
     let byte = |value: &Dynamic| {
         let value = integer(value)?;
         u8::try_from(value).map_err(|_| format!("a byte is from 0 to 255, not {value}").into())
@@ -48,11 +48,11 @@ fn bytes(values: Array) -> Outcome<Blob> {
     values.iter().map(byte).collect()
 }
 
-fn osc_int(value: Dynamic) -> Outcome<i64> {
+fn osc_int(value: Dynamic) -> ScriptResult<i64> {
     Ok(integer(&value)?.clamp(i32::MIN.into(), i32::MAX.into()))
 }
 
-fn osc_char(value: Dynamic) -> Outcome<Dynamic> {
+fn osc_char(value: Dynamic) -> ScriptResult<Dynamic> {
     let text = value.to_string();
     match (integer(&value), text.parse::<char>()) {
         (Ok(code), _) => Ok(tagged(code, b'c')),

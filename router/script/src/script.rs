@@ -15,10 +15,10 @@ use crate::load::Loader;
 use crate::message::Msg;
 use crate::timers::{Action, Due, Timers};
 use crate::value::kind;
-use crate::{Effects, Globals, Incoming, Mistake, Outcome, ReadText, Sent, Time};
+use crate::{Effects, Globals, Incoming, Mistake, ReadText, ScriptResult, Sent, Time};
 
 /// This many overruns suspend a script, unless it works for [`FORGIVEN_AFTER`] between two.
-const STRIKES: u32 = 3;
+const MOST_OVERRUNS: u32 = 3;
 const FORGIVEN_AFTER: u64 = 10_000_000_000;
 /// Timer calls in one go, after which the rest of the show gets its turn.
 const TURNS: usize = 256;
@@ -26,7 +26,7 @@ const TURNS: usize = 256;
 /// One version of a script file.
 pub struct Script {
     code: Arc<Code>,
-    live: Arc<Mutex<Live>>,
+    state: Arc<Mutex<ScriptState>>,
     fingerprint: u64,
     handles_messages: bool,
     /// What `init` gave when it was tried out.
@@ -37,21 +37,21 @@ pub struct Script {
 
 /// What survives an edit.
 #[derive(Default)]
-struct Live {
+struct ScriptState {
     this: Dynamic,
     timers: Timers,
     /// The version that timers call; `None` before the first starts, and after it is retired.
     current: Option<Arc<Code>>,
     asked_to_wake: Option<u64>,
-    strikes: u32,
-    last_strike: u64,
+    overruns: u32,
+    last_overrun: u64,
     /// Weighing `this` walks all of it, so that waits until the calls have cost about as much.
     operations_until_weighing: u64,
     told_of_stray_value: bool,
 }
 
 /// One call to make.
-struct Turn<'a> {
+struct Invocation<'a> {
     /// The version that holds `file`.
     code: &'a Arc<Code>,
     file: &'a File,
@@ -63,7 +63,7 @@ struct Turn<'a> {
     unnamed_at_start: Option<usize>,
 }
 
-impl<'a> Turn<'a> {
+impl<'a> Invocation<'a> {
     fn new(code: &'a Arc<Code>, function: &'a str, now: Time) -> Self {
         Self {
             code,
@@ -81,7 +81,7 @@ impl<'a> Turn<'a> {
         &self,
         args: &mut [&mut Dynamic],
         running_timers: usize,
-        accept: impl FnOnce(Dynamic, &mut Dynamic) -> Outcome<()>,
+        accept: impl FnOnce(Dynamic, &mut Dynamic) -> ScriptResult<()>,
     ) -> Result<(), Failure> {
         call::with(|call| {
             call.code = Some(self.code.clone());
@@ -110,7 +110,7 @@ impl<'a> Turn<'a> {
 }
 
 /// The starting state: what `init` returned, or else what it put in `this`.
-fn starting_state(returned: Dynamic, this: &mut Dynamic) -> Outcome<Map> {
+fn starting_state(returned: Dynamic, this: &mut Dynamic) -> ScriptResult<Map> {
     let started_timers = call::with(|call| !call.requests.timers.is_empty());
     let filled_this = this.as_map_ref().is_ok_and(|this| !this.is_empty());
     let state = match returned.flatten() {
@@ -127,7 +127,11 @@ fn starting_state(returned: Dynamic, this: &mut Dynamic) -> Outcome<Map> {
 }
 
 /// Queues the messages in what a handler returned, and notes anything else in `stray`.
-fn send_returned(value: Dynamic, depth: usize, stray: &mut Option<&'static str>) -> Outcome<()> {
+fn send_returned(
+    value: Dynamic,
+    depth: usize,
+    stray: &mut Option<&'static str>,
+) -> ScriptResult<()> {
     match value.try_cast_result::<Msg>() {
         Ok(message) => {
             let outgoing = Outgoing { endpoint: None, message, at: None, reliable: false };
@@ -159,7 +163,7 @@ impl Script {
     pub fn compile(
         path: &Path,
         read: &ReadText,
-        stage: &Globals,
+        globals: &Globals,
         endpoints: &[String],
         previous: Option<&Script>,
     ) -> Result<Self, Vec<Mistake>> {
@@ -169,16 +173,19 @@ impl Script {
                 return Err(loader.mistakes);
             }
             let files = std::mem::take(&mut loader.files);
-            let code =
-                Arc::new(Code { files, stage: stage.clone(), suspended: AtomicBool::new(false) });
+            let code = Arc::new(Code {
+                files,
+                globals: globals.clone(),
+                suspended: AtomicBool::new(false),
+            });
             let mut initial = Map::new();
             let mut has_work = HANDLERS.iter().any(|(name, parameter)| {
                 *name != "init" && code.main().has(name, parameter.is_some().into())
             });
             if code.main().has("init", 0) {
-                call::with(|call| call.trial_stage = Some(stage.copy()));
-                let turn = Turn::new(&code, "init", Time::default());
-                let outcome = turn.make(&mut [&mut Map::new().into()], 0, |value, this| {
+                call::with(|call| call.trial_globals = Some(globals.copy()));
+                let invocation = Invocation::new(&code, "init", Time::default());
+                let outcome = invocation.make(&mut [&mut Map::new().into()], 0, |value, this| {
                     starting_state(value, this).map(|state| initial = state)
                 });
                 has_work |= !call::with(std::mem::take).requests.timers.is_empty();
@@ -195,11 +202,15 @@ impl Script {
             if !loader.mistakes.is_empty() {
                 return Err(loader.mistakes);
             }
-            let fresh =
-                || Arc::new(Mutex::new(Live { this: Map::new().into(), ..Live::default() }));
+            let fresh = || {
+                Arc::new(Mutex::new(ScriptState {
+                    this: Map::new().into(),
+                    ..ScriptState::default()
+                }))
+            };
             Ok(Self {
                 code,
-                live: previous.map_or_else(fresh, |previous| previous.live.clone()),
+                state: previous.map_or_else(fresh, |previous| previous.state.clone()),
                 fingerprint: loader.fingerprint(),
                 handles_messages,
                 initial,
@@ -224,54 +235,55 @@ impl Script {
 
     /// Makes this the running version: adds `init`'s new keys to the state, and calls `on_start`.
     pub fn activate(&self, now: Time, effects: &mut dyn Effects) {
-        let live = &mut *self.live.lock();
-        self.code.stage.0.tempo.lock().start(now.mono);
+        let state = &mut *self.state.lock();
+        self.code.globals.0.tempo.lock().start(now.mono);
         self.code.suspended.store(false, Ordering::Relaxed);
-        (live.current, live.strikes, live.told_of_stray_value) =
+        (state.current, state.overruns, state.told_of_stray_value) =
             (Some(self.code.clone()), 0, false);
         self.top_level_log.iter().for_each(|line| effects.log(line));
 
-        let mut turn = Turn { unnamed_at_start: Some(0), ..Turn::new(&self.code, "init", now) };
+        let mut invocation =
+            Invocation { unnamed_at_start: Some(0), ..Invocation::new(&self.code, "init", now) };
         let (mut initial, mut started) = (self.initial.clone(), true);
-        if turn.file.has("init", 0) {
+        if invocation.file.has("init", 0) {
             let outcome = on_large_stack(|| {
-                turn.make(&mut [&mut Map::new().into()], live.timers.len(), |value, this| {
+                invocation.make(&mut [&mut Map::new().into()], state.timers.len(), |value, this| {
                     starting_state(value, this).map(|state| initial = state)
                 })
             });
-            turn.unnamed_at_start = call::with(|call| call.unnamed_at_start);
-            started = self.conclude(live, outcome, now, effects);
+            invocation.unnamed_at_start = call::with(|call| call.unnamed_at_start);
+            started = self.conclude(state, outcome, now, effects);
         }
-        if let Ok(mut this) = live.this.as_map_mut() {
+        if let Ok(mut this) = state.this.as_map_mut() {
             initial.append(&mut this);
         }
-        live.this = initial.into();
-        turn.function = "on_start";
-        if turn.file.has("on_start", 0) {
-            started &= self.run(live, &turn, &mut [], effects);
+        state.this = initial.into();
+        invocation.function = "on_start";
+        if invocation.file.has("on_start", 0) {
+            started &= self.run(state, &invocation, &mut [], effects);
         }
-        live.timers.follow_edit(&self.code);
+        state.timers.follow_edit(&self.code);
         if started {
             for name in
-                live.timers.end_stale(&self.code).iter().filter(|name| !name.starts_with('#'))
+                state.timers.end_stale(&self.code).iter().filter(|name| !name.starts_with('#'))
             {
                 effects.log(&format!(
                     "the timer `{name}` has ended, since the script no longer has it"
                 ));
             }
         }
-        self.ask_to_wake(live, effects);
+        self.ask_to_wake(state, effects);
     }
 
     /// Ends the timers of a script that no route names any more.
     pub fn retire(&self) {
-        let mut live = self.live.lock();
-        (live.current, live.timers) = (None, Timers::default());
+        let mut state = self.state.lock();
+        (state.current, state.timers) = (None, Timers::default());
     }
 
     /// Drops the messages that wait for a beat.
     pub fn forget_sends(&self) {
-        self.live.lock().timers.forget_sends();
+        self.state.lock().timers.forget_sends();
     }
 
     /// Calls `on_message`.
@@ -279,9 +291,12 @@ impl Script {
         if self.is_suspended() {
             effects.failed(&self.suspension_notice);
         } else if self.handles_messages {
-            let turn = Turn { time: incoming.time, ..Turn::new(&self.code, "on_message", now) };
+            let invocation = Invocation {
+                time: incoming.time,
+                ..Invocation::new(&self.code, "on_message", now)
+            };
             let message = Dynamic::from(Msg::incoming(incoming));
-            self.run(&mut self.live.lock(), &turn, &mut [message], effects);
+            self.run(&mut self.state.lock(), &invocation, &mut [message], effects);
         }
     }
 
@@ -297,21 +312,21 @@ impl Script {
 
     fn on_link(&self, handler: &str, endpoint: &str, now: Time, effects: &mut dyn Effects) {
         if !self.is_suspended() && self.code.main().has(handler, 1) {
-            let turn = Turn::new(&self.code, handler, now);
-            self.run(&mut self.live.lock(), &turn, &mut [endpoint.into()], effects);
+            let invocation = Invocation::new(&self.code, handler, now);
+            self.run(&mut self.state.lock(), &invocation, &mut [endpoint.into()], effects);
         }
     }
 
     /// Runs the timers that are due. At each wake-up, call it for every script: when one changes
     /// the tempo, it asks for a wake-up so that the others can move their beats.
     pub fn run_timers(&self, now: Time, effects: &mut dyn Effects) {
-        let live = &mut *self.live.lock();
-        let Some(current) = live.current.clone() else { return };
-        live.asked_to_wake.take_if(|asked| *asked <= now.mono);
+        let state = &mut *self.state.lock();
+        let Some(current) = state.current.clone() else { return };
+        state.asked_to_wake.take_if(|asked| *asked <= now.mono);
         let mut operations = 0;
         for _ in 0..TURNS {
-            let tempo = current.stage.tempo_map();
-            let Some(timer) = live.timers.take_due(now.mono, &tempo, live.takes_calls()) else {
+            let tempo = current.globals.tempo_map();
+            let Some(timer) = state.timers.take_due(now.mono, &tempo, state.takes_calls()) else {
                 break;
             };
             match &timer.action {
@@ -326,9 +341,13 @@ impl Script {
                     let Some((code, file)) = found else { continue };
                     let time = timer.due.time(&tempo).min(now.mono);
                     let beat = if let Due::Beat { at, .. } = timer.due { Some(at) } else { None };
-                    let turn =
-                        Turn { file, time, beat, ..Turn::new(code, function.fn_name(), now) };
-                    self.run(live, &turn, &mut function.curry().to_vec(), effects);
+                    let invocation = Invocation {
+                        file,
+                        time,
+                        beat,
+                        ..Invocation::new(code, function.fn_name(), now)
+                    };
+                    self.run(state, &invocation, &mut function.curry().to_vec(), effects);
                     operations += limits::operations();
                 }
             }
@@ -336,55 +355,56 @@ impl Script {
                 break;
             }
         }
-        self.ask_to_wake(live, effects);
+        self.ask_to_wake(state, effects);
     }
 
     /// Calls a handler or a timer's function, and tells whether it succeeded.
     fn run(
         &self,
-        live: &mut Live,
-        turn: &Turn<'_>,
+        state: &mut ScriptState,
+        invocation: &Invocation<'_>,
         args: &mut [Dynamic],
         effects: &mut dyn Effects,
     ) -> bool {
         let mut stray = None;
         let outcome = on_large_stack(|| {
             let accept = |value, _: &mut _| send_returned(value, 0, &mut stray);
-            let (this, timers) = (&mut live.this, live.timers.len());
+            let (this, timers) = (&mut state.this, state.timers.len());
             let outcome = match args {
-                [only] => turn.make(&mut [this, only], timers, accept),
-                _ => turn.make(
+                [only] => invocation.make(&mut [this, only], timers, accept),
+                _ => invocation.make(
                     &mut [this].into_iter().chain(args).collect::<Vec<_>>(),
                     timers,
                     accept,
                 ),
             };
-            outcome.and(live.bound_state(&self.initial).map_err(|error| turn.failure(*error)))
+            outcome
+                .and(state.bound_state(&self.initial).map_err(|error| invocation.failure(*error)))
         });
         // A function's value is that of its last statement, so a stray one is often no mistake.
         if let Some(kind) = stray
-            && turn.function == "on_message"
+            && invocation.function == "on_message"
             && call::with(|call| call.requests.timers.is_empty())
-            && !std::mem::replace(&mut live.told_of_stray_value, true)
+            && !std::mem::replace(&mut state.told_of_stray_value, true)
         {
             let text = format!(
                 "`on_message` gave {kind}, which is not a message and was not sent; end it with `()` if that is meant"
             );
-            call::with(|call| call.log(&turn.failure(text.into()).to_string()));
+            call::with(|call| call.log(&invocation.failure(text.into()).to_string()));
         }
-        self.conclude(live, outcome, turn.now, effects)
+        self.conclude(state, outcome, invocation.now, effects)
     }
 
     /// Carries out what the call on this thread asked for, or reports its failure.
     fn conclude(
         &self,
-        live: &mut Live,
+        state: &mut ScriptState,
         outcome: Result<(), Failure>,
         now: Time,
         effects: &mut dyn Effects,
     ) -> bool {
         let only_sent = outcome.is_ok() && call::with(|call| call.requests.are_only_sends());
-        if only_sent && live.strikes == 0 {
+        if only_sent && state.overruns == 0 {
             send_requested(effects);
             return true;
         }
@@ -393,54 +413,56 @@ impl Script {
         requests.log.iter().for_each(|line| effects.log(line));
         if let Err(failure) = outcome {
             effects.failed(&failure.to_string());
-            live.strikes += u32::from(failure.is_overrun);
+            state.overruns += u32::from(failure.is_overrun);
             if failure.is_overrun {
-                live.last_strike = now.mono;
-                if live.strikes >= STRIKES && !self.code.suspended.swap(true, Ordering::Relaxed) {
-                    live.strikes = 0;
+                state.last_overrun = now.mono;
+                if state.overruns >= MOST_OVERRUNS
+                    && !self.code.suspended.swap(true, Ordering::Relaxed)
+                {
+                    state.overruns = 0;
                     let notice = &self.suspension_notice;
                     effects.suspended(&format!(
-                        "{notice}, after {STRIKES} overruns; the last: {failure}"
+                        "{notice}, after {MOST_OVERRUNS} overruns; the last: {failure}"
                     ));
                 }
             }
             return false;
         }
-        if now.mono.saturating_sub(live.last_strike) > FORGIVEN_AFTER {
-            live.strikes = 0;
+        if now.mono.saturating_sub(state.last_overrun) > FORGIVEN_AFTER {
+            state.overruns = 0;
         }
         call::with(|call| call.requests.sends = sends);
         send_requested(effects);
         if let Some(tempo) = requests.tempo {
-            *self.code.stage.0.tempo.lock() = tempo;
-            live.asked_to_wake = Some(now.mono);
+            *self.code.globals.0.tempo.lock() = tempo;
+            state.asked_to_wake = Some(now.mono);
             effects.wake_at(now.mono);
         }
-        if !requests.timers.is_empty() && live.current.is_some() {
-            requests.timers.into_iter().for_each(|change| live.timers.apply(change));
-            self.ask_to_wake(live, effects);
+        if !requests.timers.is_empty() && state.current.is_some() {
+            requests.timers.into_iter().for_each(|change| state.timers.apply(change));
+            self.ask_to_wake(state, effects);
         }
         true
     }
 
-    fn ask_to_wake(&self, live: &mut Live, effects: &mut dyn Effects) {
+    fn ask_to_wake(&self, state: &mut ScriptState, effects: &mut dyn Effects) {
         if let Some((time, _)) =
-            live.timers.earliest(&self.code.stage.tempo_map(), live.takes_calls())
-            && live.asked_to_wake.is_none_or(|asked| time < asked)
+            state.timers.earliest(&self.code.globals.tempo_map(), state.takes_calls())
+            && state.asked_to_wake.is_none_or(|asked| time < asked)
         {
-            live.asked_to_wake = Some(time);
+            state.asked_to_wake = Some(time);
             effects.wake_at(time);
         }
     }
 }
 
-impl Live {
+impl ScriptState {
     fn takes_calls(&self) -> bool {
         self.current.as_ref().is_some_and(|code| !code.suspended.load(Ordering::Relaxed))
     }
 
     /// If `this` has outgrown its bound, puts its largest key back to its starting value.
-    fn bound_state(&mut self, initial: &Map) -> Outcome<()> {
+    fn bound_state(&mut self, initial: &Map) -> ScriptResult<()> {
         self.operations_until_weighing =
             self.operations_until_weighing.saturating_sub(limits::operations());
         if self.operations_until_weighing > 0 {

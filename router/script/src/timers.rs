@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rhai::{FnPtr, ImmutableString};
 
 use crate::code::Code;
+use crate::globals::Tempo;
 use crate::message::Msg;
-use crate::stage::Tempo;
 
 /// A repeating timer that is later than this, in nanoseconds, skips the turns that it missed.
 const CATCH_UP: u64 = 250_000_000;

@@ -10,7 +10,7 @@ use crosspatch_wire::osc::{self, Arg, Args, TimeTag};
 use rhai::{Array, Dynamic, ImmutableString};
 
 use crate::limits::{NESTING, SIZE, too_large};
-use crate::{Outcome, call};
+use crate::{ScriptResult, call};
 
 /// Bytes that are not UTF-8 stand in strings as private characters from here on.
 const ESCAPES: u32 = 0x10_ff00;
@@ -100,7 +100,7 @@ pub fn spell(number: &Dynamic) -> Option<String> {
 }
 
 /// An integer or a float, or `true` and `false` as 1 and 0.
-pub fn number(value: &Dynamic) -> Outcome<f64> {
+pub fn number(value: &Dynamic) -> ScriptResult<f64> {
     value
         .as_float()
         .or_else(|_| value.as_int().map(|integer| integer as f64))
@@ -141,7 +141,7 @@ fn narrow(value: f64) -> f32 {
 }
 
 /// The arguments up to the end of their array, which is `depth` arrays deep.
-pub fn decode(args: &mut Args<'_>, depth: usize) -> Outcome<Array> {
+pub fn decode(args: &mut Args<'_>, depth: usize) -> ScriptResult<Array> {
     if depth > NESTING {
         return Err(format!("the message's arrays are nested more than {NESTING} deep").into());
     }
@@ -173,7 +173,7 @@ pub fn decode(args: &mut Args<'_>, depth: usize) -> Outcome<Array> {
 }
 
 /// Appends the type tags and the data of `values`.
-pub fn encode(out: &mut Vec<u8>, values: &[Dynamic]) -> Outcome<()> {
+pub fn encode(out: &mut Vec<u8>, values: &[Dynamic]) -> ScriptResult<()> {
     let start = out.len();
     out.push(b',');
     visit(values, 0, &mut |arg| out.push(arg.tag()))?;
@@ -186,7 +186,7 @@ pub fn encode(out: &mut Vec<u8>, values: &[Dynamic]) -> Outcome<()> {
     if out.len() - start > SIZE { too_large("Size of message") } else { Ok(()) }
 }
 
-fn visit(values: &[Dynamic], depth: usize, each: &mut impl FnMut(Arg<'_>)) -> Outcome<()> {
+fn visit(values: &[Dynamic], depth: usize, each: &mut impl FnMut(Arg<'_>)) -> ScriptResult<()> {
     if depth > NESTING {
         return too_large("Nesting of arrays");
     }
@@ -233,7 +233,7 @@ fn visit(values: &[Dynamic], depth: usize, each: &mut impl FnMut(Arg<'_>)) -> Ou
 }
 
 /// Appends an address, if a receiver could take it for one.
-pub fn encode_address(out: &mut Vec<u8>, address: &str) -> Outcome<()> {
+pub fn encode_address(out: &mut Vec<u8>, address: &str) -> ScriptResult<()> {
     let is_valid = match address.as_bytes() {
         [b'/', rest @ ..] => !rest.contains(&0),
         [] | b"#bundle" => false,

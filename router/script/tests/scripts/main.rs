@@ -53,7 +53,7 @@ impl Effects for Record {
 /// Compiles the first of `files`.
 fn compile(
     files: &[(&str, &str)],
-    stage: &Globals,
+    globals: &Globals,
     previous: Option<&Script>,
 ) -> Result<Script, Vec<Mistake>> {
     let owned: Vec<_> =
@@ -62,13 +62,19 @@ fn compile(
         let file = owned.iter().find(|(name, _)| Path::new(name) == path);
         file.map(|(_, text)| text.clone()).ok_or(format!("cannot read {}", path.display()))
     });
-    Script::compile(Path::new(files[0].0), &read, stage, &["lamp".into(), "synth".into()], previous)
+    Script::compile(
+        Path::new(files[0].0),
+        &read,
+        globals,
+        &["lamp".into(), "synth".into()],
+        previous,
+    )
 }
 
 /// One running script.
 struct Show {
     script: Script,
-    stage: Globals,
+    globals: Globals,
     now: Time,
     record: Record,
 }
@@ -82,17 +88,21 @@ impl Show {
         Self::new(&format!("fn on_message(msg) {{ {body} }}"))
     }
 
-    fn on(stage: &Globals, files: &[(&str, &str)]) -> Self {
-        let script = compile(files, stage, None).unwrap();
-        let mut show =
-            Self { script, stage: stage.clone(), now: Time::default(), record: Record::default() };
+    fn on(globals: &Globals, files: &[(&str, &str)]) -> Self {
+        let script = compile(files, globals, None).unwrap();
+        let mut show = Self {
+            script,
+            globals: globals.clone(),
+            now: Time::default(),
+            record: Record::default(),
+        };
         show.script.activate(show.now, &mut show.record);
         show
     }
 
     /// Switches to a new version, and gives the old one.
     fn save(&mut self, text: &str) -> Script {
-        let script = compile(&[("a.rhai", text)], &self.stage, Some(&self.script)).unwrap();
+        let script = compile(&[("a.rhai", text)], &self.globals, Some(&self.script)).unwrap();
         script.activate(self.now, &mut self.record);
         std::mem::replace(&mut self.script, script)
     }

@@ -80,7 +80,7 @@ fn a_file_cut_short_anywhere_is_refused() {
     let show = Show::new(text);
     for (end, _) in text.char_indices() {
         assert!(
-            compile(&[("a.rhai", &text[..end])], &show.stage, Some(&show.script)).is_err(),
+            compile(&[("a.rhai", &text[..end])], &show.globals, Some(&show.script)).is_err(),
             "{end}"
         );
     }

@@ -18,25 +18,25 @@ fn an_edit_keeps_values_and_adds_keys_for_both_versions() {
 fn compiling_changes_nothing() {
     let mut show = Show::handling(r#"message("/a", [get_shared("x"), tempo(), this.n])"#);
     let text = r#"fn init() { set_shared("x", 1); set_tempo(60); every(1, || log(1)); #{ n: 1 } } fn on_message(msg) {}"#;
-    let _unused = compile(&[("a.rhai", text)], &show.stage, Some(&show.script)).unwrap();
+    let _unused = compile(&[("a.rhai", text)], &show.globals, Some(&show.script)).unwrap();
     assert!(show.until(10).is_empty());
     assert_eq!(show.feed("/a"), ["/a nil 120.0 nil"]);
 }
 
 #[test]
 fn shared_state_is_exact_across_threads() {
-    let stage = Globals::default();
+    let globals = Globals::default();
     let text =
         r#"fn on_message(msg) { set_shared("n", get_shared("n", 0) + 1); log(get_shared("n")) }"#;
     std::thread::scope(|threads| {
         for _ in 0..4 {
             threads.spawn(|| {
-                let mut show = Show::on(&stage, &[("a.rhai", text)]);
+                let mut show = Show::on(&globals, &[("a.rhai", text)]);
                 (0..500).for_each(|_| drop(show.feed("/a")));
             });
         }
     });
-    assert_eq!(Show::on(&stage, &[("b.rhai", text)]).feed("/a"), ["log 2001"]);
+    assert_eq!(Show::on(&globals, &[("b.rhai", text)]).feed("/a"), ["log 2001"]);
 }
 
 #[test]

@@ -107,13 +107,14 @@ fn beats_follow_the_tempo_without_a_jump() {
     assert_eq!(show.feed("/tempo 240"), ["/at 1.5 1.5"]);
     assert_eq!(show.until(1200), ["875 /beat 2.0", "1000 lamp:/off", "1125 /beat 3.0"]);
     assert!(show.feed("/tempo 0")[0].starts_with("failed a.rhai:2: a tempo"));
-    assert_eq!(show.stage.tempo(), 240.0);
+    assert_eq!(show.globals.tempo(), 240.0);
 }
 
 #[test]
 fn another_scripts_tempo_moves_the_beats() {
     let mut player = Show::new("fn on_start() { every_beats(4, || message(`/bar`)) }");
-    let mut conductor = Show::on(&player.stage, &[("b.rhai", "fn on_start() { set_tempo(240) }")]);
+    let mut conductor =
+        Show::on(&player.globals, &[("b.rhai", "fn on_start() { set_tempo(240) }")]);
     player.record.wakes.append(&mut conductor.record.wakes);
     assert_eq!(player.until(2000), ["1000 /bar", "2000 /bar"]);
 }

@@ -7,11 +7,11 @@ use parking_lot::Mutex;
 use rhai::{Dynamic, ImmutableString};
 
 use crate::limits::{MEMORY, too_large, weigh};
-use crate::{Facts, Outcome};
+use crate::{Facts, ScriptResult};
 
 const NANOS_PER_MINUTE: f64 = 60e9;
 
-/// The shared state and the tempo. Clones are the same stage.
+/// The shared state and the tempo. Clones share them.
 #[derive(Clone, Default)]
 pub struct Globals(pub(crate) Arc<Parts>);
 
@@ -37,7 +37,7 @@ impl Globals {
         *self.0.tempo.lock()
     }
 
-    /// A separate stage with the same contents, for trying out a script.
+    /// Separate globals with the same contents, for trying out a script.
     pub(crate) fn copy(&self) -> Self {
         let values = Arc::new(Mutex::new(self.0.values.lock().clone()));
         Self(Arc::new(Parts {
@@ -61,7 +61,7 @@ impl Values {
     }
 
     /// Setting `()` removes the entry.
-    pub fn set(&mut self, key: ImmutableString, value: Dynamic) -> Outcome<()> {
+    pub fn set(&mut self, key: ImmutableString, value: Dynamic) -> ScriptResult<()> {
         let others = self.weight - self.entries.get(&key).map_or(0, |(_, weight)| *weight);
         if value.is_unit() {
             self.entries.remove(&key);
