@@ -7,15 +7,21 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::Mutex;
 use rhai::{Dynamic, Map, Position};
 
-use crate::call::{self, Outgoing};
-use crate::check::{Finding, HANDLERS};
-use crate::code::{Code, Failure, File};
-use crate::limits::{self, MEMORY, on_large_stack, weigh};
-use crate::load::Loader;
-use crate::message::Msg;
-use crate::timers::{Action, Due, Timers};
-use crate::value::kind;
-use crate::{Effects, Globals, Incoming, Mistake, ReadText, ScriptResult, Sent, Time};
+use crate::compile::check::{Finding, HANDLERS};
+use crate::compile::load::Loader;
+use crate::data::globals::Globals;
+use crate::data::message::Msg;
+use crate::data::value::kind;
+use crate::data::weight::weigh;
+use crate::host::{Effects, Incoming, Mistake, ReadText, Sent, Time};
+use crate::invocation::Invocation;
+use crate::limits::{self, MEMORY, on_large_stack};
+use crate::result::ScriptResult;
+use crate::run::call::{self, Call, Outgoing};
+use crate::run::code::Code;
+use crate::run::failure::Failure;
+use crate::run::state::ScriptState;
+use crate::run::timers::{Action, Due, Timers};
 
 /// This many overruns suspend a script, unless it works for [`FORGIVEN_AFTER`] between two.
 const MOST_OVERRUNS: u32 = 3;
@@ -33,80 +39,6 @@ pub struct Script {
     initial: Map,
     top_level_log: Vec<String>,
     suspension_notice: String,
-}
-
-/// What survives an edit.
-#[derive(Default)]
-struct ScriptState {
-    this: Dynamic,
-    timers: Timers,
-    /// The version that timers call; `None` before the first starts, and after it is retired.
-    current: Option<Arc<Code>>,
-    asked_to_wake: Option<u64>,
-    overruns: u32,
-    last_overrun: u64,
-    /// Weighing `this` walks all of it, so that waits until the calls have cost about as much.
-    operations_until_weighing: u64,
-    told_of_stray_value: bool,
-}
-
-/// One call to make.
-struct Invocation<'a> {
-    /// The version that holds `file`.
-    code: &'a Arc<Code>,
-    file: &'a File,
-    function: &'a str,
-    now: Time,
-    time: u64,
-    beat: Option<f64>,
-    /// See [`call::Call::unnamed_at_start`].
-    unnamed_at_start: Option<usize>,
-}
-
-impl<'a> Invocation<'a> {
-    fn new(code: &'a Arc<Code>, function: &'a str, now: Time) -> Self {
-        Self {
-            code,
-            file: code.main(),
-            function,
-            now,
-            time: now.mono,
-            beat: None,
-            unnamed_at_start: None,
-        }
-    }
-
-    /// Makes the call, and leaves what it asked for in the thread's [`call::Call`].
-    fn make(
-        &self,
-        args: &mut [&mut Dynamic],
-        running_timers: usize,
-        accept: impl FnOnce(Dynamic, &mut Dynamic) -> ScriptResult<()>,
-    ) -> Result<(), Failure> {
-        call::with(|call| {
-            call.code = Some(self.code.clone());
-            (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
-            (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
-            call.bytes_sent = 0;
-            if !call.symbols.is_empty() {
-                call.symbols.clear();
-            }
-        });
-        let outcome = self.file.call(self.function, args).and_then(|value| accept(value, args[0]));
-        call::with(|call| (call.code, call.values) = (None, None));
-        outcome.map_err(|error| self.failure(*error))
-    }
-
-    fn failure(&self, error: rhai::EvalAltResult) -> Failure {
-        let mut failure =
-            Failure::new(error, self.file.name(), self.file.position_of(self.function));
-        let file = self.code.files.iter().find(|file| file.name() == failure.file);
-        let line = file
-            .zip(failure.position.line())
-            .and_then(|(file, line)| file.text.lines().nth(line - 1));
-        failure.line = line.unwrap_or_default().trim().chars().take(200).collect();
-        failure
-    }
 }
 
 /// The starting state: what `init` returned, or else what it put in `this`.
@@ -188,7 +120,7 @@ impl Script {
                 let outcome = invocation.make(&mut [&mut Map::new().into()], 0, |value, this| {
                     starting_state(value, this).map(|state| initial = state)
                 });
-                has_work |= !call::with(std::mem::take).requests.timers.is_empty();
+                has_work |= !call::replace(Call::default()).requests.timers.is_empty();
                 outcome.unwrap_or_else(|failure| loader.note_failure(failure));
             }
             // A file that was cut short between two functions is still valid rhai.
@@ -453,40 +385,5 @@ impl Script {
             state.asked_to_wake = Some(time);
             effects.wake_at(time);
         }
-    }
-}
-
-impl ScriptState {
-    fn takes_calls(&self) -> bool {
-        self.current.as_ref().is_some_and(|code| !code.suspended.load(Ordering::Relaxed))
-    }
-
-    /// If `this` has outgrown its bound, puts its largest key back to its starting value.
-    fn bound_state(&mut self, initial: &Map) -> ScriptResult<()> {
-        self.operations_until_weighing =
-            self.operations_until_weighing.saturating_sub(limits::operations());
-        if self.operations_until_weighing > 0 {
-            return Ok(());
-        }
-        if let Some(weight) = weigh(&self.this, MEMORY) {
-            self.operations_until_weighing = 200 + weight as u64 / 1024;
-            return Ok(());
-        }
-        let mut state = self.this.take().try_cast::<Map>().unwrap_or_default();
-        let mut emptied = None;
-        // One key is usually to blame. If it is their number, only starting afresh helps.
-        let weight = |value| weigh(value, MEMORY).unwrap_or(usize::MAX);
-        if let Some((key, _)) = state.iter().find(|(_, value)| weight(value) > MEMORY / 2) {
-            emptied = Some(key.clone());
-        }
-        match &emptied {
-            Some(key) => drop(state.remove(key)),
-            None => state.clear(),
-        }
-        let mut restored = initial.clone();
-        restored.append(&mut state);
-        self.this = restored.into();
-        let name = emptied.map_or("this".to_owned(), |key| format!("this.{key}"));
-        limits::too_large(&format!("`{name}` was put back to its starting value, since it grew"))
     }
 }

@@ -4,12 +4,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rhai::{Array, Dynamic, Engine, FnPtr, ImmutableString, NativeCallContext};
 
-use crate::call::{self, Call, Outgoing};
-use crate::limits::{TIMER_MEMORY, too_large, weigh};
-use crate::message::Msg;
-use crate::timers::{Action, Change, Due, Timer};
-use crate::value::{kind, number};
-use crate::{ScriptResult, check};
+use super::message::new_message;
+use crate::data::message::Msg;
+use crate::data::value::{kind, number};
+use crate::data::weight::weigh;
+use crate::limits::{TIMER_MEMORY, too_large};
+use crate::result::ScriptResult;
+use crate::run::call::{self, Call, Outgoing};
+use crate::run::timers::{Action, Change, Due, Timer};
+
+pub const TARGET_FORM: &str =
+    "write `send(\"endpoint:/address\", [...])` or `send(\"endpoint\", msg)`";
 
 const YEAR_IN_MS: f64 = 365.0 * 86_400_000.0;
 /// The shortest steps of a timer, which keep a chain of them from holding time still.
@@ -37,10 +42,10 @@ fn delay(ms: &Dynamic) -> ScriptResult<f64> {
 fn addressed(target: &str, content: &Dynamic) -> ScriptResult<(ImmutableString, Msg)> {
     let (endpoint, message) = match (target.split_once(':'), content.read_lock::<Msg>()) {
         (Some((endpoint, address)), Some(message)) => (endpoint, message.with_address(address)?),
-        (Some((endpoint, address)), None) => (endpoint, Msg::new(address, content)?),
+        (Some((endpoint, address)), None) => (endpoint, new_message(address, content)?),
         (None, Some(message)) if !target.starts_with('/') => (target, message.clone()),
         (None, _) => {
-            return Err(format!("cannot send to {target:?}; {}", check::TARGET_FORM).into());
+            return Err(format!("cannot send to {target:?}; {TARGET_FORM}").into());
         }
     };
     Ok((endpoint.into(), message))

@@ -2,8 +2,8 @@
 
 use rhai::{Array, Blob, Dynamic, Engine};
 
-use crate::ScriptResult;
-use crate::value::{bytes_of, kind, number, symbol, tagged};
+use crate::data::value::{bytes_of, kind, number, symbol, tagged};
+use crate::result::ScriptResult;
 
 /// What `amp_to_db` gives for silence, since receivers take infinity badly.
 const SILENCE_DB: f64 = -144.0;

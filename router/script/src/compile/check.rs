@@ -1,17 +1,14 @@
 //! Finds the mistakes in a file that rhai would find only when the line runs, during the show.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::LazyLock;
+use std::collections::BTreeSet;
+use std::sync::{Arc, LazyLock};
 
-use rhai::{AST, ASTFlags, ASTNode, Expr, FnCallExpr, ImmutableString, Namespace, Position, Stmt};
+use rhai::{AST, ASTNode, Expr, FnCallExpr, ImmutableString, Module, Namespace, Position, Stmt};
 
-use crate::engine::{ENGINE, NO_SLEEP};
-use crate::functions::TIMER_STARTERS;
-use crate::load::Loaded;
-use crate::value::capture;
-
-pub const TARGET_FORM: &str =
-    "write `send(\"endpoint:/address\", [...])` or `send(\"endpoint\", msg)`";
+use super::names::{UsedNames, each_node};
+use crate::api::engine::{ENGINE, NO_SLEEP};
+use crate::api::functions::{TARGET_FORM, TIMER_STARTERS};
+use crate::data::value::capture;
 
 /// Each handler, with its parameter.
 pub const HANDLERS: [(&str, Option<&str>); 5] = [
@@ -33,6 +30,9 @@ static BUILT_IN: LazyLock<BTreeSet<(String, usize)>> = LazyLock::new(|| {
     ENGINE.collect_fn_metadata(None, signature, true).into_iter().collect()
 });
 
+/// A file as written, and as others import it.
+pub type Loaded = (AST, Arc<Module>);
+
 pub struct Finding {
     pub position: Position,
     pub text: String,
@@ -43,13 +43,6 @@ fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Opt
     let distance = |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
     let (distance, nearest) = known.into_iter().map(|other| (distance(other), other)).min()?;
     (distance <= name.len().div_ceil(3)).then(|| format!("did you mean `{nearest}`?"))
-}
-
-fn each_node(ast: &AST, mut visit: impl FnMut(ASTNode<'_>)) {
-    ast.walk(&mut |path| {
-        path.last().into_iter().for_each(|node| visit(*node));
-        true
-    });
 }
 
 /// The mistakes in the handlers of a script's own file.
@@ -79,69 +72,6 @@ pub fn handlers(ast: &AST) -> Vec<Finding> {
         }
     }
     findings
-}
-
-/// The names that a file uses.
-#[derive(Default)]
-pub struct UsedNames {
-    constants: BTreeSet<ImmutableString>,
-    top_variables: BTreeSet<ImmutableString>,
-    variables: BTreeSet<ImmutableString>,
-    /// Keys of maps, which may hold functions.
-    keys: BTreeSet<ImmutableString>,
-    mentioned: BTreeSet<ImmutableString>,
-    /// What closures capture from outside their function.
-    pub captured: BTreeSet<ImmutableString>,
-    /// Functions called without a module's name.
-    pub called: BTreeMap<ImmutableString, Position>,
-}
-
-impl UsedNames {
-    pub fn of(ast: &AST) -> Self {
-        let mut used = Self::default();
-        for statement in ast.statements() {
-            if let Stmt::Var(variable, flags, _) = statement {
-                let is_constant = flags.contains(ASTFlags::CONSTANT);
-                let names = if is_constant { &mut used.constants } else { &mut used.top_variables };
-                names.insert(variable.0.name.clone());
-            }
-        }
-        each_node(ast, |node| match node {
-            ASTNode::Stmt(Stmt::Var(variable, ..)) => {
-                used.variables.extend([variable.0.name.clone()])
-            }
-            ASTNode::Stmt(Stmt::For(each, _)) => used.variables.extend([each.0.name.clone()]),
-            ASTNode::Stmt(Stmt::Share(names)) => {
-                let outer = names.iter().filter(|(_, index)| index.is_none());
-                used.captured.extend(outer.map(|(variable, _)| variable.name.clone()));
-            }
-            ASTNode::Expr(Expr::Map(map, _)) => {
-                used.keys.extend(map.0.iter().map(|(key, _)| key.name.clone()))
-            }
-            ASTNode::Stmt(Stmt::Assignment(assignment)) => {
-                let mut target = &assignment.1.lhs;
-                while let Expr::Dot(chain, ..) | Expr::Index(chain, ..) = target {
-                    target = &chain.rhs;
-                }
-                if let Expr::Property(property, _) = target {
-                    used.keys.insert(property.2.clone());
-                }
-            }
-            ASTNode::Expr(Expr::StringConstant(text, _)) => used.mentioned.extend([text.clone()]),
-            ASTNode::Expr(Expr::Variable(variable, ..)) => {
-                used.mentioned.extend([variable.1.clone()])
-            }
-            ASTNode::Stmt(Stmt::FnCall(call, at))
-            | ASTNode::Expr(Expr::FnCall(call, at) | Expr::MethodCall(call, at))
-                if call.namespace.is_empty() =>
-            {
-                used.mentioned.insert(call.name.clone());
-                used.called.insert(call.name.clone(), *at);
-            }
-            _ => {}
-        });
-        used
-    }
 }
 
 /// Checks the names in one file.

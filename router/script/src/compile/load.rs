@@ -8,17 +8,19 @@ use std::sync::{Arc, RwLock};
 
 use rhai::{AST, Dynamic, Expr, FnPtr, ImmutableString, Module, Position, Scope, Stmt};
 
-use crate::check::{self, Checker, Finding, UsedNames};
-use crate::code::{Failure, File};
-use crate::engine::{ENGINE, parser};
+use super::check::{self, Checker, Finding, Loaded};
+use super::names::UsedNames;
+use crate::api::engine::{ENGINE, parser};
+use crate::data::weight::weigh;
+use crate::host::{Mistake, ReadText};
 use crate::limits::{self, FILES};
-use crate::{Mistake, ReadText, ScriptResult, call};
+use crate::result::ScriptResult;
+use crate::run::call::{self, Call};
+use crate::run::code::File;
+use crate::run::failure::Failure;
 
 /// A top level runs away from the show, so it may take longer than a call to build its tables.
 const TOP_LEVEL_ALLOWANCE: u32 = 4;
-
-/// A file as written, and as others import it.
-pub type Loaded = (AST, Arc<Module>);
 
 struct Source {
     path: PathBuf,
@@ -150,9 +152,9 @@ impl<'a> Loader<'a> {
             return None;
         }
 
-        call::with(|call| *call = call::Call { imports, ..Default::default() });
+        call::replace(Call { imports, ..Call::default() });
         let outcome = self.run_top_level(index);
-        self.log.append(&mut call::with(std::mem::take).requests.log);
+        self.log.append(&mut call::replace(Call::default()).requests.log);
         match outcome {
             Ok((ast, constants, module)) => {
                 let mut runtime = ENGINE.new_global_runtime_state();
@@ -205,7 +207,7 @@ impl<'a> Loader<'a> {
         let constants = scope.iter().filter(|(_, is_constant, _)| *is_constant);
         let constants: BTreeMap<ImmutableString, _> =
             constants.map(|(name, _, value)| (name.into(), value)).collect();
-        if constants.values().any(|value| limits::weigh(value, limits::MEMORY).is_none()) {
+        if constants.values().any(|value| weigh(value, limits::MEMORY).is_none()) {
             return limits::too_large("Size of a constant");
         }
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rhai::{FnPtr, ImmutableString};
 
-use crate::code::Code;
-use crate::globals::Tempo;
-use crate::message::Msg;
+use super::code::Code;
+use crate::data::message::Msg;
+use crate::data::tempo::Tempo;
 
 /// A repeating timer that is later than this, in nanoseconds, skips the turns that it missed.
 const CATCH_UP: u64 = 250_000_000;

@@ -1,18 +1,20 @@
 //! The call in progress on this thread: what it may know, and what it has asked for so far.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::{ArcMutexGuard, RawMutex};
 use rhai::{ImmutableString, Module};
 
-use crate::code::Code;
-use crate::globals::{Tempo, Values};
+use super::code::Code;
+use super::timers::Change;
+use crate::data::globals::{Globals, Values};
+use crate::data::message::Msg;
+use crate::data::tempo::Tempo;
+use crate::data::value::forget_symbols;
+use crate::host::Time;
 use crate::limits::{LOG_CHARS, LOG_LINES, MEMORY, SENDS, TIMERS};
-use crate::message::Msg;
-use crate::timers::Change;
-use crate::{Globals, ScriptResult, Time};
+use crate::result::ScriptResult;
 
 pub struct Outgoing {
     pub endpoint: Option<ImmutableString>,
@@ -51,8 +53,6 @@ pub struct Call {
     pub unnamed_at_start: Option<usize>,
     pub running_timers: usize,
     pub bytes_sent: usize,
-    /// The strings that are OSC symbols, by their place in memory.
-    pub symbols: BTreeMap<usize, ImmutableString>,
     /// Takes the place of the real globals while a script is tried out.
     pub trial_globals: Option<Globals>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.
@@ -67,6 +67,12 @@ thread_local! {
 /// `work` must not run script code.
 pub fn with<T>(work: impl FnOnce(&mut Call) -> T) -> T {
     CALL.with_borrow_mut(work)
+}
+
+/// Puts `next` in the place of this thread's call, and gives that one.
+pub fn replace(next: Call) -> Call {
+    forget_symbols();
+    CALL.replace(next)
 }
 
 impl Call {

@@ -5,17 +5,25 @@
 //! A number from an address holds in its tag how many digits it was written with.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use crosspatch_wire::osc::{self, Arg, Args, TimeTag};
 use rhai::{Array, Dynamic, ImmutableString};
 
+use super::message::Msg;
 use crate::limits::{NESTING, SIZE, too_large};
-use crate::{ScriptResult, call};
+use crate::result::ScriptResult;
 
 /// Bytes that are not UTF-8 stand in strings as private characters from here on.
 const ESCAPES: u32 = 0x10_ff00;
 /// Tags up to this count digits, and all type letters are above it.
 const MOST_DIGITS: i32 = 32;
+
+thread_local! {
+    /// The strings that are OSC symbols, by their place in memory.
+    static SYMBOLS: RefCell<BTreeMap<usize, ImmutableString>> = const { RefCell::new(BTreeMap::new()) };
+}
 
 fn escaped_byte(character: char) -> Option<u8> {
     u32::from(character).checked_sub(ESCAPES).map(|byte| byte as u8).filter(|byte| *byte >= 0x80)
@@ -64,11 +72,21 @@ pub fn tagged(value: impl Into<Dynamic>, tag: u8) -> Dynamic {
     value
 }
 
-/// A string that leaves as a symbol. rhai drops a string's tag when it is assigned, so the call
-/// also remembers the string itself.
+/// A string that leaves as a symbol. rhai drops a string's tag when it is assigned, so the string
+/// itself is remembered too, until [`forget_symbols`].
 pub fn symbol(text: ImmutableString) -> Dynamic {
-    call::with(|call| call.symbols.insert(text.as_ptr().addr(), text.clone()));
+    SYMBOLS.with_borrow_mut(|symbols| symbols.insert(text.as_ptr().addr(), text.clone()));
     tagged(text, b'S')
+}
+
+/// For the start of each call, so that the table stays small.
+#[inline]
+pub fn forget_symbols() {
+    SYMBOLS.with_borrow_mut(|symbols| {
+        if !symbols.is_empty() {
+            symbols.clear();
+        }
+    });
 }
 
 /// An address part: a number if [`spell`] can give its spelling back, else a string.
@@ -119,7 +137,7 @@ pub fn kind(value: &Dynamic) -> &'static str {
         "blob" => "a blob",
         "map" => "a map",
         "Fn" => "a function",
-        _ if value.is::<crate::message::Msg>() => "a message",
+        _ if value.is::<Msg>() => "a message",
         _ => "another kind of value",
     }
 }
@@ -206,8 +224,8 @@ fn visit(values: &[Dynamic], depth: usize, each: &mut impl FnMut(Arg<'_>)) -> Sc
             if bytes.contains(&0) {
                 return Err("OSC text cannot hold a zero byte; send a blob instead".into());
             }
-            let is_symbol =
-                tag == b'S' || call::with(|call| call.symbols.contains_key(&text.as_ptr().addr()));
+            let is_symbol = tag == b'S'
+                || SYMBOLS.with_borrow(|symbols| symbols.contains_key(&text.as_ptr().addr()));
             each(if is_symbol { Arg::Symbol(&bytes) } else { Arg::Str(&bytes) });
         } else if let Ok(blob) = value.as_blob_ref() {
             each(match (tag, <[u8; 4]>::try_from(&blob[..])) {

@@ -4,10 +4,11 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use crosspatch_wire::osc::Message;
-use rhai::{Array, Dynamic, Engine, ImmutableString};
+use rhai::{Array, Dynamic};
 
-use crate::value::{capture, decode, encode, encode_address, text_of};
-use crate::{Incoming, ScriptResult, call};
+use super::value::{decode, encode, encode_address, text_of};
+use crate::host::Incoming;
+use crate::result::ScriptResult;
 
 const SHORT: usize = 64;
 
@@ -69,8 +70,8 @@ impl Msg {
     }
 
     /// `args` is an array of arguments, or a single one.
-    pub fn new(address: &str, args: &Dynamic) -> ScriptResult<Self> {
-        Self::build(&[], call::with(|call| call.time), |out| {
+    pub fn new(address: &str, args: &Dynamic, time: u64) -> ScriptResult<Self> {
+        Self::build(&[], time, |out| {
             encode_address(out, address)?;
             match args.as_array_ref() {
                 Ok(args) => encode(out, &args),
@@ -97,18 +98,22 @@ impl Msg {
         &self.data[..self.len]
     }
 
-    fn parsed(&self) -> ScriptResult<Message<'_>> {
+    pub fn time(&self) -> u64 {
+        self.time
+    }
+
+    pub fn parsed(&self) -> ScriptResult<Message<'_>> {
         Message::parse(self.bytes())
             .or_else(|_| Message::parse_untagged(self.bytes()))
             .map_err(|damage| format!("the message is not valid: {damage}").into())
     }
 
     /// The source, then the captures.
-    fn origin(&self) -> impl Iterator<Item = &[u8]> {
+    pub fn origin(&self) -> impl Iterator<Item = &[u8]> {
         self.data[self.len..].split_inclusive(|&byte| byte == 0).map(|part| &part[..part.len() - 1])
     }
 
-    fn args(&self) -> ScriptResult<Array> {
+    pub fn args(&self) -> ScriptResult<Array> {
         decode(&mut self.parsed()?.args(), 0)
     }
 
@@ -124,7 +129,7 @@ impl Msg {
         })
     }
 
-    fn with_args(&self, args: &[Dynamic]) -> ScriptResult<Self> {
+    pub fn with_args(&self, args: &[Dynamic]) -> ScriptResult<Self> {
         // rhai writes a property back after any method call on it, which must not change a dialect.
         let (mut old, mut new) = (Vec::new(), Vec::new());
         encode(&mut new, args)?;
@@ -138,35 +143,4 @@ impl Msg {
             Ok(())
         })
     }
-}
-
-pub fn register(engine: &mut Engine) {
-    type Text = ScriptResult<ImmutableString>;
-    let show = |msg: &mut Msg| -> Text { Ok(msg.parsed()?.to_string().into()) };
-    engine
-        .register_type_with_name::<Msg>("message")
-        .register_fn("message", |address: &str| Msg::new(address, &Array::new().into()))
-        .register_fn("message", |address: &str, args: Dynamic| Msg::new(address, &args))
-        .register_get("address", |msg: &mut Msg| -> Text { Ok(text_of(msg.parsed()?.address())) })
-        .register_get("types", |msg: &mut Msg| -> Text { Ok(text_of(msg.parsed()?.tags())) })
-        .register_get("args", |msg: &mut Msg| msg.args())
-        .register_get("from", |msg: &mut Msg| text_of(msg.origin().next().unwrap_or_default()))
-        .register_get("captures", |msg: &mut Msg| {
-            let mut captures = Array::with_capacity(2);
-            msg.origin().skip(1).for_each(|part| captures.push(capture(part)));
-            captures
-        })
-        .register_get("time", |msg: &mut Msg| msg.time as f64 / 1e6)
-        .register_set("address", |msg: &mut Msg, address: ImmutableString| {
-            msg.with_address(&address).map(|changed| *msg = changed)
-        })
-        .register_set("args", |msg: &mut Msg, args: Array| {
-            msg.with_args(&args).map(|changed| *msg = changed)
-        })
-        .register_fn("==", |left: &mut Msg, right: Msg| left.bytes() == right.bytes())
-        .register_fn("!=", |left: &mut Msg, right: Msg| left.bytes() != right.bytes())
-        .register_fn("to_string", show)
-        .register_fn("to_debug", show)
-        .register_fn("print", show)
-        .register_fn("debug", show);
 }

@@ -12,8 +12,12 @@ use rhai::{
     ModuleResolver, NativeCallContext, OptimizationLevel, Position,
 };
 
+use super::{facts, functions, message, music};
+use crate::data::value;
+use crate::data::weight::weigh;
 use crate::limits::{self, MEMORY, SIZE, too_large};
-use crate::{ScriptResult, call, functions, message, music, value};
+use crate::result::ScriptResult;
+use crate::run::call;
 
 pub const NO_SLEEP: &str =
     "a script cannot sleep; use `send_after` or `after` to do something later";
@@ -47,7 +51,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     register_text(&mut engine);
     message::register(&mut engine);
     functions::register(&mut engine);
-    crate::facts::register(&mut engine);
+    facts::register(&mut engine);
     music::register(&mut engine);
     engine
 });
@@ -111,7 +115,7 @@ fn bound_standard_functions(engine: &mut Engine) {
     }
     fn pad_array(items: &mut Array, len: i64, item: Dynamic) -> ScriptResult<()> {
         if len > items.len() as i64 {
-            if len > SIZE as i64 || limits::weigh(&item, MEMORY / len as usize).is_none() {
+            if len > SIZE as i64 || weigh(&item, MEMORY / len as usize).is_none() {
                 return too_large("Size of array");
             }
             items.resize(len as usize, item);

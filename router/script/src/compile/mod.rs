@@ -1,0 +1,5 @@
+//! From the text of a script and its imports to checked code.
+
+pub mod check;
+pub mod load;
+mod names;

@@ -1,0 +1,8 @@
+//! The values that scripts work on. Nothing here knows of the call in progress.
+
+pub mod facts;
+pub mod globals;
+pub mod message;
+pub mod tempo;
+pub mod value;
+pub mod weight;

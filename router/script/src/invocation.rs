@@ -1,0 +1,70 @@
+//! One call of a script's function.
+
+use std::sync::Arc;
+
+use rhai::Dynamic;
+
+use crate::api::engine::ENGINE;
+use crate::data::value::forget_symbols;
+use crate::host::Time;
+use crate::result::ScriptResult;
+use crate::run::call;
+use crate::run::code::{Code, File};
+use crate::run::failure::Failure;
+
+pub struct Invocation<'a> {
+    /// The version that holds `file`.
+    pub code: &'a Arc<Code>,
+    pub file: &'a File,
+    pub function: &'a str,
+    pub now: Time,
+    pub time: u64,
+    pub beat: Option<f64>,
+    /// See [`call::Call::unnamed_at_start`].
+    pub unnamed_at_start: Option<usize>,
+}
+
+impl<'a> Invocation<'a> {
+    pub fn new(code: &'a Arc<Code>, function: &'a str, now: Time) -> Self {
+        Self {
+            code,
+            file: code.main(),
+            function,
+            now,
+            time: now.mono,
+            beat: None,
+            unnamed_at_start: None,
+        }
+    }
+
+    /// Makes the call, and leaves what it asked for in the thread's [`call::Call`].
+    pub fn make(
+        &self,
+        args: &mut [&mut Dynamic],
+        running_timers: usize,
+        accept: impl FnOnce(Dynamic, &mut Dynamic) -> ScriptResult<()>,
+    ) -> Result<(), Failure> {
+        call::with(|call| {
+            call.code = Some(self.code.clone());
+            (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
+            (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
+            call.bytes_sent = 0;
+        });
+        forget_symbols();
+        let outcome =
+            self.file.call(&ENGINE, self.function, args).and_then(|value| accept(value, args[0]));
+        call::with(|call| (call.code, call.values) = (None, None));
+        outcome.map_err(|error| self.failure(*error))
+    }
+
+    pub fn failure(&self, error: rhai::EvalAltResult) -> Failure {
+        let mut failure =
+            Failure::new(error, self.file.name(), self.file.position_of(self.function));
+        let file = self.code.files.iter().find(|file| file.name() == failure.file);
+        let line = file
+            .zip(failure.position.line())
+            .and_then(|(file, line)| file.text.lines().nth(line - 1));
+        failure.line = line.unwrap_or_default().trim().chars().take(200).collect();
+        failure
+    }
+}

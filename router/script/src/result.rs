@@ -1,0 +1,3 @@
+//! The result of a function that scripts call.
+
+pub type ScriptResult<T> = Result<T, Box<rhai::EvalAltResult>>;

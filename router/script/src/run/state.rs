@@ -1,0 +1,61 @@
+//! What all versions of a script share, and so survives an edit.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use rhai::{Dynamic, Map};
+
+use super::code::Code;
+use super::timers::Timers;
+use crate::data::weight::weigh;
+use crate::limits::{self, MEMORY};
+use crate::result::ScriptResult;
+
+#[derive(Default)]
+pub struct ScriptState {
+    pub this: Dynamic,
+    pub timers: Timers,
+    /// The version that timers call; `None` before the first starts, and after it is retired.
+    pub current: Option<Arc<Code>>,
+    pub asked_to_wake: Option<u64>,
+    pub overruns: u32,
+    pub last_overrun: u64,
+    /// Weighing `this` walks all of it, so that waits until the calls have cost about as much.
+    pub operations_until_weighing: u64,
+    pub told_of_stray_value: bool,
+}
+
+impl ScriptState {
+    pub fn takes_calls(&self) -> bool {
+        self.current.as_ref().is_some_and(|code| !code.suspended.load(Ordering::Relaxed))
+    }
+
+    /// If `this` has outgrown its bound, puts its largest key back to its starting value.
+    pub fn bound_state(&mut self, initial: &Map) -> ScriptResult<()> {
+        self.operations_until_weighing =
+            self.operations_until_weighing.saturating_sub(limits::operations());
+        if self.operations_until_weighing > 0 {
+            return Ok(());
+        }
+        if let Some(weight) = weigh(&self.this, MEMORY) {
+            self.operations_until_weighing = 200 + weight as u64 / 1024;
+            return Ok(());
+        }
+        let mut state = self.this.take().try_cast::<Map>().unwrap_or_default();
+        let mut emptied = None;
+        // One key is usually to blame. If it is their number, only starting afresh helps.
+        let weight = |value| weigh(value, MEMORY).unwrap_or(usize::MAX);
+        if let Some((key, _)) = state.iter().find(|(_, value)| weight(value) > MEMORY / 2) {
+            emptied = Some(key.clone());
+        }
+        match &emptied {
+            Some(key) => drop(state.remove(key)),
+            None => state.clear(),
+        }
+        let mut restored = initial.clone();
+        restored.append(&mut state);
+        self.this = restored.into();
+        let name = emptied.map_or("this".to_owned(), |key| format!("this.{key}"));
+        limits::too_large(&format!("`{name}` was put back to its starting value, since it grew"))
+    }
+}
