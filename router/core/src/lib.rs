@@ -1,46 +1,52 @@
 //! The routing core. It does no I/O and reads no clock: it takes packets and a time, and gives
 //! packets and its next deadline.
 //!
-//! A [`RouteFile`] compiles to an immutable [`Rig`]. The [`Core`] routes against the current rig,
-//! on the caller's thread, into that thread's [`Worker`].
+//! A [`RouteFile`] compiles to a constant [`Rig`]. The [`Core`] joins that to all that changes, as
+//! [`Running`], and routes on the caller's thread, into that thread's [`Worker`].
 //!
+//! Each folder imports only from those below it; `docs/architecture.md` has their order.
 //! This crate is internal: its items may change in any release.
 
-mod allow;
-mod condition;
+mod base;
 mod config;
-mod dispatch;
+mod controls;
 mod engine;
-pub mod feed;
-mod loops;
+mod input;
 mod mapping;
-mod namespace;
-mod notes;
-mod observer;
-mod operator;
-mod overview;
-mod pace;
-pub mod rehearsal;
-mod report;
+mod output;
 mod rig;
 mod routing;
-mod scale;
-mod scheduler;
-mod scripting;
-mod shape;
-mod switching;
-mod timing;
-mod two_way;
-mod worker;
+pub mod simulate;
+mod state;
+mod trace;
+mod voices;
 
-pub use allow::Allow;
-pub use config::{KeyInfo, Monitor, ReadFile, RouteFile, Settings, TransportInfo, schema};
+/// What watchers and recorders are given.
+pub mod feed {
+    pub use crate::trace::events::{Event, Events, Verdict};
+    pub use crate::trace::feed::{Feed, Feeds};
+}
+
+pub use base::ids::EndpointId;
+pub use base::observer::{DropReason, Level, Observer};
+pub use base::report::Report;
+pub use config::encoding::ReadFile;
+pub use config::file::RouteFile;
+pub use config::schema::schema;
+pub use config::settings::{Monitor, Settings};
+pub use config::transports::{KeyInfo, TransportInfo};
 pub use crosspatch_script::{Facts, Time as Now};
-pub use engine::{Core, Received};
-pub use namespace::Node;
-pub use observer::{DropReason, Level, Observer};
-pub use operator::{Injector, Mutable};
-pub use overview::RouteView;
-pub use report::Report;
-pub use rig::{Endpoint, EndpointId, Rig};
-pub use worker::{Outgoing, Packets, Worker};
+pub use engine::core::Core;
+pub use engine::injector::Injector;
+pub use engine::operator::MuteTarget;
+pub use engine::worker::Worker;
+pub use input::receiver::Received;
+pub use output::outbox::{Outgoing, Packets};
+pub use rig::allow::Allow;
+pub use rig::changes::describe_changes;
+pub use rig::compiled::Rig;
+pub use rig::endpoint::Endpoint;
+pub use state::endpoint::RunningEndpoint;
+pub use state::namespace::{Node, describe_node, names_below};
+pub use state::running::Running;
+pub use state::views::{RouteView, route_views};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crosspatch_core::rehearsal;
+use crosspatch_core::simulate;
 
 use super::outcome::{Failure, Outcome};
 use super::startup::load;
@@ -14,12 +14,12 @@ pub fn check(path: &Path) -> Outcome {
 }
 
 pub fn test(path: &Path) -> Outcome {
-    let outcome = rehearsal::run_tests(load(path)?);
+    let outcome = simulate::run_tests(load(path)?);
     print(outcome.text.trim_end());
     if outcome.passed { Ok(()) } else { Err(Failure::Reports(Vec::new())) }
 }
 
 pub fn explain(path: &Path, message: &str) -> Outcome {
-    print(rehearsal::explain(load(path)?, message)?.trim_end());
+    print(simulate::explain(load(path)?, message)?.trim_end());
     Ok(())
 }

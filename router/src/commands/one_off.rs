@@ -62,7 +62,7 @@ fn endpoint(url: &str, flag: u32, registry: &Registry) -> Result<(String, String
 
 fn compile(text: &str, registry: &Registry) -> Result<Arc<Rig>, Failure> {
     let file = RouteFile::from_text(Path::new("URL"), text, Arc::new(watch::read_file))?;
-    Ok(Arc::new(Rig::compile(&file, &registry.infos(), None)?))
+    Ok(Arc::new(file.compile(&registry.infos(), None)?))
 }
 
 pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
@@ -81,7 +81,10 @@ pub fn send(url: &str, address: &str, args: &[String]) -> Outcome {
     };
     let rig = compile(&(table + greeting.as_str()), &registry)?;
     let (router, deadline) = (start(&rig, &registry)?, Instant::now() + PATIENCE);
-    let is_offered = |service| rig.facts().get(&name, &format!("service {service}")).is_some();
+    let running = router.shared().core.running();
+    let is_offered = |service| {
+        running.iter().any(|it| it.facts().get(&name, &format!("service {service}")).is_some())
+    };
     while !(router.has_connected() && service.is_none_or(is_offered)) && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(2));
     }

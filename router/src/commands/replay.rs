@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crosspatch_core::Level;
-use crosspatch_core::rehearsal::Replay;
+use crosspatch_core::simulate::Replay;
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, BundleWriter, Event};
 use crosspatch_wire::recording::{self, Reader};

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crosspatch_core::{Level, Report, Rig, RouteFile, Settings};
+use crosspatch_core::{Level, Report, Rig, RouteFile, Running, Settings, describe_changes};
 
 use super::outcome::Outcome;
 use super::signals::{Signal, signals};
@@ -31,7 +31,7 @@ impl Loader<'_> {
             if settings.plugins != self.settings.plugins {
                 registry.refresh(settings.plugins.as_deref());
             }
-            let rig = Rig::compile(&file, &registry.infos(), previous)?;
+            let rig = file.compile(&registry.infos(), previous)?;
             (self.registry, self.settings) = (registry, settings);
             rig.warnings().into_iter().for_each(log::report);
             Ok(Arc::new(rig))
@@ -52,7 +52,7 @@ pub fn run(path: &Path) -> Outcome {
 /// Runs until `beside` ends, too. That is given the first rig and the monitor's URL.
 pub(super) fn run_beside(
     path: &Path,
-    beside: impl AsyncFnOnce(Arc<Rig>, Option<String>) -> Outcome,
+    beside: impl AsyncFnOnce(Arc<Running>, Option<String>) -> Outcome,
 ) -> Outcome {
     runtime()?.block_on(async {
         let mut next_signal = signals()?;
@@ -69,7 +69,8 @@ pub(super) fn run_beside(
         monitor.note_load(true, summary(&rig), rig.warnings().into_iter());
         monitor.configure(&loader.settings, loader.registry.infos());
         log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
-        let mut beside = std::pin::pin!(beside(rig.clone(), monitor.url()));
+        let running = router.shared().core.running().expect("the router has started");
+        let mut beside = std::pin::pin!(beside(running, monitor.url()));
 
         let (mut is_broken, mut was_interrupted) = (false, false);
         let outcome = loop {
@@ -106,7 +107,7 @@ pub(super) fn run_beside(
                 Ok(new) => {
                     let failures = router.switch(&new, &loader.registry);
                     router.configure(&loader.settings);
-                    let changes = new.changes_from(&rig);
+                    let changes = describe_changes(&rig, &new);
                     monitor.note_load(
                         true,
                         changes.clone(),

@@ -31,7 +31,7 @@ pub fn load(path: &Path) -> Result<Arc<Rig>, Report> {
     let (file, mut registry) =
         (RouteFile::read(path, Arc::new(watch::read_file))?, Registry::new());
     registry.refresh(file.settings().plugins.as_deref());
-    let rig = Rig::compile(&file, &registry.infos(), None)?;
+    let rig = file.compile(&registry.infos(), None)?;
     rig.warnings().into_iter().for_each(log::report);
     Ok(Arc::new(rig))
 }

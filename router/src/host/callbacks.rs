@@ -86,7 +86,10 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
             // SAFETY: the plugin lends valid text.
             let (key, value) = unsafe { (from_text(key).unwrap_or_default(), from_text(value)) };
             let is_address = key == LISTENING;
-            port.shared.core.rig().inspect(|rig| rig.facts().set(&port.name, key, value));
+            port.shared
+                .core
+                .running()
+                .inspect(|running| running.facts().set(&port.name, key, value));
             if is_address {
                 port.shared.rewired.notify_one();
             }

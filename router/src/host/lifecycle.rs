@@ -214,7 +214,7 @@ fn serve(port: &Port, instance: Instance, config: &TransportConfig) -> Option<Fa
     port.control.lock().instance = None;
     // SAFETY: this is the endpoint's thread, and no other can reach the instance any more.
     unsafe { instance.close(has_successor) };
-    port.shared.core.rig().inspect(|rig| rig.facts().clear(&port.name));
+    port.shared.core.running().inspect(|running| running.facts().clear(&port.name));
     if !has_successor {
         port.output.lock().links.iter_mut().for_each(|link| link.is_orphan = true);
         end_orphans(port, if failure.is_some() { "its transport failed" } else { "" });

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::State;
-use crosspatch_core::{Rig, TransportInfo};
+use crosspatch_core::{Rig, Running, TransportInfo};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
@@ -29,7 +29,11 @@ pub struct App {
 }
 
 impl App {
+    pub fn running(&self) -> Result<Arc<Running>, Refusal> {
+        Ok(self.router.core.running().ok_or("the router is stopping".to_owned())?)
+    }
+
     pub fn rig(&self) -> Result<Arc<Rig>, Refusal> {
-        Ok(self.router.core.rig().ok_or("the router is stopping".to_owned())?)
+        Ok(self.running()?.rig.clone())
     }
 }

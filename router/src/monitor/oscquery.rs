@@ -11,7 +11,9 @@ use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use crosspatch_core::feed::Events;
-use crosspatch_core::{Allow, Endpoint, EndpointId, Level};
+use crosspatch_core::{
+    Allow, Endpoint, EndpointId, Level, RunningEndpoint, describe_node, names_below,
+};
 use crosspatch_net::mdns::Mdns;
 use crosspatch_wire::osc::{Arg, Args, Message};
 use serde_json::{Map, Value, json};
@@ -66,11 +68,11 @@ impl Offer {
 /// Keeps the servers in line with the rig, and with the ports that its endpoints really have.
 pub async fn follow(app: Arc<App>) {
     let mut servers = BTreeMap::<String, (Offer, Option<(Server, Mdns)>)>::new();
-    while let Ok(rig) = app.rig() {
+    while let Ok(running) = app.running() {
         let offer = |endpoint: &Endpoint| {
             let offer = Offer {
                 port: endpoint.oscquery?,
-                osc: rig.facts().get(&endpoint.name, LISTENING)?.parse().ok()?,
+                osc: running.facts().get(&endpoint.name, LISTENING)?.parse().ok()?,
                 id: endpoint.id,
                 allow: endpoint.allow.clone(),
                 name: format!("Crosspatch {}", endpoint.name),
@@ -78,7 +80,7 @@ pub async fn follow(app: Arc<App>) {
             };
             Some((endpoint.name.clone(), offer))
         };
-        let offers: BTreeMap<_, _> = rig.endpoints().filter_map(offer).collect();
+        let offers: BTreeMap<_, _> = running.rig.endpoints().filter_map(offer).collect();
         servers.retain(|name, (offer, _)| offers.get(name) == Some(offer));
         // A server that has ended gives up its port only when its task is next run.
         tokio::task::yield_now().await;
@@ -101,7 +103,7 @@ pub async fn follow(app: Arc<App>) {
                 (offer, served.ok())
             });
         }
-        drop(rig);
+        drop(running);
         app.router.rewired.notified().await;
     }
 }
@@ -114,15 +116,15 @@ async fn answer(
     if let Ok(upgrade) = upgrade {
         return accept(upgrade, async move |socket| _ = converse(app, offer.id, socket).await);
     }
-    let (rig, asked) =
-        (app.router.core.rig(), uri.query().unwrap_or_default().trim_end_matches('='));
+    let (running, asked) =
+        (app.router.core.running(), uri.query().unwrap_or_default().trim_end_matches('='));
     let path: Vec<u8> =
         percent_encoding::percent_decode_str(uri.path().trim_end_matches('/')).collect();
     if asked == "HOST_INFO" {
         return Json(host_info(&offer)).into_response();
     }
     let mut room = LARGEST_ANSWER;
-    let node = rig.as_ref().and_then(|rig| describe(rig.endpoint(offer.id)?, &path, &mut room));
+    let node = running.as_ref().and_then(|it| describe(it.endpoint(offer.id)?, &path, &mut room));
     if room == 0 {
         let text = format_args!("an answer was cut at its limit of 1 MiB; ask for a branch of it");
         log::limited(Level::Warning, "OSCQuery", text);
@@ -153,12 +155,16 @@ fn host_info(offer: &Offer) -> Value {
 }
 
 /// A node with all that is below it, as far as there is `room`. The root's path is empty.
-fn describe(endpoint: &Endpoint, path: &[u8], room: &mut usize) -> Option<Map<String, Value>> {
+fn describe(
+    endpoint: RunningEndpoint<'_>,
+    path: &[u8],
+    room: &mut usize,
+) -> Option<Map<String, Value>> {
     if *room == 0 {
         return None;
     }
     let (node, names) =
-        (endpoint.node(path).filter(|_| !path.is_empty()), endpoint.names_below(path));
+        (describe_node(endpoint, path).filter(|_| !path.is_empty()), names_below(endpoint, path));
     if node.is_none() && names.is_empty() && !path.is_empty() {
         return None;
     }

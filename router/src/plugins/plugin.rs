@@ -66,8 +66,13 @@ impl Plugin {
             })
             .errors
         };
+        // What the core must know of single transports, and the plugin interface does not say.
+        let name = self.name();
         TransportInfo {
-            name: self.name(),
+            has_taps: name == "o2",
+            oscquery_key: matches!(&*name, "udp" | "tcp").then(|| "listen".into()),
+            unbundles_with: Some(("payload".into(), "plain".into())),
+            name,
             summary: text(self.0.summary),
             stream: self.0.flags & abi::PLUGIN_STREAM != 0,
             noisy: self.0.flags & abi::PLUGIN_NOISY != 0,

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
-use crosspatch_core::rehearsal::{self, Replay};
+use crosspatch_core::simulate::{self, Replay};
 use crosspatch_core::{Rig, RouteFile, TransportInfo};
 use crosspatch_o2::message::{self as o2_message, Dialect};
 use crosspatch_pattern::{Captures, Found, Pattern, Table};
@@ -225,6 +225,9 @@ fn compile(bytes: &[u8]) -> Result<Arc<Rig>, String> {
         stream: name == "tcp",
         noisy: false,
         network: true,
+        has_taps: false,
+        oscquery_key: None,
+        unbundles_with: None,
         default_format: "osc".into(),
         keys: Vec::new(),
         check: Arc::new(|_| Vec::new()),
@@ -234,7 +237,7 @@ fn compile(bytes: &[u8]) -> Result<Arc<Rig>, String> {
         (asked == path).then(|| bytes.clone()).ok_or(std::io::ErrorKind::NotFound.into())
     };
     RouteFile::read(path, Arc::new(read))
-        .and_then(|file| Rig::compile(&file, &["udp", "tcp"].map(transport), None))
+        .and_then(|file| file.compile(&["udp", "tcp"].map(transport), None))
         .map(Arc::new)
         .map_err(|report| report.render(false))
 }
@@ -254,7 +257,7 @@ pub fn routing(bytes: &[u8]) {
 
 /// A route file loads and runs, or its mistakes are safe to show.
 pub fn route_file(bytes: &[u8]) {
-    let text = compile(bytes).and_then(|rig| rehearsal::explain(rig, "in:/fader/1 0.5 7"));
+    let text = compile(bytes).and_then(|rig| simulate::explain(rig, "in:/fader/1 0.5 7"));
     let text = text.unwrap_or_else(|mistakes| mistakes);
     assert!(!text.replace(['\n', '\t'], "").contains(is_unprintable), "{text:?}");
 }

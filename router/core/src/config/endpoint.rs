@@ -1,67 +1,25 @@
 //! An `[endpoint.NAME]` table.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::time::Duration;
 
 use crosspatch_pattern::Pattern;
 use crosspatch_plugin::Kind;
-use crosspatch_wire::format::{Codec, Format, Framing, LineEnding};
+use crosspatch_wire::format::{Codec, Format};
 use crosspatch_wire::notation::parse_message;
 use toml::de::DeValue;
 
+use super::keys::{self, ENDINGS, FORMATS, FRAMINGS, NUMBER_TYPES, TIMINGS};
 use super::reader::{Table, Value};
-use crate::Allow;
-use crate::report::suggest;
-use crate::rig::{Endpoint, EndpointId, Keepalive};
-use crate::timing::{Tags, Timing};
+use super::transports::TransportInfo;
+use crate::base::ids::EndpointId;
+use crate::base::report::suggest;
+use crate::rig::allow::Allow;
+use crate::rig::endpoint::{Endpoint, Keepalive};
+use crate::rig::timing::{Tags, Timing};
 
-pub(super) const FORMATS: [(&str, Format); 5] = [
-    ("osc", Format::Osc),
-    ("midi", Format::Midi),
-    ("text", Format::Text),
-    ("raw", Format::Raw),
-    ("synthcontrol", Format::SynthControl),
-];
-pub(super) const ENDINGS: [(&str, LineEnding); 4] = [
-    ("lf", LineEnding::Lf),
-    ("crlf", LineEnding::CrLf),
-    ("cr", LineEnding::Cr),
-    ("none", LineEnding::None),
-];
-pub(super) const FRAMINGS: [(&str, Framing); 2] =
-    [("slip", Framing::Slip), ("length", Framing::Length)];
-pub(super) const NUMBERS: [(&str, u8); 2] = [("float", b'f'), ("integer", b'i')];
-pub(super) const TIMINGS: [(&str, Tags); 3] =
-    [("forward", Tags::Forward), ("hold", Tags::Hold), ("ignore", Tags::Ignore)];
 const USUAL_HORIZON: Duration = Duration::from_secs(600);
 const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
-
-/// Gives a transport's findings about some options: the key at fault, and why.
-type Check = Arc<dyn Fn(&[(String, String)]) -> Vec<(Option<String>, String)> + Send + Sync>;
-
-/// What a plugin says of its transport.
-#[derive(Clone)]
-#[allow(missing_docs)]
-pub struct TransportInfo {
-    pub name: String,
-    pub summary: String,
-    pub stream: bool,
-    pub noisy: bool,
-    pub network: bool,
-    pub default_format: String,
-    pub keys: Vec<KeyInfo>,
-    pub check: Check,
-}
-
-/// A key that a transport takes.
-#[derive(Clone, Debug)]
-#[allow(missing_docs)]
-pub struct KeyInfo {
-    pub name: String,
-    pub help: String,
-    pub kind: Kind,
-}
 
 pub(super) fn read<'a>(
     name: &str,
@@ -72,7 +30,7 @@ pub(super) fn read<'a>(
     names: &[String],
 ) -> Option<Endpoint> {
     if name.is_empty() || name.contains(|c: char| c.is_control() || c == ':' || c == '/') {
-        value.reader.note(
+        value.reader.add_finding(
             span.clone(),
             "an endpoint's name cannot be empty, or hold `:` or `/`".into(),
             None,
@@ -80,7 +38,11 @@ pub(super) fn read<'a>(
         );
     }
     let table = value.table()?;
-    let kind = table.require("type", "\"udp\"")?;
+    let kind = table.get(&keys::endpoint::TYPE).or_else(|| {
+        let names: Vec<_> = transports.iter().map(|transport| &*transport.name).collect();
+        table
+            .refuse_missing(&keys::endpoint::TYPE, format!("expected one of: {}", names.join(", ")))
+    })?;
     let word = kind.text()?;
     let Some(transport) =
         transports.iter().find(|transport| transport.name.eq_ignore_ascii_case(word))
@@ -92,26 +54,36 @@ pub(super) fn read<'a>(
     };
     let options = read_options(&table, transport, &span, names);
     let codec = read_codec(&table, transport);
-    // A plain MQTT payload has no room for a bundle or its time.
-    let is_plain =
-        options.iter().any(|(key, value)| key == "payload" && value.eq_ignore_ascii_case("plain"));
-    let unbundle = table.flag("unbundle").unwrap_or(is_plain) || !codec.carries_bundles();
-    let (answers_queries, oscquery) = read_queries(&table, &codec, &options, transport);
+    let is_plain = transport.unbundles_with.as_ref().is_some_and(|(wanted, word)| {
+        options.iter().any(|(key, value)| key == wanted && value.eq_ignore_ascii_case(word))
+    });
+    let unbundle =
+        table.flag(&keys::endpoint::UNBUNDLE).unwrap_or(is_plain) || !codec.carries_bundles();
+    let (answers_queries, oscquery) = read_queries(&table, &codec, &options, transport, transports);
     let endpoint = Endpoint {
         id,
         name: name.into(),
         transport: transport.name.clone(),
         options,
-        allow: Allow(table.get("allow").and_then(|value| read_allow(value, transport))),
+        allow: Allow(
+            table.get(&keys::endpoint::ALLOW).and_then(|value| read_allow(value, transport)),
+        ),
         unbundle,
         timing: read_timing(&table, codec.carries_time_tags() && !unbundle),
-        force: table.get("numbers").and_then(|value| value.choice("kind of number", &NUMBERS)),
-        sysex_gap: table.get("sysex_gap").and_then(Value::duration).unwrap_or_default(),
+        force: table
+            .get(&keys::endpoint::NUMBERS)
+            .and_then(|value| value.choice("kind of number", &NUMBER_TYPES)),
+        sysex_gap: table
+            .get(&keys::endpoint::SYSEX_GAP)
+            .and_then(Value::duration)
+            .unwrap_or_default(),
         on_connect: table
-            .get("on_connect")
+            .get(&keys::endpoint::ON_CONNECT)
             .and_then(|value| read_messages(value, &codec))
             .unwrap_or_default(),
-        keepalive: table.get("keepalive").and_then(|value| read_keepalive(value, &codec)),
+        keepalive: table
+            .get(&keys::endpoint::KEEPALIVE)
+            .and_then(|value| read_keepalive(value, &codec)),
         codec,
         span,
         key_spans: table
@@ -120,7 +92,7 @@ pub(super) fn read<'a>(
             .map(|(key, _, value)| (key.to_string(), value.span()))
             .collect(),
         oscquery,
-        has_taps: transport.name == "o2",
+        has_taps: transport.has_taps,
         answers_queries,
         ..Endpoint::default()
     };
@@ -141,7 +113,7 @@ fn read_options<'a>(
     };
     let (mut options, mut readable) = (Vec::new(), true);
     for key in &transport.keys {
-        let Some(value) = table.get(&key.name) else { continue };
+        let Some(value) = table.get_by_name(&key.name) else { continue };
         let values = match key.kind {
             Kind::Integer => value.integer().map(|number| vec![number.to_string()]),
             Kind::Number => value.number().map(|number| vec![number.to_string()]),
@@ -157,9 +129,9 @@ fn read_options<'a>(
     }
     for (key, text) in (transport.check)(&options) {
         match table.entries.iter().find(|entry| Some(entry.0) == key.as_deref()) {
-            Some(entry) => reader.note(entry.2.span(), text, None, false),
+            Some(entry) => reader.add_finding(entry.2.span(), text, None, false),
             // What seems to be missing may be the value that could not be read.
-            None if readable => reader.note(endpoint.clone(), text, None, false),
+            None if readable => reader.add_finding(endpoint.clone(), text, None, false),
             None => {}
         }
     }
@@ -223,19 +195,22 @@ fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
     };
     Codec {
         format: table
-            .get("format")
+            .get(&keys::endpoint::FORMAT)
             .and_then(|value| value.choice("format", &FORMATS))
             .unwrap_or(usual),
         stream: transport.stream,
-        framing: table.get("framing").and_then(framing),
-        slashless: table.flag("slashless").unwrap_or(!transport.noisy),
-        running_status: table.flag("running_status").unwrap_or(false),
+        framing: table.get(&keys::endpoint::FRAMING).and_then(framing),
+        slashless: table.flag(&keys::endpoint::SLASHLESS).unwrap_or(!transport.noisy),
+        running_status: table.flag(&keys::endpoint::RUNNING_STATUS).unwrap_or(false),
         line_ending: table
-            .get("line_ending")
+            .get(&keys::endpoint::LINE_ENDING)
             .and_then(|value| value.choice("line ending", &ENDINGS))
             .unwrap_or_default(),
-        untagged: table.flag("untagged").unwrap_or(false),
-        signatures: table.get("signatures").and_then(read_signatures).unwrap_or_default(),
+        untagged: table.flag(&keys::endpoint::UNTAGGED).unwrap_or(false),
+        signatures: table
+            .get(&keys::endpoint::SIGNATURES)
+            .and_then(read_signatures)
+            .unwrap_or_default(),
     }
 }
 
@@ -244,6 +219,7 @@ fn read_queries(
     codec: &Codec,
     options: &[(String, String)],
     transport: &TransportInfo,
+    transports: &[TransportInfo],
 ) -> (bool, Option<u16>) {
     let asked = |key| {
         let value = table.get(key).filter(|value| value.toml.get_ref().as_bool() != Some(false))?;
@@ -253,40 +229,51 @@ fn read_queries(
             value.refuse("queries need format = \"osc\"")
         }
     };
-    let listens =
-        matches!(&*transport.name, "udp" | "tcp") && options.iter().any(|(key, _)| key == "listen");
-    let oscquery = asked("oscquery").and_then(|value| match value.toml.get_ref().as_bool() {
-        _ if !listens => value.refuse("OSCQuery needs a udp or tcp endpoint with `listen`"),
-        Some(_) => Some(0),
-        None => value
-            .integer()?
-            .try_into()
-            .ok()
-            .or_else(|| value.refuse("expected true, or a port up to 65535")),
-    });
-    (asked("queries").and_then(Value::boolean).unwrap_or(false), oscquery)
+    let listens = options.iter().any(|(key, _)| Some(key) == transport.oscquery_key.as_ref());
+    let oscquery =
+        asked(&keys::endpoint::OSCQUERY).and_then(|value| match value.toml.get_ref().as_bool() {
+            _ if !listens => {
+                let able = transports.iter().filter_map(|it| {
+                    Some(format!("a {} endpoint with `{}`", it.name, it.oscquery_key.as_ref()?))
+                });
+                value.refuse(format!("OSCQuery needs {}", able.collect::<Vec<_>>().join(", or ")))
+            }
+            Some(_) => Some(0),
+            None => value
+                .integer()?
+                .try_into()
+                .ok()
+                .or_else(|| value.refuse("expected true, or a port up to 65535")),
+        });
+    (asked(&keys::endpoint::QUERIES).and_then(Value::boolean).unwrap_or(false), oscquery)
 }
 
 fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
-    let tags = table.get("timing").and_then(|value| match value.choice("timing", &TIMINGS)? {
-        Tags::Forward if !carries_tags => value.refuse_with(
-            "this endpoint's output carries no time tags to forward",
-            "use \"hold\" or \"ignore\"",
-        ),
-        tags => Some(tags),
+    let tags = table.get(&keys::endpoint::TIMING).and_then(|value| {
+        match value.choice("timing", &TIMINGS)? {
+            Tags::Forward if !carries_tags => value.refuse_with(
+                "this endpoint's output carries no time tags to forward",
+                "use \"hold\" or \"ignore\"",
+            ),
+            tags => Some(tags),
+        }
     });
     let tags = tags.unwrap_or(if carries_tags { Tags::Forward } else { Tags::Hold });
-    let stamp_ahead = table.get("stamp_ahead").and_then(|value| match tags {
+    let stamp_ahead = table.get(&keys::endpoint::STAMP_AHEAD).and_then(|value| match tags {
         Tags::Forward => value.duration(),
         _ => value.refuse_with(
             "only an output that forwards time tags can stamp its messages",
             "to make it sound later, use `latency_offset`",
         ),
     });
-    let horizon = table.get("horizon").and_then(Value::duration).unwrap_or(USUAL_HORIZON);
+    let horizon =
+        table.get(&keys::endpoint::HORIZON).and_then(Value::duration).unwrap_or(USUAL_HORIZON);
     Timing {
         tags,
-        offset: table.get("latency_offset").and_then(Value::signed_nanos).unwrap_or(0),
+        offset: table
+            .get(&keys::endpoint::LATENCY_OFFSET)
+            .and_then(Value::signed_nanos)
+            .unwrap_or(0),
         stamp_ahead: stamp_ahead.map(|ahead| ahead.as_nanos() as u64),
         horizon: horizon.as_nanos() as u64,
     }
@@ -323,13 +310,14 @@ fn read_keepalive(value: Value<'_>, codec: &Codec) -> Option<Keepalive> {
     }
     let table = value.table()?;
     let messages =
-        table.require("send", "\"/xremote\"").and_then(|value| read_messages(value, codec));
-    let every = table.require("every", "\"5s\"").and_then(|value| match value.duration()? {
-        every if every < SHORTEST_KEEPALIVE => {
-            value.refuse_with("the shortest interval is 10 ms", "for seconds, write \"5s\"")
-        }
-        every => Some(every.as_nanos() as u64),
-    });
+        table.require(&keys::keepalive::SEND).and_then(|value| read_messages(value, codec));
+    let every =
+        table.require(&keys::keepalive::EVERY).and_then(|value| match value.duration()? {
+            every if every < SHORTEST_KEEPALIVE => {
+                value.refuse_with("the shortest interval is 10 ms", "for seconds, write \"5s\"")
+            }
+            every => Some(every.as_nanos() as u64),
+        });
     table.refuse_other_keys();
     Some(Keepalive { messages: messages?, every: every? })
 }

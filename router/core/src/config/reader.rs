@@ -9,19 +9,26 @@ use std::time::Duration;
 use toml::Spanned;
 use toml::de::DeValue;
 
-use super::slips;
-use crate::report::{Finding, Source, suggest};
+use super::hints;
+use super::keys::Key;
+use crate::base::report::{Finding, Source, suggest};
 
 const LONGEST_DURATION: Duration = Duration::from_secs(24 * 3600);
 
 /// A route file's text, and what has been found wrong with it.
-pub(crate) struct Reader {
+pub(super) struct Reader {
     pub source: Arc<Source>,
     pub findings: RefCell<Vec<Finding>>,
 }
 
 impl Reader {
-    pub fn note(&self, span: Range<usize>, text: String, help: Option<String>, is_warning: bool) {
+    pub fn add_finding(
+        &self,
+        span: Range<usize>,
+        text: String,
+        help: Option<String>,
+        is_warning: bool,
+    ) {
         let source = self.source.clone();
         self.findings.borrow_mut().push(Finding {
             source,
@@ -35,7 +42,7 @@ impl Reader {
 
 /// A value in the file. Its methods give `None` after noting a mistake.
 #[derive(Clone, Copy)]
-pub(crate) struct Value<'a> {
+pub(super) struct Value<'a> {
     pub reader: &'a Reader,
     pub toml: &'a Spanned<DeValue<'a>>,
 }
@@ -46,27 +53,32 @@ impl<'a> Value<'a> {
     }
 
     pub fn refuse<T>(self, text: impl Into<String>) -> Option<T> {
-        self.reader.note(self.span(), text.into(), None, false);
+        self.reader.add_finding(self.span(), text.into(), None, false);
         None
     }
 
     pub fn refuse_with<T>(self, text: impl Into<String>, help: impl Into<String>) -> Option<T> {
-        self.reader.note(self.span(), text.into(), Some(help.into()), false);
+        self.reader.add_finding(self.span(), text.into(), Some(help.into()), false);
         None
     }
 
     /// Refuses text that was typed as a number or a formula, with the likely slip as its help.
     pub fn refuse_typed<T>(self, text: impl Into<String>, otherwise: Option<&str>) -> Option<T> {
-        let help = self.toml.get_ref().as_str().and_then(slips::in_value).or(otherwise);
-        self.reader.note(self.span(), text.into(), help.map(Into::into), false);
+        let help = self.toml.get_ref().as_str().and_then(hints::in_value).or(otherwise);
+        self.reader.add_finding(self.span(), text.into(), help.map(Into::into), false);
         None
     }
 
     /// Warns of a list that is valid, but seems to hold a decimal comma.
     pub fn check_commas(self) -> Self {
-        if slips::mixes_commas(&self.reader.source.text[self.span()]) {
+        if hints::mixes_commas(&self.reader.source.text[self.span()]) {
             let text = "a comma between two digits here makes two numbers; if that is meant, put a space after it";
-            self.reader.note(self.span(), text.into(), Some(slips::DECIMAL_COMMA.into()), true);
+            self.reader.add_finding(
+                self.span(),
+                text.into(),
+                Some(hints::DECIMAL_COMMA.into()),
+                true,
+            );
         }
         self
     }
@@ -93,7 +105,7 @@ impl<'a> Value<'a> {
         if text.contains(char::is_control) {
             let why =
                 "in double quotes, a backslash and the letter after it became a control character";
-            return self.refuse_with(why, slips::BACKSLASH);
+            return self.refuse_with(why, hints::BACKSLASH);
         } else if !cfg!(windows) && matches!(text.as_bytes(), [_, b':', b'\\' | b'/', ..]) {
             let help = "write it from the route file's folder, such as \"scripts/cues.rhai\"";
             return self
@@ -203,28 +215,33 @@ impl<'a> Value<'a> {
 }
 
 /// A table, which knows the keys that were asked for so that it can refuse the others.
-pub(crate) struct Table<'a> {
+pub(super) struct Table<'a> {
     pub whole: Value<'a>,
     pub entries: Vec<(&'a str, Range<usize>, Value<'a>)>,
     known: RefCell<Vec<&'a str>>,
 }
 
 impl<'a> Table<'a> {
-    pub fn get(&self, key: &'a str) -> Option<Value<'a>> {
-        self.known.borrow_mut().push(key);
-        self.entries.iter().find(|entry| entry.0 == key).map(|entry| entry.2)
+    pub fn get(&self, key: &Key) -> Option<Value<'a>> {
+        self.get_by_name(key.name)
     }
 
-    pub fn require(&self, key: &'a str, example: &str) -> Option<Value<'a>> {
-        self.get(key).or_else(|| {
-            self.whole.refuse_with(
-                format!("`{key}` is missing here"),
-                format!("for example: {key} = {example}"),
-            )
-        })
+    /// For the keys that a transport states.
+    pub fn get_by_name(&self, name: &'a str) -> Option<Value<'a>> {
+        self.known.borrow_mut().push(name);
+        self.entries.iter().find(|entry| entry.0 == name).map(|entry| entry.2)
     }
 
-    pub fn flag(&self, key: &'a str) -> Option<bool> {
+    pub fn require(&self, key: &Key) -> Option<Value<'a>> {
+        let help = || format!("for example: {} = {}", key.name, key.example);
+        self.get(key).or_else(|| self.refuse_missing(key, help()))
+    }
+
+    pub fn refuse_missing<T>(&self, key: &Key, help: String) -> Option<T> {
+        self.whole.refuse_with(format!("`{}` is missing here", key.name), help)
+    }
+
+    pub fn flag(&self, key: &Key) -> Option<bool> {
         self.get(key).and_then(Value::boolean)
     }
 
@@ -232,7 +249,12 @@ impl<'a> Table<'a> {
         let known = self.known.borrow();
         for (key, span, _) in self.entries.iter().filter(|entry| !known.contains(&entry.0)) {
             let help = suggest(key, known.iter().copied());
-            self.whole.reader.note(span.clone(), format!("unknown key `{key}`"), Some(help), false);
+            self.whole.reader.add_finding(
+                span.clone(),
+                format!("unknown key `{key}`"),
+                Some(help),
+                false,
+            );
         }
     }
 }

@@ -1,22 +1,25 @@
 //! A `[[route]]` table.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use crosspatch_pattern::Pattern;
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 use crosspatch_wire::osc::Arg;
 use toml::de::DeValue;
 
-use super::Scripts;
+use super::keys::{self, Key};
 use super::reader::{Table, Value};
+use super::scripts::Scripts;
 use super::shaping::{read_constant, read_pace, read_scale, read_shape};
-use crate::condition::Condition;
-use crate::mapping::{Constant, Mapping, Operand, Template};
-use crate::report::suggest;
-use crate::rig::{EndpointId, Rig, Route, SENT, Target, Written};
-use crate::scale::Scale;
-use crate::two_way::Inverse;
+use crate::base::ids::{EndpointId, hash_of};
+use crate::base::report::suggest;
+use crate::mapping::condition::Condition;
+use crate::mapping::inverse::Inverse;
+use crate::mapping::operand::{Constant, Operand, Template};
+use crate::mapping::rewrite::Mapping;
+use crate::mapping::scale::Scale;
+use crate::rig::compiled::Rig;
+use crate::rig::endpoint::SENT;
+use crate::rig::route::{Route, RouteKey, RouteText, Target};
 
 /// A route, and each endpoint and pattern that it listens to.
 type Compiled = (Route, Vec<(EndpointId, Pattern)>);
@@ -28,12 +31,12 @@ pub(super) fn read(
     scripts: &mut Scripts<'_>,
 ) -> Option<Vec<Compiled>> {
     let names = scripts.endpoints;
-    let entries = |key| {
-        table.require(key, "\"keys:/ch/1/note/*\"").filter(|value| {
+    let entries = |key: &Key| {
+        table.require(key).filter(|value| {
             !value.items().is_empty() || value.refuse::<()>("this list is empty").is_some()
         })
     };
-    let from = entries("from").and_then(|list| {
+    let from = entries(&keys::route::FROM).and_then(|list| {
         list.each(|value| {
             let (id, address) = split(value, rig, names, true)?;
             let pattern = address
@@ -49,10 +52,10 @@ pub(super) fn read(
         .map(|(_, pattern)| pattern.capture_count())
         .min()
         .unwrap_or(usize::MAX);
-    let script = table.get("script").map(|value| scripts.get(value));
+    let script = table.get(&keys::route::SCRIPT).map(|value| scripts.get(value));
 
     // A script may do all its sending by itself.
-    let to = if script.is_some() { table.get("to") } else { entries("to") };
+    let to = if script.is_some() { table.get(&keys::route::TO) } else { entries(&keys::route::TO) };
     let targets = to.and_then(|list| {
         list.each(|value| {
             let (endpoint, address) = split(value, rig, names, false)?;
@@ -66,69 +69,76 @@ pub(super) fn read(
             Some((endpoint, address))
         })
     });
-    let when = table.get("when").and_then(|value| {
+    let when = table.get(&keys::route::WHEN).and_then(|value| {
         Condition::parse(value.text()?, captures).map_or_else(
             |why| value.refuse_typed(why, Some("for example: when = \"@1 > 0 and $1 != 10\"")),
             Some,
         )
     });
     let mapping = Mapping {
-        scales: table.get("scale").and_then(|list| list.each(read_scale)).unwrap_or_default(),
+        scales: table
+            .get(&keys::route::SCALE)
+            .and_then(|list| list.each(read_scale))
+            .unwrap_or_default(),
         args: table
-            .get("args")
+            .get(&keys::route::ARGS)
             .and_then(|list| list.check_commas().each(|value| read_arg(value, captures)))
             .map(|args| args.into_iter().flatten().collect()),
-        types: table.get("types").and_then(read_types).unwrap_or_default(),
+        types: table.get(&keys::route::TYPES).and_then(read_types).unwrap_or_default(),
     };
     let (shape, pace) = (read_shape(table, &mapping.scales), read_pace(table));
-    let two_way = table.flag("two_way").unwrap_or(false);
+    let two_way = table.flag(&keys::route::TWO_WAY).unwrap_or(false);
     if shape.as_ref().is_some_and(|shape| shape.takeover) && !two_way {
-        table.get("takeover")?.refuse_with::<()>(
+        table.get(&keys::route::TAKEOVER)?.refuse_with::<()>(
             "`takeover` needs to hear the far end's value",
             "add two_way = true",
         );
     }
     if pace.is_some() && script.is_some() {
         table
-            .get("script")?
+            .get(&keys::route::SCRIPT)?
             .refuse::<()>("a route with a script cannot also have `smooth` or `rate_limit`");
     }
-    let delay = table.get("delay").and_then(Value::duration).unwrap_or_default().as_nanos() as u64;
-    let reliable = table.flag("reliable").unwrap_or(false);
-    let doc = table.get("doc").and_then(Value::text).map(str::to_owned);
+    let delay =
+        table.get(&keys::route::DELAY).and_then(Value::duration).unwrap_or_default().as_nanos()
+            as u64;
+    let reliable = table.flag(&keys::route::RELIABLE).unwrap_or(false);
+    let doc = table.get(&keys::route::DOC).and_then(Value::text).map(str::to_owned);
     table.refuse_other_keys();
 
     let script = script.map_or(Some(None), |script| script.map(Some))?;
-    let mut identity = DefaultHasher::new();
-    for (key, _, value) in table.entries.iter().filter(|entry| entry.0 != "doc") {
-        (key, &value.reader.source.text[value.span()]).hash(&mut identity);
-    }
+    let written = table.entries.iter().filter(|entry| entry.0 != keys::route::DOC.name);
+    let text: String = written
+        .map(|(key, _, value)| format!("{key} = {}\n", &value.reader.source.text[value.span()]))
+        .collect();
     let (from, targets) =
         (from?, group_targets(if to.is_some() { targets? } else { Vec::new() }, script.is_some()));
-    let (identity, state, inverse, tracks_far_value) =
-        (identity.finish(), Default::default(), None, false);
-    let texts = |key| {
+    let texts = |key: &Key| {
         let items = table.get(key).map(Value::items).unwrap_or_default();
         items.into_iter().filter_map(|item| Some(item.text()?.to_owned())).collect::<Vec<_>>()
     };
     let route = Route {
         number,
-        written: Written { from: texts("from"), to: texts("to"), script: texts("script").pop() },
+        written: RouteText {
+            from: texts(&keys::route::FROM),
+            to: texts(&keys::route::TO),
+            script: texts(&keys::route::SCRIPT).pop(),
+        },
         line,
         doc,
-        identity,
+        identity: hash_of(&text),
+        key: RouteKey { text: text.into(), place: 0 },
         targets,
         when,
         shape,
-        inverse,
+        inverse: None,
         two_way,
-        tracks_far_value,
+        tracks_far_value: false,
         mapping,
         pace,
         script,
         delay,
         reliable,
-        state,
     };
     let out = (route, from);
     if !two_way {
@@ -136,7 +146,7 @@ pub(super) fn read(
     }
     match invert(table, &out) {
         Ok(back) => Some(vec![out, back]),
-        Err(why) => table.get("two_way")?.refuse_with(
+        Err(why) => table.get(&keys::route::TWO_WAY)?.refuse_with(
             format!("this route cannot run both ways: {why}"),
             "write a second route for the way back",
         ),
@@ -229,7 +239,10 @@ fn group_targets(targets: Vec<(EndpointId, Option<Template>)>, has_script: bool)
 
 /// The way back along a two-way route, or why there is none.
 fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, String> {
-    let one_way = ["script", "when", "press_only", "toggle", "encoder", "lookup", "smooth"];
+    let one_way = {
+        use keys::route::*;
+        [SCRIPT, WHEN, PRESS_ONLY, TOGGLE, ENCODER, LOOKUP, SMOOTH].map(|key| key.name)
+    };
     if let Some((key, ..)) = table.entries.iter().find(|entry| one_way.contains(&entry.0)) {
         return Err(format!("`{key}` cannot be undone"));
     }
@@ -243,7 +256,7 @@ fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, Strin
         Inverse::new(pattern, target.address.as_ref(), route.mapping.args.as_deref())?;
     let scales = route.mapping.scales.iter().map(Scale::inverse).collect::<Result<_, _>>()?;
     let back = Route {
-        written: Written::default(),
+        written: RouteText::default(),
         doc: route.doc.clone(),
         targets: vec![Target { endpoints: vec![*source], address: None }],
         when: None,
@@ -253,7 +266,7 @@ fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, Strin
         mapping: Mapping { scales, ..Mapping::default() },
         pace: None,
         script: None,
-        state: route.state.clone(),
+        key: route.key.clone(),
         ..*route
     };
     Ok((back, target.endpoints.iter().map(|&endpoint| (endpoint, pattern.clone())).collect()))

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
+use super::keys;
 use super::reader::{Table, Value};
 
 const MONITOR_PORT: u16 = 7770;
@@ -42,13 +43,13 @@ impl Default for Settings {
 }
 
 pub(super) fn read(top: &Table<'_>) -> Option<Settings> {
-    let table = top.get("router")?.table()?;
+    let table = top.get(&keys::top::ROUTER)?.table()?;
     let settings = Settings {
-        plugins: table.get("plugins").and_then(Value::path),
-        spin: table.flag("spin").unwrap_or(false),
-        realtime: table.flag("realtime").unwrap_or(true),
-        allow_loops: table.flag("allow_loops").unwrap_or(false),
-        poll: table.flag("poll").unwrap_or(false),
+        plugins: table.get(&keys::router::PLUGINS).and_then(Value::path),
+        spin: table.flag(&keys::router::SPIN).unwrap_or(false),
+        realtime: table.flag(&keys::router::REALTIME).unwrap_or(true),
+        allow_loops: table.flag(&keys::router::ALLOW_LOOPS).unwrap_or(false),
+        poll: table.flag(&keys::router::POLL).unwrap_or(false),
         monitor: read_monitor(&table),
     };
     table.refuse_other_keys();
@@ -56,7 +57,7 @@ pub(super) fn read(top: &Table<'_>) -> Option<Settings> {
 }
 
 fn read_monitor(table: &Table<'_>) -> Option<Monitor> {
-    let given = table.get("monitor_token");
+    let given = table.get(&keys::router::MONITOR_TOKEN);
     let token = given.and_then(|value| match value.text()? {
         token
             if token.len() >= SHORTEST_TOKEN
@@ -71,7 +72,9 @@ fn read_monitor(table: &Table<'_>) -> Option<Monitor> {
         )),
     });
     let usual = Settings::default().monitor?.address;
-    let Some(value) = table.get("monitor") else { return Some(Monitor { address: usual, token }) };
+    let Some(value) = table.get(&keys::router::MONITOR) else {
+        return Some(Monitor { address: usual, token });
+    };
     let address = match value.toml.get_ref().as_bool() {
         Some(is_on) => is_on.then_some(usual)?,
         None => read_address(value)?,

@@ -4,19 +4,11 @@ use crosspatch_wire::notation::parse_number;
 use crosspatch_wire::osc::Arg;
 use toml::de::DeValue;
 
+use super::keys::{self, CURVES, ENCODINGS};
 use super::reader::{Table, Value};
-use crate::mapping::Constant;
-use crate::pace::{GLIDE_STEP, Pace};
-use crate::scale::{Curve, Scale};
-use crate::shape::{Encoding, Shape};
-
-pub(super) const ENCODINGS: [(&str, Encoding); 3] = [
-    ("twos_complement", Encoding::TwosComplement),
-    ("offset", Encoding::Offset),
-    ("sign_bit", Encoding::SignBit),
-];
-pub(super) const CURVES: [(&str, Curve); 4] =
-    [("linear", Curve::Linear), ("exp", Curve::Exp), ("log", Curve::Log), ("db", Curve::Decibel)];
+use crate::mapping::operand::Constant;
+use crate::mapping::scale::{Curve, Scale};
+use crate::rig::shape::{GLIDE_STEP, Pace, Shape};
 
 pub(super) fn read_constant(value: Value<'_>) -> Option<Constant> {
     Some(match value.toml.get_ref() {
@@ -59,24 +51,29 @@ pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
         .first()
         .map_or((0.0, 127.0), |scale| (scale.from[0], scale.from[scale.from.len() - 1]));
     let shape = Shape {
-        press_only: table.flag("press_only").unwrap_or(false),
-        toggle: table.get("toggle").and_then(toggle),
-        encoder: table.get("encoder").and_then(|value| value.choice("encoding", &ENCODINGS)),
-        takeover: table.flag("takeover").unwrap_or(false),
-        dead_band: table.get("dead_band").and_then(positive),
-        change_only: table.flag("change_only").unwrap_or(false),
-        lookup: table.get("lookup").and_then(lookup),
+        press_only: table.flag(&keys::route::PRESS_ONLY).unwrap_or(false),
+        toggle: table.get(&keys::route::TOGGLE).and_then(toggle),
+        encoder: table
+            .get(&keys::route::ENCODER)
+            .and_then(|value| value.choice("encoding", &ENCODINGS)),
+        takeover: table.flag(&keys::route::TAKEOVER).unwrap_or(false),
+        dead_band: table.get(&keys::route::DEAD_BAND).and_then(positive),
+        change_only: table.flag(&keys::route::CHANGE_ONLY).unwrap_or(false),
+        lookup: table.get(&keys::route::LOOKUP).and_then(lookup),
         range: (ends.0.min(ends.1), ends.0.max(ends.1)),
     };
     shape.does_something().then_some(shape)
 }
 
 pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {
-    let interval = table.get("rate_limit").and_then(|value| match value.number()? {
+    let interval = table.get(&keys::route::RATE_LIMIT).and_then(|value| match value.number()? {
         rate @ 0.001..=10_000.0 => Some((1e9 / rate) as u64),
         _ => value.refuse("expected messages a second, from 0.001 to 10000"),
     });
-    let glide = table.get("smooth").and_then(Value::duration).map(|time| time.as_nanos() as u64);
+    let glide = table
+        .get(&keys::route::SMOOTH)
+        .and_then(Value::duration)
+        .map(|time| time.as_nanos() as u64);
     interval
         .or(glide)
         .map(|_| Pace { interval: interval.unwrap_or(GLIDE_STEP), glide: glide.unwrap_or(0) })
@@ -85,7 +82,7 @@ pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {
 pub(super) fn read_scale(value: Value<'_>) -> Option<Scale> {
     let table = value.table()?;
     let points = |key| {
-        let list = table.require(key, "[0, 127]")?.check_commas();
+        let list = table.require(key)?.check_commas();
         match list.each(Value::number)? {
             points if points.len() < 2 => {
                 list.refuse("expected a range of two numbers, such as [0, 127]")
@@ -93,13 +90,13 @@ pub(super) fn read_scale(value: Value<'_>) -> Option<Scale> {
             points => Some((points, list.items().iter().all(|item| item.is_integer()))),
         }
     };
-    let (from, to) = (points("from"), points("to"));
-    let curve = table.get("curve").and_then(|curve| match curve.toml.get_ref() {
+    let (from, to) = (points(&keys::scale::FROM), points(&keys::scale::TO));
+    let curve = table.get(&keys::scale::CURVE).and_then(|curve| match curve.toml.get_ref() {
         DeValue::String(_) => curve.choice("curve", &CURVES),
         _ => positive(curve).map(Curve::Power),
     });
-    let clamp = table.flag("clamp").unwrap_or(true);
-    let args = table.get("arg").and_then(|list| {
+    let clamp = table.flag(&keys::scale::CLAMP).unwrap_or(true);
+    let args = table.get(&keys::scale::ARG).and_then(|list| {
         list.each(|item| match item.integer()? {
             number @ 1.. => Some(number as usize - 1),
             _ => item.refuse("arguments count from 1"),

@@ -44,6 +44,9 @@ pub fn wire() -> TransportInfo {
         stream: false,
         noisy: false,
         network: true,
+        has_taps: false,
+        oscquery_key: None,
+        unbundles_with: None,
         default_format: "osc".into(),
         keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: Kind::Integer }],
         check: Arc::new(|_| Vec::new()),
@@ -54,7 +57,7 @@ pub fn compile_whole(text: &str, script: &str, previous: Option<&Rig>) -> Result
     let script = script.to_owned();
     let read: ReadFile = Arc::new(move |_| Ok(script.clone().into()));
     let file = RouteFile::from_text(Path::new("show.toml"), text, read);
-    file.and_then(|file| Rig::compile(&file, &[wire()], previous))
+    file.and_then(|file| file.compile(&[wire()], previous))
         .map(Arc::new)
         .map_err(|report| report.render(false))
 }

@@ -1,9 +1,9 @@
 use crosspatch_core::feed::{Event, Verdict};
-use crosspatch_core::{Injector, Mutable};
+use crosspatch_core::{Injector, MuteTarget};
 
 use crate::bench::*;
 
-fn mute(bench: &mut Bench, what: Mutable, is_muted: bool) -> Vec<String> {
+fn mute(bench: &mut Bench, what: MuteTarget, is_muted: bool) -> Vec<String> {
     bench.core.mute(&mut bench.worker, what, is_muted, bench.now);
     bench.output()
 }
@@ -18,7 +18,7 @@ fn a_muted_route_passes_only_the_release_of_what_it_started() {
     let routes = route("keys", "b:/key", "") + route("keys", "c", "").as_str();
     let mut bench = Bench::new(&routes);
     bench.send_bytes("keys", &[0x90, 60, 99]);
-    assert_eq!(mute(&mut bench, Mutable::Route(1), true), NOTHING);
+    assert_eq!(mute(&mut bench, MuteTarget::Route(1), true), NOTHING);
     assert_eq!(
         bench.send_bytes("keys", &[0x90, 62, 99, 62, 0]),
         ["c:/ch/1/note/62 99", "c:/ch/1/note/62 0"]
@@ -27,7 +27,7 @@ fn a_muted_route_passes_only_the_release_of_what_it_started() {
     // The mute stays with its route when the file changes around it.
     bench.edit(&(route("a", "b", "") + routes.as_str()), "");
     assert_eq!(bench.send_bytes("keys", &[0xf8]), ["c:/clock"]);
-    mute(&mut bench, Mutable::Route(2), false);
+    mute(&mut bench, MuteTarget::Route(2), false);
     assert_eq!(bench.send_bytes("keys", &[0xf8]), ["b:/key", "c:/clock"]);
 }
 
@@ -35,7 +35,7 @@ fn a_muted_route_passes_only_the_release_of_what_it_started() {
 fn muting_ends_midi_notes_whose_release_it_could_not_know() {
     for what in [None, Some("a"), Some("module")] {
         let mut bench = Bench::new(&route("a:/pad", "module:/ch/1/note/36", ""));
-        let what = what.map_or(Mutable::Route(1), |name| Mutable::Endpoint(bench.id(name)));
+        let what = what.map_or(MuteTarget::Route(1), |name| MuteTarget::Endpoint(bench.id(name)));
         bench.send("a:/pad 100");
         assert_eq!(mute(&mut bench, what, true), ["module:[90, 24, 00]"]);
         assert_eq!(bench.send("a:/pad 100"), NOTHING);
@@ -50,7 +50,7 @@ fn a_muted_output_drops_what_was_scheduled_and_keeps_its_connection_alive() {
     let id = bench.id("b");
     bench.core.link_up(&mut bench.worker, id, 0, bench.now);
     bench.send("a:/cue");
-    mute(&mut bench, Mutable::Endpoint(id), true);
+    mute(&mut bench, MuteTarget::Endpoint(id), true);
     assert_eq!(bench.wait(1500), ["b:/xremote"]);
 }
 

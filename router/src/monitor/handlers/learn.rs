@@ -158,8 +158,8 @@ fn addition(path: &Path, route: &str, transports: &[TransportInfo]) -> Result<Ve
     let (after, own) = ([&before[..], &added].concat(), path.to_owned());
     let read =
         move |path: &Path| if path == own { Ok(after.clone()) } else { watch::read_file(path) };
-    let compiled = RouteFile::read(path, Arc::new(read))
-        .and_then(|file| Rig::compile(&file, transports, None));
+    let compiled =
+        RouteFile::read(path, Arc::new(read)).and_then(|file| file.compile(transports, None));
     compiled.map(|_| added).map_err(|report| {
         format!("the file would not be valid with this route:\n{}", report.render(false))
     })

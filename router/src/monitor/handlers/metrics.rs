@@ -5,7 +5,7 @@ use std::fmt::Write;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use crosspatch_core::{Endpoint, Rig};
+use crosspatch_core::{Running, RunningEndpoint, route_views};
 
 use crate::host::port::PortView;
 use crate::log::{self, Drops};
@@ -15,12 +15,12 @@ use crate::monitor::refusal::Refusal;
 pub async fn metrics(State(app): AppState) -> Result<impl IntoResponse, Refusal> {
     Ok((
         [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-        prometheus(&app, &*app.rig()?),
+        prometheus(&app, &*app.running()?),
     ))
 }
 
 /// The format is a line for each sample, which a metrics crate would only wrap in a second registry.
-fn prometheus(app: &App, rig: &Rig) -> String {
+fn prometheus(app: &App, running: &Running) -> String {
     let mut text = String::new();
     let mut family = |name: &str, help: &str, samples: &mut dyn Iterator<Item = (String, u64)>| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
@@ -41,8 +41,8 @@ fn prometheus(app: &App, rig: &Rig) -> String {
     ] {
         family(name, help, &mut [(String::new(), value)].into_iter());
     }
-    let endpoints: Vec<_> = rig.endpoints().map(|it| (it, app.router.view(it.id))).collect();
-    type Read = fn(&Endpoint, &PortView) -> u64;
+    let endpoints: Vec<_> = running.endpoints().map(|it| (it, app.router.view(it.id))).collect();
+    type Read = fn(RunningEndpoint<'_>, &PortView) -> u64;
     let figures: [(&str, &str, Read); 5] = [
         ("received_total", "Valid packets that arrived.", |endpoint, _| endpoint.received()),
         ("sent_total", "Packets that links took.", |_, port| port.sent),
@@ -53,8 +53,8 @@ fn prometheus(app: &App, rig: &Rig) -> String {
         }),
     ];
     for (name, help, read) in figures {
-        let sample = |(it, port): &(&Endpoint, PortView)| {
-            (format!("{{endpoint={}}}", quoted(&it.name)), read(it, port))
+        let sample = |(it, port): &(RunningEndpoint<'_>, PortView)| {
+            (format!("{{endpoint={}}}", quoted(&it.name)), read(*it, port))
         };
         family(name, help, &mut endpoints.iter().map(sample));
     }
@@ -67,7 +67,7 @@ fn prometheus(app: &App, rig: &Rig) -> String {
         &mut log::drops().into_iter().map(sample),
     );
     let routes = || {
-        rig.route_views()
+        route_views(running)
             .map(|it| (format!("{{route=\"{}\",line=\"{}\"}}", it.number, it.line), it))
     };
     family(

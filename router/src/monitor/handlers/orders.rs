@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use crosspatch_core::{Injector, Level, Mutable};
+use crosspatch_core::{Injector, Level, MuteTarget, route_views};
 use crosspatch_wire::recording;
 
 use crate::log;
@@ -12,15 +12,15 @@ use crate::replies::{Muted, Panicked, Sent};
 use crate::requests::{Direction, Mute, SendMessage};
 
 pub async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer<Muted> {
-    let rig = app.rig()?;
+    let running = app.running()?;
     let (what, name) = match (asked.endpoint, asked.route) {
         (Some(name), None) => {
-            (Mutable::Endpoint(rig.require(&name)?.id), format!("endpoint {name}"))
+            (MuteTarget::Endpoint(running.rig.require(&name)?.id), format!("endpoint {name}"))
         }
         (None, Some(number)) => {
-            let route = rig.route_views().find(|route| route.number == number);
+            let route = route_views(&running).find(|route| route.number == number);
             let route = route.ok_or_else(|| format!("there is no route number {number}"))?;
-            (Mutable::Route(number), format!("the route at line {}", route.line))
+            (MuteTarget::Route(number), format!("the route at line {}", route.line))
         }
         _ => return Err("name either an `endpoint` or a `route`".to_owned().into()),
     };

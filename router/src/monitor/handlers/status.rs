@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use crosspatch_core::{Endpoint, Rig, RouteView};
+use crosspatch_core::{RouteView, Running, RunningEndpoint, route_views};
 use crosspatch_wire::notation::Escaped;
 
 use crate::host::port::PortView;
@@ -34,12 +34,12 @@ fn log_lines(lines: Vec<log::Line>) -> Vec<LogLine> {
 }
 
 fn endpoint_status(
-    rig: &Rig,
-    endpoint: &Endpoint,
+    running: &Running,
+    endpoint: RunningEndpoint<'_>,
     port: &PortView,
     drops: &[Drops],
 ) -> EndpointStatus {
-    let facts = rig.facts().of(&endpoint.name);
+    let facts = running.facts().of(&endpoint.name);
     let is_waiting = port.waiting_for.starts_with("waiting");
     let (state, detail) = match (&port.failure, &port.links[..]) {
         (Some(why), _) => ("failed", why.clone()),
@@ -73,10 +73,11 @@ fn endpoint_status(
 }
 
 pub async fn status(State(app): AppState) -> Answer<Status> {
-    let (rig, drops) = (app.rig()?, log::drops());
-    let endpoints =
-        rig.endpoints().map(|it| endpoint_status(&rig, it, &app.router.view(it.id), &drops));
-    let others = drops.iter().filter(|drops| rig.named(&drops.subject).is_none());
+    let (running, drops) = (app.running()?, log::drops());
+    let endpoints = running
+        .endpoints()
+        .map(|it| endpoint_status(&running, it, &app.router.view(it.id), &drops));
+    let others = drops.iter().filter(|drops| running.named(&drops.subject).is_none());
     Ok(Json(Status {
         version: env!("CARGO_PKG_VERSION").into(),
         pid: std::process::id(),
@@ -88,8 +89,8 @@ pub async fn status(State(app): AppState) -> Answer<Status> {
         watchers: app.hub.watchers(),
         endpoints: endpoints.collect(),
         other_drops: others.map(drop_count).collect(),
-        matched: rig.route_views().map(|route| route.matched).collect(),
-        muted_routes: rig.route_views().filter(|it| it.is_muted).map(|it| it.number).collect(),
+        matched: route_views(&running).map(|route| route.matched).collect(),
+        muted_routes: route_views(&running).filter(|it| it.is_muted).map(|it| it.number).collect(),
     }))
 }
 
@@ -105,7 +106,7 @@ pub async fn routes(State(app): AppState) -> Answer<Vec<RouteStatus>> {
         muted: route.is_muted,
         matched: route.matched,
     };
-    Ok(Json(app.rig()?.route_views().map(describe).collect()))
+    Ok(Json(route_views(&*app.running()?).map(describe).collect()))
 }
 
 pub async fn recent_log() -> Json<Vec<LogLine>> {

@@ -1,0 +1,182 @@
+//! A whole route file: its TOML, and the [`Rig`] that it compiles to.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+
+use crosspatch_script::ReadText;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::encoding::{ReadFile, read_text};
+use super::keys::{self, FORMAT_VERSION};
+use super::reader::{Reader, Value};
+use super::scripts::Scripts;
+use super::settings::{self, Settings};
+use super::transports::TransportInfo;
+use super::{endpoint, hints, route, test};
+use crate::base::report::{Finding, Report, Source};
+use crate::rig::compiled::Rig;
+
+type Tree<'a> = Spanned<DeValue<'a>>;
+
+self_cell::self_cell!(
+    /// A file's text, with the TOML that borrows from it.
+    struct Parsed {
+        owner: Arc<Source>,
+        #[covariant]
+        dependent: Tree,
+    }
+);
+
+/// A route file that is valid TOML.
+pub struct RouteFile {
+    parsed: Parsed,
+    read: ReadText,
+}
+
+impl RouteFile {
+    /// Reads a file.
+    pub fn read(path: &Path, read: ReadFile) -> Result<Self, Report> {
+        let text = read_text(&read, path).map_err(|text| {
+            let source = Arc::new(Source { path: path.into(), text: String::new() });
+            Report(vec![Finding { source, span: None, text, help: None, is_warning: false }])
+        })?;
+        Self::from_text(path, &text, read)
+    }
+
+    /// Reads text as though it were the file at `path`.
+    pub fn from_text(path: &Path, text: &str, read: ReadFile) -> Result<Self, Report> {
+        let source = Arc::new(Source { path: path.into(), text: text.into() });
+        Self::parse(source, Arc::new(move |path| read_text(&read, path)))
+    }
+
+    fn parse(source: Arc<Source>, read: ReadText) -> Result<Self, Report> {
+        let text = &source.text;
+        let parsed = Parsed::try_new(source.clone(), |source| {
+            match DeTable::parse_recoverable(&source.text) {
+                (table, errors) if errors.is_empty() => {
+                    Ok(Spanned::new(0..0, DeValue::Table(table.into_inner())))
+                }
+                (_, errors) => Err(errors),
+            }
+        });
+        let errors = match parsed {
+            Ok(parsed) => return Ok(Self { parsed, read }),
+            Err(errors) => errors,
+        };
+        let reader = Reader { source: source.clone(), findings: Default::default() };
+        let mut lines_seen = HashSet::new();
+        for error in errors {
+            let span = error.span().unwrap_or(0..0);
+            let (start, line) = hints::line_at(text, span.start);
+            // Later errors on a line only follow from its first.
+            if lines_seen.insert(start) {
+                let help = hints::in_toml(line);
+                reader.add_finding(span, error.message().into(), help.map(Into::into), false);
+            }
+        }
+        Err(Report(reader.findings.into_inner()))
+    }
+
+    /// The `[router]` table. Its mistakes are reported by [`Self::compile`].
+    pub fn settings(&self) -> Settings {
+        let reader = self.reader();
+        let top = Value { reader: &reader, toml: self.parsed.borrow_dependent() }.table();
+        top.and_then(|top| settings::read(&top)).unwrap_or_default()
+    }
+
+    /// Checks a route file and its scripts. It keeps the endpoint numbers and scripts of `previous`.
+    pub fn compile(
+        &self,
+        transports: &[TransportInfo],
+        previous: Option<&Rig>,
+    ) -> Result<Rig, Report> {
+        let reader = self.reader();
+        let top = Value { reader: &reader, toml: self.parsed.borrow_dependent() }
+            .table()
+            .expect("a TOML file is a table");
+        if let Some(version) = top
+            .get(&keys::top::VERSION)
+            .filter(|value| value.integer().is_some_and(|version| version != FORMAT_VERSION))
+        {
+            version.refuse_with::<()>(
+                format!("this program reads route files of version {FORMAT_VERSION}"),
+                "a later version needs a later Crosspatch",
+            );
+        }
+
+        let mut rig = Rig::empty(reader.source.clone(), previous);
+        rig.loop_guard = !settings::read(&top).unwrap_or_default().allow_loops;
+        let declared = top
+            .get(&keys::top::ENDPOINT)
+            .and_then(Value::table)
+            .map(|table| table.entries)
+            .unwrap_or_default();
+        let names: Vec<String> = declared.iter().map(|entry| entry.0.into()).collect();
+        for (name, span, value) in declared {
+            if let Some(endpoint) =
+                endpoint::read(name, span, value, rig.claim_id(name), transports, &names)
+            {
+                rig.add_endpoint(endpoint);
+            }
+        }
+
+        rig.add_places_for_copies(&names);
+
+        let mut scripts = Scripts {
+            read: &self.read,
+            globals: rig.globals.clone(),
+            endpoints: &names,
+            previous,
+            compiled: HashMap::new(),
+        };
+        let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
+        let mut routes = Vec::new();
+        let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
+        for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
+            let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
+            routes.extend(
+                route::read(&table, (number, line), &rig, &mut scripts).into_iter().flatten(),
+            );
+        }
+        rig.scripts = scripts
+            .compiled
+            .into_iter()
+            .filter_map(|(path, script)| Some((path, script?)))
+            .collect();
+        rig.set_routes(routes);
+        let tests = top.get(&keys::top::TEST).map(Value::items).unwrap_or_default();
+        rig.tests = tests.into_iter().filter_map(|value| test::read(value, &names)).collect();
+        top.refuse_other_keys();
+        if names.is_empty() {
+            let (text, help) =
+                ("this file has no endpoints", "begin with a table such as [endpoint.keys]");
+            reader.add_finding(0..0, text.into(), Some(help.into()), false);
+        }
+
+        let mut findings = reader.findings.take();
+        findings.sort_by_key(|finding| {
+            (
+                finding.source.path != reader.source.path,
+                finding.span.as_ref().map(|span| span.start),
+            )
+        });
+        if findings.iter().any(|finding| !finding.is_warning) {
+            return Err(Report(findings));
+        }
+        rig.warnings = Report(findings);
+        if !rig.tests.is_empty() {
+            let (source, read, transports) =
+                (reader.source.clone(), self.read.clone(), transports.to_vec());
+            rig.recompile = Some(Box::new(move || {
+                RouteFile::parse(source.clone(), read.clone())?.compile(&transports, None)
+            }));
+        }
+        Ok(rig)
+    }
+
+    fn reader(&self) -> Reader {
+        Reader { source: self.parsed.borrow_owner().clone(), findings: Default::default() }
+    }
+}

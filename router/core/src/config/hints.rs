@@ -1,0 +1,72 @@
+//! Names the likely cause of a mistake: word processors, locales and Windows paths.
+
+use std::ops::Range;
+
+pub(super) const BACKSLASH: &str =
+    "a Windows path or other text with a backslash goes in single quotes: 'C:\\shows\\cues.rhai'";
+
+pub(super) const DECIMAL_COMMA: &str =
+    "write numbers with a decimal point, not a decimal comma: 0.5";
+
+const BACKSLASH_IN_SCRIPT: &str =
+    "write a path with `/`, even on Windows, and a backslash as `\\\\`";
+
+pub(super) fn has_decimal_comma(text: &str) -> bool {
+    text.as_bytes().windows(3).any(|three| matches!(three, [b'0'..=b'9', b',', b'0'..=b'9']))
+}
+
+/// Whether a list such as `[1, 0,5]` has spaces after its commas, except between two digits.
+pub(super) fn mixes_commas(list: &str) -> bool {
+    let unquoted = || list.split(['"', '\'']).step_by(2);
+    unquoted().any(has_decimal_comma) && unquoted().any(|text| text.contains(", "))
+}
+
+fn from_word_processor(text: &str) -> Option<&'static str> {
+    if text.contains(['“', '”', '„', '‘', '’', '‚', '«', '»']) {
+        Some("these are curly quotes from a word processor; type straight ones: \"")
+    } else if text.contains(['\u{a0}', '\u{202f}']) {
+        Some("this line holds a non-breaking space; type a plain one")
+    } else if text.contains(['–', '−']) {
+        Some("this is a long dash from a word processor; type a plain minus: -")
+    } else {
+        None
+    }
+}
+
+/// The likely cause of a mistake in one value.
+pub(super) fn in_value(text: &str) -> Option<&'static str> {
+    from_word_processor(text).or(has_decimal_comma(text).then_some(DECIMAL_COMMA))
+}
+
+/// The start of the line that holds a place, and its text.
+pub(super) fn line_at(text: &str, at: usize) -> (usize, &str) {
+    let start = text[..text.floor_char_boundary(at)].rfind('\n').map_or(0, |end| end + 1);
+    (start, text[start..].lines().next().unwrap_or_default())
+}
+
+/// The likely cause of a line that is not TOML.
+pub(super) fn in_toml(line: &str) -> Option<&'static str> {
+    let code = line.split(" #").next().unwrap_or(line);
+    let is_flag = |word: &str| ["True", "TRUE", "False", "FALSE"].contains(&word);
+    from_word_processor(code)
+        .or(code.contains('\\').then_some(BACKSLASH))
+        .or(code
+            .split([' ', '=', ','])
+            .any(is_flag)
+            .then_some("write true and false in small letters"))
+        .or(has_decimal_comma(code).then_some(DECIMAL_COMMA))
+}
+
+/// The likely cause of a mistake in a script. Commas between digits are common there, so one counts
+/// only at the mistake itself, or in a call with the wrong number of arguments.
+pub(super) fn in_script(source: &str, span: &Range<usize>, mistake: &str) -> Option<&'static str> {
+    let line = line_at(source, span.start).1;
+    let around = source.floor_char_boundary(span.start.saturating_sub(2))
+        ..source.ceil_char_boundary(span.start + 2);
+    let has_comma =
+        has_decimal_comma(if mistake.contains("argument(s)") { line } else { &source[around] });
+    from_word_processor(line.split("//").next().unwrap_or(line))
+        .or((mistake.contains("escape") || mistake.contains(['\n', '\r', '\t']))
+            .then_some(BACKSLASH_IN_SCRIPT))
+        .or(has_comma.then_some(DECIMAL_COMMA))
+}

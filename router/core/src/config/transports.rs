@@ -1,0 +1,37 @@
+//! What the core is told of each transport. It knows none by name.
+
+use std::sync::Arc;
+
+use crosspatch_plugin::Kind;
+
+/// Gives a transport's findings about some options: the key at fault, and why.
+type Check = Arc<dyn Fn(&[(String, String)]) -> Vec<(Option<String>, String)> + Send + Sync>;
+
+/// What a plugin says of its transport.
+#[derive(Clone)]
+#[allow(missing_docs)]
+pub struct TransportInfo {
+    pub name: String,
+    pub summary: String,
+    pub stream: bool,
+    pub noisy: bool,
+    pub network: bool,
+    /// Whether its messages under `/_tap` are copies, which reach only routes that name that.
+    pub has_taps: bool,
+    /// The key with which it listens, if OSCQuery can advertise it.
+    pub oscquery_key: Option<String>,
+    /// A key and a value with which its packets have no room for a bundle.
+    pub unbundles_with: Option<(String, String)>,
+    pub default_format: String,
+    pub keys: Vec<KeyInfo>,
+    pub check: Check,
+}
+
+/// A key that a transport takes.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub struct KeyInfo {
+    pub name: String,
+    pub help: String,
+    pub kind: Kind,
+}

@@ -1,0 +1,217 @@
+//! The core's entry points: packets, links, time, reloads and the operator's orders.
+
+use std::sync::Arc;
+
+use arc_swap::ArcSwapOption;
+use crosspatch_plugin::Packet;
+use crosspatch_script::Time as Now;
+use crosspatch_wire::format::Decoder;
+
+use super::operator::{self, MuteTarget};
+use super::worker::Worker;
+use super::{links, switching, tasks};
+use crate::base::ids::EndpointId;
+use crate::base::observer::Observer;
+use crate::base::origin::Origin;
+use crate::controls::laps::Tracks;
+use crate::input::receiver::{Received, Receiver};
+use crate::output::context::Context;
+use crate::output::emitter::Emitter;
+use crate::output::outbox::Packets;
+use crate::output::silencing::{silence, silence_orphans};
+use crate::rig::compiled::Rig;
+use crate::routing::matcher::Matcher;
+use crate::routing::runner::RouteRunner;
+use crate::state::running::Running;
+use crate::state::scheduler::Task;
+use crate::state::timeline::Timeline;
+use crate::trace::feed::Feeds;
+use crate::trace::reporter::Reporter;
+
+/// The router without its I/O. Any thread may call it, with its own [`Worker`], and then flushes
+/// that worker.
+pub struct Core {
+    running: ArcSwapOption<Running>,
+    timeline: Timeline,
+    tracks: Tracks,
+    /// The traffic, for those who watch or record it.
+    pub feeds: Feeds,
+    pub(super) observer: Arc<dyn Observer>,
+}
+
+impl Core {
+    /// A core that routes nothing until its first [`switch`](Self::switch).
+    pub fn new(observer: Arc<dyn Observer>) -> Self {
+        Self {
+            running: None.into(),
+            timeline: Timeline::new(observer.clone()),
+            tracks: Tracks::default(),
+            feeds: Feeds::default(),
+            observer,
+        }
+    }
+
+    /// The rig that is running, with its state.
+    pub fn running(&self) -> Option<Arc<Running>> {
+        self.running.load_full()
+    }
+
+    /// The rig that is running.
+    pub fn rig(&self) -> Option<Arc<Rig>> {
+        self.running.load().as_ref().map(|running| running.rig.clone())
+    }
+
+    /// How many messages wait for their time.
+    pub fn scheduled(&self) -> usize {
+        self.timeline.scheduler.lock().packet_count()
+    }
+
+    /// Does some work against the running rig, if there is one.
+    #[inline]
+    pub(super) fn enter<R: Default>(
+        &self,
+        worker: &mut Worker,
+        now: Now,
+        work: impl FnOnce(&mut Matcher<'_>) -> R,
+    ) -> R {
+        match self.running.load().as_deref() {
+            Some(running) => self.enter_with(running, worker, now, work),
+            None => R::default(),
+        }
+    }
+
+    #[inline]
+    fn enter_with<R>(
+        &self,
+        running: &Running,
+        worker: &mut Worker,
+        now: Now,
+        work: impl FnOnce(&mut Matcher<'_>) -> R,
+    ) -> R {
+        let Worker { buffers, pending, outbox, feed } = worker;
+        feed.prepare(&self.feeds, now);
+        let reporter = Reporter { running, feed, observer: &*self.observer };
+        let context = Context { running, timeline: &self.timeline, reporter, now };
+        let emitter = Emitter { context, tracks: &self.tracks, pending, outbox };
+        let runner = RouteRunner { emitter, buffers, suspended: Vec::new() };
+        let mut matcher = Matcher { runner, asker: Default::default(), has_orphans: false };
+        let result = work(&mut matcher);
+        let RouteRunner { emitter, suspended, .. } = &mut matcher.runner;
+        emitter.dispatch();
+        if matcher.has_orphans {
+            silence_orphans(emitter);
+        }
+        // A suspended script will not end its notes.
+        for version in std::mem::take(suspended) {
+            silence(emitter, |_, origin| origin.version == version);
+        }
+        if !emitter.outbox.copies.is_empty() {
+            matcher.route_copies();
+        }
+        result
+    }
+
+    /// Routes what arrived on one link of an endpoint.
+    pub fn receive(
+        &self,
+        worker: &mut Worker,
+        id: EndpointId,
+        link: u64,
+        decoder: &mut Decoder,
+        packets: &[Packet<'_>],
+        now: Now,
+    ) -> Received {
+        self.enter(worker, now, |matcher| {
+            match matcher.runner.emitter.context.running.endpoint(id) {
+                Some(source) => Receiver { matcher, source, link }.receive(decoder, packets),
+                None => Received::default(),
+            }
+        })
+    }
+
+    /// A device or peer has appeared.
+    pub fn link_up(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
+        self.enter(worker, now, |Matcher { runner, .. }| {
+            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
+                links::link_up(runner, endpoint, link);
+            }
+        });
+    }
+
+    /// A device or peer has gone. What it was holding is released.
+    pub fn link_down(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
+        self.enter(worker, now, |Matcher { runner, .. }| {
+            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
+                links::link_down(runner, endpoint, link);
+            }
+        });
+    }
+
+    /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.
+    pub fn handle_timeout(&self, worker: &mut Worker, now: Now) {
+        self.enter(worker, now, tasks::run_due_tasks);
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) next has work.
+    pub fn next_deadline(&self) -> Option<u64> {
+        self.timeline.next_deadline()
+    }
+
+    /// Hands over all that a worker has ready, one batch for each endpoint.
+    #[inline]
+    pub fn flush(&self, worker: &mut Worker, send: impl FnMut(EndpointId, Packets<'_>)) {
+        let has_grown_large = worker.outbox.needs_flush();
+        worker.outbox.flush(send);
+        worker.feed.publish(&self.feeds);
+        if !worker.outbox.later.is_empty() {
+            worker.outbox.hand_to_scheduler(&self.timeline, |to| {
+                tasks::report_full_scheduler(&*self.observer, self.running.load().as_deref(), to)
+            });
+        }
+        if has_grown_large {
+            *worker = Worker::default();
+        }
+    }
+
+    /// Starts routing with a rig. Flush the worker before closing endpoints: it has their releases.
+    pub fn switch(&self, worker: &mut Worker, rig: Arc<Rig>, now: Now) {
+        let previous = self.running.load_full();
+        let old = previous.as_ref().map(|previous| &*previous.rig);
+        let running = Arc::new(Running::new(rig.clone(), previous.as_deref()));
+        self.enter(worker, now, |matcher| switching::leave_for(&mut matcher.runner, &rig));
+        // Scripts get their new keys before any thread can route to them.
+        self.enter_with(&running, worker, now, |matcher| {
+            switching::start_scripts(&mut matcher.runner, old)
+        });
+        switching::follow_offsets(&self.timeline, old, &rig, now.mono);
+        self.running.store(Some(running));
+        self.enter(worker, now, |matcher| silence_orphans(&mut matcher.runner.emitter));
+        // A timer that was due during the switch may have woken the old rig.
+        self.timeline.schedule(now.mono, Task::Timers);
+        switching::start_keepalives(&self.timeline, old, &rig, now.mono);
+    }
+
+    /// Releases every note. Nothing else that is scheduled leaves.
+    pub fn shut_down(&self, worker: &mut Worker, now: Now) {
+        self.enter(worker, now, |matcher| switching::leave_for_good(&mut matcher.runner));
+        self.running.store(None);
+        self.timeline.scheduler.lock().extract(|_| true);
+    }
+
+    /// Releases always pass a mute, and the MIDI notes that are sounding through it end now.
+    pub fn mute(&self, worker: &mut Worker, target: MuteTarget, is_muted: bool, now: Now) {
+        self.enter(worker, now, |matcher| operator::mute(&mut matcher.runner, target, is_muted));
+    }
+
+    /// Releases every note, and drops every message that waits for its time.
+    pub fn panic(&self, worker: &mut Worker, now: Now) {
+        self.enter(worker, now, |matcher| operator::panic(&mut matcher.runner));
+    }
+
+    /// Sends an OSC message out of an endpoint, past all routes.
+    pub fn send(&self, worker: &mut Worker, to: EndpointId, message: &[u8], now: Now) {
+        self.enter(worker, now, |matcher| {
+            matcher.runner.emitter.emit(to, message, Origin::default())
+        });
+    }
+}

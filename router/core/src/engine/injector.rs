@@ -1,0 +1,81 @@
+//! Messages that arrive by hand, from a test or from a recording.
+
+use std::collections::HashMap;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crosspatch_plugin::Packet;
+use crosspatch_script::Time as Now;
+use crosspatch_wire::format::{Codec, Decoder, Format};
+use crosspatch_wire::osc::{self, Message};
+
+use super::core::Core;
+use super::worker::Worker;
+use crate::base::ids::EndpointId;
+use crate::base::observer::DropReason;
+use crate::base::origin::Origin;
+use crate::routing::releases::release_link;
+
+/// Makes packets arrive at endpoints without their transports.
+pub struct Injector {
+    /// It stands for a link of each endpoint, which no transport may have.
+    link: u64,
+    decoders: HashMap<EndpointId, Option<Decoder>>,
+}
+
+impl Injector {
+    /// One whose packets come by a link of this number.
+    pub fn new(link: u64) -> Self {
+        Self { link, decoders: HashMap::new() }
+    }
+
+    /// Routes an OSC message or bundle, whatever the endpoint's format.
+    pub fn inject(
+        &mut self,
+        core: &Core,
+        worker: &mut Worker,
+        id: EndpointId,
+        packet: &[u8],
+        now: Now,
+    ) {
+        let Some(running) = core.running() else { return };
+        let Some(source) = running.endpoint(id) else { return };
+        let decoder = self.decoders.entry(id).or_default();
+        let refuse = |why: &dyn std::fmt::Display| {
+            core.observer.dropped(&source.name, DropReason::Damaged, format_args!("{why}"));
+        };
+        if let Err(why) = osc::validate(packet) {
+            return refuse(&why);
+        }
+        let is_midi = source.codec.format == Format::Midi;
+        if is_midi && !osc::is_bundle(packet) && !packet.starts_with(b"/tempo\0") {
+            // As bytes, so that composite forms appear as they would from a device.
+            let codec = Codec { format: Format::Midi, ..Default::default() };
+            let decoder = decoder.get_or_insert_with(|| Decoder::new(&codec, false));
+            let encoded = codec.encode(packet, &mut Vec::new(), &mut |bytes| {
+                core.receive(worker, id, self.link, decoder, &[Packet::new(bytes)], now);
+            });
+            return encoded.unwrap_or_else(|why| refuse(&why));
+        }
+        core.enter(worker, now, |matcher| {
+            let origin = Origin { source: Some((id, self.link)), ..Origin::default() };
+            source.state.received.fetch_add(1, Relaxed);
+            matcher.runner.emitter.context.reporter.feed.record(id, packet);
+            match Message::parse(packet) {
+                Ok(message) if !osc::is_bundle(packet) => {
+                    matcher.route(source, message, false, origin)
+                }
+                _ => matcher.route_bundle(source, packet, origin),
+            }
+        });
+    }
+
+    /// Releases the notes that its packets left sounding.
+    pub fn release_notes(&self, core: &Core, worker: &mut Worker, now: Now) {
+        core.enter(worker, now, |matcher| {
+            let running = matcher.runner.emitter.context.running;
+            for source in self.decoders.keys().filter_map(|&id| running.endpoint(id)) {
+                release_link(&mut matcher.runner, source, self.link);
+            }
+        });
+    }
+}

@@ -1,0 +1,9 @@
+//! The core's entry points, and the steps behind each.
+
+pub(crate) mod core;
+pub(crate) mod injector;
+pub(crate) mod links;
+pub(crate) mod operator;
+pub(crate) mod switching;
+pub(crate) mod tasks;
+pub(crate) mod worker;

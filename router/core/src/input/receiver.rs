@@ -1,0 +1,104 @@
+//! Admits and decodes the packets of one link.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crosspatch_plugin::Packet;
+use crosspatch_wire::format::{Decoded, Decoder, Format};
+
+use super::loop_guard::{abandon_probe, admit};
+use crate::base::observer::DropReason;
+use crate::base::origin::Origin;
+use crate::routing::matcher::Matcher;
+use crate::state::endpoint::RunningEndpoint;
+
+/// What became of a batch.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Received {
+    /// The last packet that held a valid message: replies go to its sender.
+    pub last_good: Option<usize>,
+    /// Whether the stream cannot be followed any further.
+    pub hang_up: bool,
+    /// How many packets at the end are to be given again, after a flush has made room.
+    pub left: usize,
+}
+
+pub(crate) struct Receiver<'p, 'a> {
+    pub matcher: &'p mut Matcher<'a>,
+    pub source: RunningEndpoint<'a>,
+    pub link: u64,
+}
+
+impl Receiver<'_, '_> {
+    #[inline]
+    pub fn receive(&mut self, decoder: &mut Decoder, packets: &[Packet<'_>]) -> Received {
+        let (source, context) = (self.source, self.matcher.runner.emitter.context);
+        let refuse = |reason, detail: std::fmt::Arguments<'_>| {
+            context.reporter.drop_message(&source.name, reason, detail)
+        };
+        let (mut received, mut count) = (Received::default(), 0);
+        for (index, packet) in packets.iter().enumerate() {
+            if index > 0 && self.matcher.runner.emitter.outbox.needs_flush() {
+                received.left = packets.len() - index;
+                break;
+            }
+            if source.allow.0.is_some()
+                && let Some(sender) = packet.peer.socket_addr()
+                && !source.allow.admits(sender.ip())
+            {
+                refuse(DropReason::Refused, format_args!("{} is not in `allow`", sender.ip()));
+                continue;
+            }
+            if source.answers_queries {
+                self.matcher.asker = packet.peer;
+            }
+            let origin = Origin {
+                source: Some((source.id, self.link)),
+                reliable: packet.is_reliable(),
+                ..Origin::default()
+            };
+            decoder.feed(packet.bytes(), context.now.mono, &mut |decoded| {
+                if let Decoded::Fault(fault) = &decoded {
+                    received.hang_up |= fault.is_fatal();
+                    return match packet.peer.socket_addr() {
+                        Some(sender) => {
+                            refuse(DropReason::Damaged, format_args!("from {sender}: {fault}"))
+                        }
+                        None => refuse(DropReason::Damaged, format_args!("{fault}")),
+                    };
+                }
+                received.last_good = Some(index);
+                count += u64::from(!matches!(decoded, Decoded::Composite(_)));
+                self.arrive(decoded, origin);
+            });
+        }
+        source.state.received.fetch_add(count, Relaxed);
+        received
+    }
+
+    #[inline]
+    fn arrive(&mut self, decoded: Decoded<'_>, mut origin: Origin) {
+        let (matcher, source) = (&mut *self.matcher, self.source);
+        let feed = matcher.runner.emitter.context.reporter.feed;
+        match decoded {
+            Decoded::Message { message, original } => {
+                feed.record(source.id, message.bytes());
+                if !admit(matcher, source, message, &mut origin) {
+                    return;
+                }
+                if source.codec.format == Format::Text {
+                    matcher.runner.buffers.original.extend_from_slice(original);
+                }
+                matcher.route(source, message, false, origin);
+                matcher.runner.buffers.original.clear();
+            }
+            Decoded::Composite(message) => matcher.route(source, message, true, origin),
+            Decoded::Bundle(packet) => {
+                feed.record(source.id, packet);
+                abandon_probe(matcher, source);
+                matcher.route_bundle(source, packet, origin);
+            }
+            Decoded::Fault(_) => {}
+        }
+        matcher.runner.emitter.dispatch();
+    }
+}

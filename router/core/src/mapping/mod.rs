@@ -1,0 +1,9 @@
+//! Pure functions of one message. Nothing here remembers or sends.
+
+pub(crate) mod builder;
+pub(crate) mod condition;
+pub(crate) mod error;
+pub(crate) mod inverse;
+pub(crate) mod operand;
+pub(crate) mod rewrite;
+pub(crate) mod scale;

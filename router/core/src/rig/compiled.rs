@@ -1,0 +1,193 @@
+//! A compiled route file. It never changes: a reload makes another.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crosspatch_pattern::{Pattern, Table};
+use crosspatch_script::{Globals, Script};
+
+use super::declared::Declared;
+use super::endpoint::{Endpoint, SENT};
+use super::route::{Entry, Route, Routes};
+use super::test::Test;
+use crate::base::ids::{EndpointId, hash_of};
+use crate::base::report::{Finding, Report, Source, suggest};
+
+/// Endpoints, routes, scripts and tests, ready to run.
+pub struct Rig {
+    source: Arc<Source>,
+    /// Every name that an endpoint has had since the start.
+    names: HashMap<String, EndpointId>,
+    endpoints: Vec<Option<Endpoint>>,
+    pub(crate) routes: Vec<Arc<Route>>,
+    pub(crate) scripts: BTreeMap<PathBuf, Arc<Script>>,
+    /// Where each script's messages go when no incoming message says: the `to` of its first route.
+    pub(crate) script_targets: HashMap<PathBuf, Vec<EndpointId>>,
+    /// The version of each route, and of each script's timers.
+    pub(crate) versions: HashSet<u64>,
+    /// What its scripts were compiled against. It passes from rig to rig.
+    pub(crate) globals: Globals,
+    pub(crate) loop_guard: bool,
+    pub(crate) tests: Vec<Test>,
+    pub(crate) warnings: Report,
+    /// Compiles the same file afresh, so that each test starts from nothing.
+    pub(crate) recompile: Option<Recompile>,
+}
+
+pub(crate) type Recompile = Box<dyn Fn() -> Result<Rig, Report> + Send + Sync>;
+
+impl Rig {
+    pub(crate) fn empty(source: Arc<Source>, previous: Option<&Rig>) -> Self {
+        Self {
+            source,
+            names: previous.map(|rig| rig.names.clone()).unwrap_or_default(),
+            endpoints: Vec::new(),
+            routes: Vec::new(),
+            scripts: BTreeMap::new(),
+            script_targets: HashMap::new(),
+            versions: HashSet::new(),
+            globals: previous.map(|rig| rig.globals.clone()).unwrap_or_default(),
+            loop_guard: true,
+            tests: Vec::new(),
+            warnings: Report::default(),
+            recompile: None,
+        }
+    }
+
+    pub(crate) fn claim_id(&mut self, name: &str) -> EndpointId {
+        let next = EndpointId(self.names.len() as u32);
+        *self.names.entry(name.into()).or_insert(next)
+    }
+
+    pub(crate) fn add_endpoint(&mut self, endpoint: Endpoint) {
+        self.endpoints.resize_with(self.names.len(), || None);
+        let index = endpoint.id.0 as usize;
+        self.endpoints[index] = Some(endpoint);
+    }
+
+    /// Gives each endpoint a hidden one, at which copies of what it sends can arrive.
+    pub(crate) fn add_places_for_copies(&mut self, names: &[String]) {
+        for name in names {
+            let name = format!("{name}{SENT}");
+            let id = self.claim_id(&name);
+            self.add_endpoint(Endpoint { id, name, is_sent_tap: true, ..Endpoint::default() });
+        }
+    }
+
+    pub(crate) fn set_routes(&mut self, routes: Vec<(Route, Vec<(EndpointId, Pattern)>)>) {
+        let (mut entries, mut twins) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
+        for (mut route, sources) in routes {
+            let earlier =
+                twins.entry((route.key.text.clone(), route.inverse.is_some())).or_insert(0);
+            route.key.place = std::mem::replace(earlier, *earlier + 1);
+            self.versions.insert(route.version());
+            let route = Arc::new(route);
+            for (id, pattern) in sources {
+                entries
+                    .entry(id)
+                    .or_default()
+                    .push(Arc::new(Entry { pattern, route: route.clone() }));
+            }
+            self.routes.push(route);
+        }
+        let tapped: HashSet<_> = entries.keys().copied().collect();
+        for endpoint in self.endpoints.iter_mut().flatten() {
+            let place = self.names.get(&format!("{}{SENT}", endpoint.name));
+            endpoint.copies_to = place.copied().filter(|id| tapped.contains(id));
+            if endpoint.answers_queries || endpoint.oscquery.is_some() {
+                let inputs = entries.get(&endpoint.id).into_iter().flatten();
+                let inputs = inputs.map(|entry: &Arc<Entry>| &entry.pattern);
+                endpoint.declared = Some(Declared::new(endpoint.id, inputs, &self.routes));
+            }
+            endpoint.routes = entries.remove(&endpoint.id).map(|entries| Routes {
+                table: Table::new(entries.iter().map(|entry| entry.pattern.clone()).collect()),
+                catch_alls: entries
+                    .iter()
+                    .filter(|entry| entry.pattern.is_any())
+                    .map(|entry| entry.route.clone())
+                    .collect(),
+                entries,
+            });
+        }
+        for (path, script) in &self.scripts {
+            let first = self
+                .routes
+                .iter()
+                .find(|route| route.script.as_ref().is_some_and(|own| Arc::ptr_eq(own, script)));
+            self.script_targets.insert(
+                path.clone(),
+                first.map(|route| route.targets[0].endpoints.clone()).unwrap_or_default(),
+            );
+            self.versions.insert(hash_of(path.as_path()));
+        }
+    }
+
+    pub(crate) fn id_of(&self, name: &str) -> Option<EndpointId> {
+        self.names.get(name).copied()
+    }
+
+    /// The endpoint, unless this rig no longer has it.
+    #[inline]
+    pub fn endpoint(&self, id: EndpointId) -> Option<&Endpoint> {
+        self.endpoints.get(id.0 as usize)?.as_ref()
+    }
+
+    /// The endpoint of that name.
+    pub fn named(&self, name: &str) -> Option<&Endpoint> {
+        self.endpoint(self.id_of(name)?).filter(|endpoint| !endpoint.is_sent_tap)
+    }
+
+    /// The same, or else a message that suggests another name.
+    pub fn require(&self, name: &str) -> Result<&Endpoint, String> {
+        let names = || self.endpoints().map(|endpoint| &*endpoint.name);
+        self.named(name).ok_or_else(|| {
+            format!("there is no endpoint named `{name}`; {}", suggest(name, names()))
+        })
+    }
+
+    /// Every endpoint.
+    pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        self.sources().filter(|endpoint| !endpoint.is_sent_tap)
+    }
+
+    /// Every endpoint, and the places for their copies.
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Endpoint> {
+        self.endpoints.iter().flatten()
+    }
+
+    /// How many endpoint numbers have been given out since the start.
+    pub(crate) fn id_count(&self) -> usize {
+        self.names.len()
+    }
+
+    /// How many routes there are.
+    pub fn route_count(&self) -> usize {
+        self.written_routes().count()
+    }
+
+    /// The routes in file order, without the ways back.
+    pub(crate) fn written_routes(&self) -> impl Iterator<Item = &Route> {
+        self.routes.iter().map(|route| &**route).filter(|route| route.inverse.is_none())
+    }
+
+    /// What is odd about the file, but does not stop it.
+    pub fn warnings(&self) -> Option<&Report> {
+        Some(&self.warnings).filter(|report| !report.0.is_empty())
+    }
+
+    /// Shows a transport's failure at its place in the file.
+    pub fn report_at(&self, id: EndpointId, key: Option<&str>, text: &str) -> Report {
+        let span = self.endpoint(id).map(|endpoint| {
+            let at_key = endpoint.key_spans.iter().find(|(name, _)| Some(name.as_str()) == key);
+            at_key.map_or(&endpoint.span, |(_, span)| span).clone()
+        });
+        Report(vec![Finding {
+            source: self.source.clone(),
+            span,
+            text: text.into(),
+            help: None,
+            is_warning: false,
+        }])
+    }
+}

@@ -1,0 +1,68 @@
+//! An endpoint, as the route file describes it.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use crosspatch_wire::format::Codec;
+
+use super::allow::Allow;
+use super::declared::Declared;
+use super::route::Routes;
+use super::timing::Timing;
+use crate::base::ids::EndpointId;
+
+/// Follows an endpoint's name in `from`, for a copy of what it sends.
+pub(crate) const SENT: &str = "/sent";
+
+#[derive(PartialEq)]
+pub(crate) struct Keepalive {
+    pub messages: Vec<Vec<u8>>,
+    pub every: u64,
+}
+
+/// An endpoint of the route file.
+#[derive(Default)]
+pub struct Endpoint {
+    /// Its number.
+    pub id: EndpointId,
+    /// Its name.
+    pub name: String,
+    /// Its `type`.
+    pub transport: String,
+    /// The keys that belong to the transport.
+    pub options: Vec<(String, String)>,
+    /// Its format.
+    pub codec: Codec,
+    /// Who may send to it, or be connected with it.
+    pub allow: Allow,
+    /// The pause after each SysEx message.
+    pub sysex_gap: Duration,
+    /// The port of its OSCQuery server, if it has one; 0 is any.
+    pub oscquery: Option<u16>,
+    pub(crate) answers_queries: bool,
+    /// Whether messages under `/_tap` reach only routes that name that, as composite MIDI forms do.
+    pub(crate) has_taps: bool,
+    /// Set if it keeps a namespace, for either kind of query.
+    pub(crate) declared: Option<Declared>,
+    /// Where copies of what it sends arrive, if a route reads them.
+    pub(crate) copies_to: Option<EndpointId>,
+    /// Whether it is only such a place, and has no transport.
+    pub(crate) is_sent_tap: bool,
+    pub(crate) timing: Timing,
+    pub(crate) unbundle: bool,
+    /// The type that every number leaves as.
+    pub(crate) force: Option<u8>,
+    pub(crate) on_connect: Vec<Vec<u8>>,
+    pub(crate) keepalive: Option<Keepalive>,
+    pub(crate) span: Range<usize>,
+    pub(crate) key_spans: Vec<(String, Range<usize>)>,
+    pub(crate) routes: Option<Routes>,
+}
+
+impl Endpoint {
+    /// Whether the transport can stay open from one to the other.
+    pub fn same_wiring(&self, other: &Self) -> bool {
+        (&self.transport, &self.options, &self.codec, &self.allow)
+            == (&other.transport, &other.options, &other.codec, &other.allow)
+    }
+}

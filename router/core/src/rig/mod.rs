@@ -1,0 +1,11 @@
+//! What a route file compiles to. Nothing here changes while it runs.
+
+pub(crate) mod allow;
+pub(crate) mod changes;
+pub(crate) mod compiled;
+pub(crate) mod declared;
+pub(crate) mod endpoint;
+pub(crate) mod route;
+pub(crate) mod shape;
+pub(crate) mod test;
+pub(crate) mod timing;

@@ -1,0 +1,53 @@
+//! A route's settings for a control's value: the stages before `scale`, and the pace after it.
+
+use crate::mapping::operand::Constant;
+
+/// The time between the steps of a glide, unless a rate limit sets it.
+pub(crate) const GLIDE_STEP: u64 = 10_000_000;
+
+/// How an endless encoder writes its steps in seven bits.
+#[derive(Clone, Copy)]
+pub(crate) enum Encoding {
+    /// 1 is up and 127 is down.
+    TwosComplement,
+    /// 65 is up and 63 is down.
+    Offset,
+    /// 1 is up and 65 is down.
+    SignBit,
+}
+
+/// The stages, in the order in which they act.
+#[derive(Default)]
+pub(crate) struct Shape {
+    pub press_only: bool,
+    pub toggle: Option<[Constant; 2]>,
+    pub encoder: Option<Encoding>,
+    pub takeover: bool,
+    pub dead_band: Option<f64>,
+    pub change_only: bool,
+    pub lookup: Option<Vec<(Constant, Constant)>>,
+    /// The control's travel: its scale's `from`, or else MIDI's.
+    pub range: (f64, f64),
+}
+
+impl Shape {
+    pub fn does_something(&self) -> bool {
+        self.press_only || self.lookup.is_some() || self.remembers()
+    }
+
+    /// Whether a stage needs a record of each control.
+    pub fn remembers(&self) -> bool {
+        self.takeover
+            || self.change_only
+            || self.toggle.is_some()
+            || self.encoder.is_some()
+            || self.dead_band.is_some()
+    }
+}
+
+pub(crate) struct Pace {
+    /// The least time between two messages to one address.
+    pub interval: u64,
+    /// How long a glide to a new value takes; 0 for none.
+    pub glide: u64,
+}

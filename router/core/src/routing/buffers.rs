@@ -1,0 +1,16 @@
+//! Buffers that routing reuses, so that it allocates nothing.
+
+use crosspatch_pattern::{Captures, Found};
+
+use crate::mapping::builder::Scratch;
+
+#[derive(Default)]
+pub(crate) struct Buffers {
+    pub found: Option<Box<Found>>,
+    pub captures: Captures,
+    pub scratch: Scratch,
+    pub shaped: Vec<u8>,
+    pub mapped: Vec<u8>,
+    /// The packet as it arrived, while a message of a text endpoint is routed.
+    pub original: Vec<u8>,
+}

@@ -1,0 +1,144 @@
+//! The real core on a made-up clock, with no devices.
+
+use std::fmt::Arguments;
+use std::sync::Arc;
+
+use crosspatch_script::Time as Now;
+use crosspatch_wire::format::{Decoded, Decoder, Encoder, Format};
+use crosspatch_wire::notation::Escaped;
+use crosspatch_wire::osc::{self, Event, Message};
+use parking_lot::Mutex;
+
+use crate::base::observer::{DropReason, Level, Observer};
+use crate::engine::core::Core;
+use crate::engine::injector::Injector;
+use crate::engine::worker::Worker;
+use crate::rig::compiled::Rig;
+use crate::rig::endpoint::Endpoint;
+use crate::rig::test::Addressed;
+
+pub(super) const START: Now =
+    Now { mono: 1_000_000_000_000, wall_offset: 1_800_000_000_000_000_000 };
+/// How many messages or remarks are shown.
+pub(super) const MOST_EXPLAINED: usize = 40;
+/// How many messages one step may cause.
+pub(super) const MOST_OUTPUT: usize = 100_000;
+
+#[derive(Default)]
+pub(super) struct SimulationLog(pub Mutex<Vec<String>>);
+
+impl Observer for SimulationLog {
+    fn dropped(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        self.log(Level::Warning, subject, format_args!("dropped ({}): {detail}", reason.name()));
+    }
+
+    fn log(&self, _: Level, subject: &str, text: Arguments<'_>) {
+        let mut remarks = self.0.lock();
+        if remarks.len() < MOST_EXPLAINED {
+            remarks.push(Escaped(format!("{subject}: {text}").as_bytes()).to_string());
+        }
+    }
+
+    fn deadline_moved(&self) {}
+}
+
+pub(super) struct Simulation {
+    pub rig: Arc<Rig>,
+    core: Core,
+    worker: Worker,
+    pub now: Now,
+    pub log: Arc<SimulationLog>,
+    injector: Injector,
+    /// Each packet that left, with its time.
+    pub left: Vec<(u64, String, Vec<u8>)>,
+}
+
+impl Simulation {
+    pub fn start(rig: Arc<Rig>) -> Self {
+        let remarks = Arc::new(SimulationLog::default());
+        let (core, mut worker) = (Core::new(remarks.clone()), Worker::default());
+        core.switch(&mut worker, rig.clone(), START);
+        Self {
+            rig,
+            core,
+            worker,
+            now: START,
+            log: remarks,
+            injector: Injector::new(0),
+            left: Vec::new(),
+        }
+    }
+
+    pub fn send(&mut self, (name, packet): &Addressed) {
+        if let Some(source) = self.rig.named(name) {
+            self.injector.inject(&self.core, &mut self.worker, source.id, packet, self.now);
+        }
+        self.wait(0, MOST_OUTPUT);
+    }
+
+    pub fn wait(&mut self, time: u64, most: usize) {
+        let end = self.now.mono + time;
+        loop {
+            self.core.flush(&mut self.worker, |id, packets| {
+                let name = self.rig.endpoint(id).map_or("", |endpoint| &endpoint.name);
+                self.left.extend(
+                    packets.map(|packet| {
+                        (self.now.mono - START.mono, name.into(), packet.bytes.into())
+                    }),
+                );
+            });
+            let Some(due) =
+                self.core.next_deadline().filter(|&due| due <= end && self.left.len() <= most)
+            else {
+                break;
+            };
+            self.now.mono = self.now.mono.max(due);
+            self.core.handle_timeout(&mut self.worker, self.now);
+        }
+        self.now.mono = end;
+    }
+
+    /// What has left, as the messages that a receiver would read.
+    pub fn take_output(&mut self) -> Vec<(u64, Addressed)> {
+        let mut output = Vec::new();
+        for (time, name, packet) in std::mem::take(&mut self.left) {
+            let messages = self
+                .rig
+                .named(&name)
+                .map(|endpoint| read_back(endpoint, &packet))
+                .unwrap_or_default();
+            output.extend(messages.into_iter().map(|message| (time, (name.clone(), message))));
+        }
+        output
+    }
+}
+
+pub(super) fn read_back(endpoint: &Endpoint, packet: &[u8]) -> Vec<Vec<u8>> {
+    let (mut messages, mut framed) = (Vec::new(), Vec::new());
+    let codec = crosspatch_wire::format::Codec { slashless: true, ..endpoint.codec.clone() };
+    match codec.stream {
+        true => Encoder::default().frame(&codec, None, packet, &mut framed),
+        false => framed.extend_from_slice(packet),
+    }
+    // A line without an ending would never be read back.
+    if codec.format == Format::Text && !framed.ends_with(b"\n") && !framed.ends_with(b"\r") {
+        framed.push(b'\n');
+    }
+    Decoder::new(&codec, false).feed(&framed, 0, &mut |decoded| match decoded {
+        Decoded::Message { message, .. } => messages.push(message.bytes().into()),
+        Decoded::Bundle(bundle) => {
+            let _ = osc::walk(bundle, &mut |event| {
+                if let Event::Message(bytes) = event {
+                    messages.push(bytes.into());
+                }
+                Ok(())
+            });
+        }
+        Decoded::Composite(_) | Decoded::Fault(_) => {}
+    });
+    messages
+}
+
+pub(super) fn show((name, bytes): &Addressed) -> String {
+    Message::parse(bytes).map(|message| format!("{name}:{message}")).unwrap_or_default()
+}

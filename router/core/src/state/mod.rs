@@ -1,0 +1,10 @@
+//! All that changes while a rig runs.
+
+pub(crate) mod endpoint;
+pub(crate) mod held;
+pub(crate) mod namespace;
+pub(crate) mod route;
+pub(crate) mod running;
+pub(crate) mod scheduler;
+pub(crate) mod timeline;
+pub(crate) mod views;

@@ -1,0 +1,102 @@
+//! What an endpoint that answers queries knows of its addresses.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
+
+use crosspatch_pattern::Found;
+use crosspatch_wire::osc::Message;
+
+use super::endpoint::RunningEndpoint;
+use crate::rig::route::Route;
+
+/// What is known of one address.
+#[derive(Default)]
+pub struct Node {
+    /// The last message.
+    pub value: Option<Vec<u8>>,
+    /// Its type letters: those of the last message, or else what the route's `scale` suggests.
+    pub types: Vec<u8>,
+    /// The route's `doc`.
+    pub doc: Option<String>,
+    /// The least and most that the route's `scale` takes or gives, by argument from 0.
+    pub ranges: BTreeMap<usize, [f64; 2]>,
+    /// Whether a route takes messages from it.
+    pub is_input: bool,
+}
+
+/// The names directly below a node, which is given without a closing slash.
+pub fn names_below(endpoint: RunningEndpoint<'_>, node: &[u8]) -> BTreeSet<Vec<u8>> {
+    fn collect<T>(all: &BTreeMap<Vec<u8>, T>, prefix: &[u8], names: &mut BTreeSet<Vec<u8>>) {
+        let mut from = Bound::Included(prefix.to_vec());
+        while let Some((address, _)) = all.range((from, Bound::Unbounded)).next()
+            && let Some(rest) = address.strip_prefix(prefix)
+        {
+            let name = rest.split(|&byte| byte == b'/').next().unwrap_or(rest);
+            names.insert(name.into());
+            // `0` follows `/`, so that skips all that lies deeper.
+            from = match name.len() == rest.len() {
+                true => Bound::Excluded(address.clone()),
+                false => Bound::Included([prefix, name, b"0"].concat()),
+            };
+        }
+    }
+    let (prefix, mut names) = ([node, b"/"].concat(), BTreeSet::new());
+    collect(&endpoint.state.last_values.lock(), &prefix, &mut names);
+    endpoint.declared.iter().for_each(|declared| collect(&declared.0, &prefix, &mut names));
+    names
+}
+
+/// `None` if the address has neither been seen nor is it in a route.
+pub fn describe_node(endpoint: RunningEndpoint<'_>, address: &[u8]) -> Option<Node> {
+    let declared = endpoint.declared.as_ref()?.0.get(address);
+    let (value, mut found) =
+        (endpoint.state.last_values.lock().get(address).cloned(), Found::default());
+    let inputs = endpoint.routes.iter().flat_map(|routes| {
+        routes.table.find(address, &mut found);
+        let hits = found.hits().iter().filter(|hit| !hit.expanded);
+        hits.map(|hit| &routes.entries[hit.index as usize]).collect::<Vec<_>>()
+    });
+    let inputs: Vec<_> = inputs.collect();
+    if declared.is_none() && value.is_none() && inputs.iter().all(|entry| entry.pattern.is_any()) {
+        return None;
+    }
+    let message = value.as_deref().and_then(|bytes| Message::parse(bytes).ok());
+    let mut node = Node { is_input: !inputs.is_empty(), ..Node::default() };
+    let sender = declared.and_then(Option::as_ref).map(|route| (route, false));
+    for (route, is_input) in inputs.iter().map(|entry| (&entry.route, true)).chain(sender) {
+        node.doc = node.doc.or(route.doc.clone());
+        let is_reshaped =
+            if is_input { route.inverse.is_some() } else { route.mapping.args.is_some() };
+        if node.ranges.is_empty() && (!is_reshaped || message.is_none_or(|it| it.tags().len() == 1))
+        {
+            node.take_ranges(route, is_input, message);
+        }
+    }
+    if let Some(message) = message {
+        node.types = message.tags().into();
+    }
+    Some(Node { value, ..node })
+}
+
+impl Node {
+    fn take_ranges(&mut self, route: &Route, is_input: bool, last: Option<Message<'_>>) {
+        let is_number = |index: &usize| {
+            last.is_none_or(|last| last.args().nth(*index).is_none_or(|arg| arg.number().is_some()))
+        };
+        let mut unplaced = (0..).filter(is_number);
+        for scale in &route.mapping.scales {
+            let (range, is_integer) = scale.span(is_input);
+            let places = if scale.args.is_empty() {
+                unplaced.next().into_iter().collect()
+            } else {
+                scale.args.clone()
+            };
+            for place in places {
+                self.ranges.insert(place, range);
+                if place == self.types.len() {
+                    self.types.push(if is_integer { b'i' } else { b'f' });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Tells watchers and the log what became of messages.
+
+use std::fmt::Arguments;
+
+use super::events::{Event, Verdict};
+use super::writer::FeedWriter;
+use crate::base::observer::{DropReason, Level, Observer};
+use crate::rig::route::Route;
+use crate::state::endpoint::RunningEndpoint;
+use crate::state::running::Running;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Reporter<'a> {
+    pub running: &'a Running,
+    pub feed: &'a FeedWriter,
+    pub observer: &'a dyn Observer,
+}
+
+impl Reporter<'_> {
+    pub fn log(&self, level: Level, subject: &str, text: Arguments<'_>) {
+        self.observer.log(level, subject, text);
+    }
+
+    /// `subject` is an endpoint, a script's file, or "router".
+    pub fn drop_message(&self, subject: &str, reason: DropReason, detail: Arguments<'_>) {
+        let about = self.feed.is_between_stories().then(|| self.running.named(subject)).flatten();
+        self.feed.dropped(about, reason, format_args!("{subject}: {detail}"));
+        self.observer.dropped(subject, reason, detail);
+    }
+
+    #[inline]
+    pub fn report_match(&self, source: RunningEndpoint<'_>, route: &Route, verdict: Verdict) {
+        let (number, line) = (route.number, route.line as u32);
+        self.feed.tell(source, || Event::Matched { number, line, verdict });
+    }
+
+    /// `wait` is how long the scheduler is to hold the message.
+    #[inline]
+    pub fn report_sent(&self, output: RunningEndpoint<'_>, message: &[u8], wait: u64) {
+        let event = || Event::Left { to: output.id, wait, is_absent: !output.has_link(), message };
+        self.feed.tell(output, event);
+    }
+}
