@@ -1,4 +1,4 @@
-use crosspatch_core::rehearsal::{explain, run_tests};
+use crosspatch_core::simulate::{explain, run_tests};
 use proptest::prelude::*;
 
 use crate::bench::*;
