@@ -44,6 +44,8 @@ pub struct Incoming<'a> {
     pub from: &'a str,
     /// When it is due, as [`Time::mono`].
     pub time: u64,
+    /// Any number but 0. What the call and its timers send carries it back.
+    pub cause: u32,
 }
 
 /// A message from a script.
@@ -57,6 +59,21 @@ pub struct Sent<'a> {
     pub at: Option<u64>,
     /// Whether the script asked for reliable delivery.
     pub reliable: bool,
+    /// The [`Incoming::cause`] that led to it, or 0.
+    pub cause: u32,
+    /// Set by `send_note`.
+    pub note: Option<Note<'a>>,
+    /// It comes of a timer that was cancelled, and may leave only if it ends something.
+    pub only_if_ending: bool,
+}
+
+/// How a note from `send_note` ends.
+#[derive(Clone, Copy, Debug)]
+pub struct Note<'a> {
+    /// A valid OSC message.
+    pub ending: &'a [u8],
+    /// In nanoseconds. Without one, it ends with the key that caused it.
+    pub length: Option<u64>,
 }
 
 /// Carries out what a call asked for. The script is locked meanwhile, which keeps its output in

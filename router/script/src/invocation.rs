@@ -5,10 +5,12 @@ use std::sync::Arc;
 use rhai::Dynamic;
 
 use crate::api::engine::ENGINE;
-use crate::data::value::forget_symbols;
-use crate::host::Time;
+use crate::data::message::Msg;
+use crate::data::value::{forget_symbols, kind};
+use crate::host::{Incoming, Time};
+use crate::limits;
 use crate::result::ScriptResult;
-use crate::run::call;
+use crate::run::call::{self, Outgoing};
 use crate::run::code::{Code, File};
 use crate::run::failure::Failure;
 
@@ -20,6 +22,7 @@ pub struct Invocation<'a> {
     pub now: Time,
     pub time: u64,
     pub beat: Option<f64>,
+    pub cause: u32,
     /// See [`call::Call::unnamed_at_start`].
     pub unnamed_at_start: Option<usize>,
 }
@@ -33,7 +36,33 @@ impl<'a> Invocation<'a> {
             now,
             time: now.mono,
             beat: None,
+            cause: 0,
             unnamed_at_start: None,
+        }
+    }
+
+    pub fn on_message(code: &'a Arc<Code>, incoming: &Incoming<'_>, now: Time) -> Self {
+        Self { time: incoming.time, cause: incoming.cause, ..Self::new(code, "on_message", now) }
+    }
+
+    /// Calls a function with `this`, and queues the messages that it returns. Any other value is
+    /// noted in `stray`.
+    #[inline]
+    pub fn call(
+        &self,
+        this: &mut Dynamic,
+        args: &mut [Dynamic],
+        running_timers: usize,
+        stray: &mut Option<&'static str>,
+    ) -> Result<(), Failure> {
+        let accept = |value, _: &mut _| send_returned(value, 0, stray);
+        match args {
+            [only] => self.make(&mut [this, only], running_timers, accept),
+            _ => self.make(
+                &mut [this].into_iter().chain(args).collect::<Vec<_>>(),
+                running_timers,
+                accept,
+            ),
         }
     }
 
@@ -48,7 +77,7 @@ impl<'a> Invocation<'a> {
             call.code = Some(self.code.clone());
             (call.now, call.time, call.beat) = (self.now, self.time, self.beat);
             (call.unnamed_at_start, call.running_timers) = (self.unnamed_at_start, running_timers);
-            call.bytes_sent = 0;
+            (call.bytes_sent, call.cause) = (0, self.cause);
         });
         forget_symbols();
         let outcome =
@@ -67,4 +96,23 @@ impl<'a> Invocation<'a> {
         failure.line = line.unwrap_or_default().trim().chars().take(200).collect();
         failure
     }
+}
+
+fn send_returned(
+    value: Dynamic,
+    depth: usize,
+    stray: &mut Option<&'static str>,
+) -> ScriptResult<()> {
+    match value.try_cast_result::<Msg>() {
+        Ok(message) => {
+            call::with(|call| call.send(Outgoing::new(None, message)))?;
+        }
+        Err(items) if items.is_array() && depth < limits::NESTING => {
+            let items = items.into_array().unwrap_or_default();
+            items.into_iter().try_for_each(|item| send_returned(item, depth + 1, stray))?;
+        }
+        Err(other) if !other.is_unit() => *stray = Some(kind(&other)),
+        Err(_) => {}
+    }
+    Ok(())
 }

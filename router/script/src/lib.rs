@@ -12,8 +12,10 @@ mod limits;
 mod result;
 mod run;
 mod script;
+mod trial;
 
 pub use data::facts::Facts;
 pub use data::globals::Globals;
-pub use host::{Effects, Incoming, Mistake, ReadText, Sent, Time};
+pub use host::{Effects, Incoming, Mistake, Note, ReadText, Sent, Time};
+pub use limits::LARGEST_ENDING;
 pub use script::Script;

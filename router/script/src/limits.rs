@@ -17,6 +17,8 @@ pub const NESTING: usize = 32;
 pub const MEMORY: usize = 4 << 20;
 /// Bytes that one timer may capture.
 pub const TIMER_MEMORY: usize = 128 << 10;
+/// Bytes in the message that ends a note.
+pub const LARGEST_ENDING: usize = 1024;
 pub const SENDS: usize = 1024;
 pub const TIMERS: usize = 1024;
 pub const LOG_LINES: usize = 32;

@@ -21,13 +21,16 @@ use crate::run::call::{self, Call, Outgoing};
 use crate::run::code::Code;
 use crate::run::failure::Failure;
 use crate::run::state::ScriptState;
-use crate::run::timers::{Action, Due, Timers};
+use crate::run::timers::{Action, Change, Due, Timer, Timers};
+use crate::trial;
 
 /// This many overruns suspend a script, unless it works for [`FORGIVEN_AFTER`] between two.
 const MOST_OVERRUNS: u32 = 3;
 const FORGIVEN_AFTER: u64 = 10_000_000_000;
 /// Timer calls in one go, after which the rest of the show gets its turn.
 const TURNS: usize = 256;
+/// What all timers together may take when the script ends.
+const OPERATIONS_AT_THE_END: u64 = 10 * limits::OPERATIONS;
 
 /// One version of a script file.
 pub struct Script {
@@ -58,33 +61,9 @@ fn starting_state(returned: Dynamic, this: &mut Dynamic) -> ScriptResult<Map> {
     state.try_cast_result().map_err(|other| wrong(other).into())
 }
 
-/// Queues the messages in what a handler returned, and notes anything else in `stray`.
-fn send_returned(
-    value: Dynamic,
-    depth: usize,
-    stray: &mut Option<&'static str>,
-) -> ScriptResult<()> {
-    match value.try_cast_result::<Msg>() {
-        Ok(message) => {
-            let outgoing = Outgoing { endpoint: None, message, at: None, reliable: false };
-            call::with(|call| call.send(outgoing))?;
-        }
-        Err(items) if items.is_array() && depth < limits::NESTING => {
-            let items = items.into_array().unwrap_or_default();
-            items.into_iter().try_for_each(|item| send_returned(item, depth + 1, stray))?;
-        }
-        Err(other) if !other.is_unit() => *stray = Some(kind(&other)),
-        Err(_) => {}
-    }
-    Ok(())
-}
-
 fn send_requested(effects: &mut dyn Effects) {
     call::with(|call| {
-        for Outgoing { endpoint, message, at, reliable } in &call.requests.sends {
-            let (endpoint, message) = (endpoint.as_deref(), message.bytes());
-            effects.send(Sent { endpoint, message, at: *at, reliable: *reliable });
-        }
+        call.requests.sends.iter().for_each(|outgoing| effects.send(outgoing.sent(call.cause)));
         call.requests.sends.clear();
     });
 }
@@ -115,7 +94,7 @@ impl Script {
                 *name != "init" && code.main().has(name, parameter.is_some().into())
             });
             if code.main().has("init", 0) {
-                call::with(|call| call.trial_globals = Some(globals.copy()));
+                call::with(|call| call.is_trial = true);
                 let invocation = Invocation::new(&code, "init", Time::default());
                 let outcome = invocation.make(&mut [&mut Map::new().into()], 0, |value, this| {
                     starting_state(value, this).map(|state| initial = state)
@@ -213,9 +192,22 @@ impl Script {
         (state.current, state.timers) = (None, Timers::default());
     }
 
-    /// Drops the messages that wait for a beat.
-    pub fn forget_sends(&self) {
-        self.state.lock().timers.forget_sends();
+    /// Cancels the timers that fire once. Each still keeps its time, for the endings that it sends.
+    pub fn cancel_one_shots(&self) {
+        self.state.lock().timers.cancel_one_shots();
+    }
+
+    /// Cancels them, and has their endings sent now.
+    pub fn finish_one_shots(&self, now: Time, effects: &mut dyn Effects) {
+        let state = &mut *self.state.lock();
+        state.timers.cancel_one_shots();
+        let mut operations = 0;
+        for timer in state.timers.take_cancelled() {
+            operations += self.run_timer(state, &timer, now, effects);
+            if operations > OPERATIONS_AT_THE_END {
+                break;
+            }
+        }
     }
 
     /// Calls `on_message`.
@@ -223,13 +215,43 @@ impl Script {
         if self.is_suspended() {
             effects.failed(&self.suspension_notice);
         } else if self.handles_messages {
-            let invocation = Invocation {
-                time: incoming.time,
-                ..Invocation::new(&self.code, "on_message", now)
-            };
+            let invocation = Invocation::on_message(&self.code, incoming, now);
             let message = Dynamic::from(Msg::incoming(incoming));
             self.run(&mut self.state.lock(), &invocation, &mut [message], effects);
         }
+    }
+
+    /// Shows what `on_message` would send, and changes nothing. False if it would fail.
+    pub fn preview(
+        &self,
+        incoming: &Incoming<'_>,
+        now: Time,
+        mut show: impl FnMut(Sent<'_>),
+    ) -> bool {
+        if self.is_suspended() || !self.handles_messages {
+            return false;
+        }
+        let invocation = Invocation::on_message(&self.code, incoming, now);
+        let args = &mut [Dynamic::from(Msg::incoming(incoming))];
+        let sends = trial::try_out(&self.state.lock(), &invocation, args);
+        sends.iter().flatten().for_each(|outgoing| show(outgoing.sent(incoming.cause)));
+        sends.is_some()
+    }
+
+    /// Calls `on_message` for the sake of the script's state. Nothing is sent or logged, and a
+    /// timer that it starts is cancelled at once.
+    pub fn tell(&self, incoming: &Incoming<'_>, now: Time, effects: &mut dyn Effects) {
+        let state = &mut *self.state.lock();
+        let invocation = Invocation::on_message(&self.code, incoming, now);
+        let args = &mut [Dynamic::from(Msg::incoming(incoming))];
+        for change in trial::run_in_silence(state, &invocation, args) {
+            state.timers.apply(match change {
+                Change::Start(timer) if timer.due.repeats() => continue,
+                Change::Start(timer) => Change::Start(Timer { is_cancelled: true, ..timer }),
+                cancel => cancel,
+            });
+        }
+        self.ask_to_wake(state, effects);
     }
 
     /// Calls `on_connect`.
@@ -261,33 +283,50 @@ impl Script {
             let Some(timer) = state.timers.take_due(now.mono, &tempo, state.takes_calls()) else {
                 break;
             };
-            match &timer.action {
-                Action::Send { endpoint, message } => {
-                    let (endpoint, message) = (Some(endpoint.as_str()), message.bytes());
-                    effects.send(Sent { endpoint, message, at: None, reliable: false });
-                }
-                Action::Call { function, file, code } => {
-                    let mut versions = [&current, code].into_iter();
-                    let found =
-                        versions.find_map(|code| Some((code, code.file_with(function, file)?)));
-                    let Some((code, file)) = found else { continue };
-                    let time = timer.due.time(&tempo).min(now.mono);
-                    let beat = if let Due::Beat { at, .. } = timer.due { Some(at) } else { None };
-                    let invocation = Invocation {
-                        file,
-                        time,
-                        beat,
-                        ..Invocation::new(code, function.fn_name(), now)
-                    };
-                    self.run(state, &invocation, &mut function.curry().to_vec(), effects);
-                    operations += limits::operations();
-                }
-            }
+            operations += self.run_timer(state, &timer, now, effects);
             if operations > limits::OPERATIONS {
                 break;
             }
         }
         self.ask_to_wake(state, effects);
+    }
+
+    /// Gives how many operations it took.
+    fn run_timer(
+        &self,
+        state: &mut ScriptState,
+        timer: &Timer,
+        now: Time,
+        effects: &mut dyn Effects,
+    ) -> u64 {
+        let mut send = |outgoing: &Outgoing| {
+            effects.send(Sent { only_if_ending: timer.is_cancelled, ..outgoing.sent(timer.cause) })
+        };
+        let (function, file, code) = match &timer.action {
+            Action::Call { function, file, code } => (function, file, code),
+            Action::Send { endpoint, message } => {
+                send(&Outgoing::new(Some(endpoint.clone()), message.clone()));
+                return 0;
+            }
+        };
+        let current = state.current.clone();
+        let mut versions = current.iter().chain([code]);
+        let found = versions.find_map(|code| Some((code, code.file_with(function, file)?)));
+        let Some((code, file)) = found else { return 0 };
+        let invocation = Invocation {
+            file,
+            time: timer.due.time(&code.globals.tempo_map()).min(now.mono),
+            beat: if let Due::Beat { at, .. } = timer.due { Some(at) } else { None },
+            cause: timer.cause,
+            ..Invocation::new(code, function.fn_name(), now)
+        };
+        let args = &mut function.curry().to_vec();
+        if timer.is_cancelled {
+            trial::try_out(state, &invocation, args).iter().flatten().for_each(send);
+        } else {
+            self.run(state, &invocation, args, effects);
+        }
+        limits::operations()
     }
 
     /// Calls a handler or a timer's function, and tells whether it succeeded.
@@ -300,16 +339,7 @@ impl Script {
     ) -> bool {
         let mut stray = None;
         let outcome = on_large_stack(|| {
-            let accept = |value, _: &mut _| send_returned(value, 0, &mut stray);
-            let (this, timers) = (&mut state.this, state.timers.len());
-            let outcome = match args {
-                [only] => invocation.make(&mut [this, only], timers, accept),
-                _ => invocation.make(
-                    &mut [this].into_iter().chain(args).collect::<Vec<_>>(),
-                    timers,
-                    accept,
-                ),
-            };
+            let outcome = invocation.call(&mut state.this, args, state.timers.len(), &mut stray);
             outcome
                 .and(state.bound_state(&self.initial).map_err(|error| invocation.failure(*error)))
         });

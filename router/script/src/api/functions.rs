@@ -6,9 +6,9 @@ use rhai::{Array, Dynamic, Engine, FnPtr, ImmutableString, NativeCallContext};
 
 use super::message::new_message;
 use crate::data::message::Msg;
-use crate::data::value::{kind, number};
+use crate::data::value::{kind, number, text_of};
 use crate::data::weight::weigh;
-use crate::limits::{TIMER_MEMORY, too_large};
+use crate::limits::{LARGEST_ENDING, TIMER_MEMORY, too_large};
 use crate::result::ScriptResult;
 use crate::run::call::{self, Call, Outgoing};
 use crate::run::timers::{Action, Change, Due, Timer};
@@ -53,7 +53,29 @@ fn addressed(target: &str, content: &Dynamic) -> ScriptResult<(ImmutableString, 
 
 fn send(target: &str, content: &Dynamic, at: Option<u64>, reliable: bool) -> ScriptResult<()> {
     let (endpoint, message) = addressed(target, content)?;
-    call::with(|call| call.send(Outgoing { endpoint: Some(endpoint), message, at, reliable }))
+    call::with(|call| {
+        call.send(Outgoing { at, reliable, ..Outgoing::new(Some(endpoint), message) })
+    })
+}
+
+/// `ending` is the arguments for the same address, or a whole message.
+fn send_note(
+    target: &str,
+    start: &Dynamic,
+    ending: &Dynamic,
+    ms: Option<&Dynamic>,
+) -> ScriptResult<()> {
+    let (endpoint, message) = addressed(target, start)?;
+    let ending = match ending.read_lock::<Msg>() {
+        Some(whole) => whole.clone(),
+        None => new_message(&text_of(message.parsed()?.address()), ending)?,
+    };
+    if ending.bytes().len() > LARGEST_ENDING {
+        return Err(format!("a note's ending can have at most {LARGEST_ENDING} bytes").into());
+    }
+    let length = ms.map(|ms| within(ms, 0.0, YEAR_IN_MS, "a note's length in milliseconds"));
+    let note = Some(Box::new((ending, length.transpose()?.map(nanos))));
+    call::with(|call| call.send(Outgoing { note, ..Outgoing::new(Some(endpoint), message) }))
 }
 
 fn send_after(ms: &Dynamic, target: &str, content: &Dynamic) -> ScriptResult<()> {
@@ -74,8 +96,18 @@ fn send_at_beat(beat: &Dynamic, target: &str, content: &Dynamic) -> ScriptResult
     let due = Due::Beat { at: within(beat, -MOST_BEATS, MOST_BEATS, "a beat")?, step: None };
     let (endpoint, message) = addressed(target, content)?;
     let action = Action::Send { endpoint, message };
-    let timer = Timer { name: unique_name(), due, action, from_start: false };
-    call::with(|call| call.change_timers(Change::Start(timer)))
+    call::with(|call| start(call, unique_name(), due, action, false))
+}
+
+fn start(
+    call: &mut Call,
+    name: ImmutableString,
+    due: Due,
+    action: Action,
+    from_start: bool,
+) -> ScriptResult<()> {
+    let timer = Timer { name, due, action, from_start, cause: call.cause, is_cancelled: false };
+    call.change_timers(Change::Start(timer))
 }
 
 fn unique_name() -> ImmutableString {
@@ -141,7 +173,7 @@ fn start_timer(
         });
         let (action, from_start) =
             (Action::Call { function, file, code }, call.unnamed_at_start.is_some());
-        call.change_timers(Change::Start(Timer { name: name.clone(), due, action, from_start }))?;
+        start(call, name.clone(), due, action, from_start)?;
         Ok(name)
     })
 }
@@ -172,6 +204,12 @@ pub fn register(engine: &mut Engine) {
         engine.register_fn(name, move |to: &str| send(to, &none(), None, reliable));
         engine.register_fn(name, move |to: &str, args: Dynamic| send(to, &args, None, reliable));
     }
+    engine.register_fn("send_note", |to: &str, start: Dynamic, ending: Dynamic| {
+        send_note(to, &start, &ending, None)
+    });
+    engine.register_fn("send_note", |to: &str, start: Dynamic, ending: Dynamic, ms: Dynamic| {
+        send_note(to, &start, &ending, Some(&ms))
+    });
     type SendLater = fn(&Dynamic, &str, &Dynamic) -> ScriptResult<()>;
     let later: [(&str, SendLater); 3] =
         [("send_after", send_after), ("send_at", send_at), ("send_at_beat", send_at_beat)];

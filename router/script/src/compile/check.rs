@@ -263,7 +263,7 @@ impl Checker<'_> {
             return;
         }
         match (name, &call.args[..]) {
-            ("send" | "send_reliable", [target, ..])
+            ("send" | "send_reliable" | "send_note", [target, ..])
             | ("send_after" | "send_at" | "send_at_beat", [_, target, ..]) => self.target(target),
             (_, [_, .., Expr::StringConstant(function, at)])
                 if TIMER_STARTERS.iter().any(|(starter, _)| *starter == name)

@@ -12,7 +12,7 @@ use crate::data::globals::{Globals, Values};
 use crate::data::message::Msg;
 use crate::data::tempo::Tempo;
 use crate::data::value::forget_symbols;
-use crate::host::Time;
+use crate::host::{Note, Sent, Time};
 use crate::limits::{LOG_CHARS, LOG_LINES, MEMORY, SENDS, TIMERS};
 use crate::result::ScriptResult;
 
@@ -21,6 +21,23 @@ pub struct Outgoing {
     pub message: Msg,
     pub at: Option<u64>,
     pub reliable: bool,
+    /// A note's ending, and its length.
+    pub note: Option<Box<(Msg, Option<u64>)>>,
+}
+
+impl Outgoing {
+    pub fn new(endpoint: Option<ImmutableString>, message: Msg) -> Self {
+        Self { endpoint, message, at: None, reliable: false, note: None }
+    }
+
+    pub fn sent(&self, cause: u32) -> Sent<'_> {
+        let Self { endpoint, message, at, reliable, note } = self;
+        let note = note
+            .as_deref()
+            .map(|(ending, length)| Note { ending: ending.bytes(), length: *length });
+        let (endpoint, message) = (endpoint.as_deref(), message.bytes());
+        Sent { endpoint, message, at: *at, reliable: *reliable, cause, note, only_if_ending: false }
+    }
 }
 
 /// What a call has asked for. None of it happens if the call fails, except the log.
@@ -53,7 +70,10 @@ pub struct Call {
     pub unnamed_at_start: Option<usize>,
     pub running_timers: usize,
     pub bytes_sent: usize,
-    /// Takes the place of the real globals while a script is tried out.
+    /// See [`Incoming::cause`](crate::Incoming::cause).
+    pub cause: u32,
+    /// Whether it must leave the real globals alone, and the copy that then takes their place.
+    pub is_trial: bool,
     pub trial_globals: Option<Globals>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.
     pub values: Option<ArcMutexGuard<RawMutex, Values>>,
@@ -94,6 +114,9 @@ impl Call {
     }
 
     pub fn values(&mut self) -> ScriptResult<&mut Values> {
+        if self.is_trial && self.trial_globals.is_none() {
+            self.trial_globals = Some(self.globals()?.copy());
+        }
         let guard = match self.values.take() {
             Some(guard) => guard,
             None => self.globals()?.0.values.lock_arc(),
@@ -104,6 +127,7 @@ impl Call {
     pub fn send(&mut self, outgoing: Outgoing) -> ScriptResult<()> {
         self.code()?;
         self.bytes_sent += outgoing.message.bytes().len();
+        self.bytes_sent += outgoing.note.as_ref().map_or(0, |note| note.0.bytes().len());
         if self.requests.sends.len() >= SENDS || self.bytes_sent > MEMORY {
             let megabytes = MEMORY >> 20;
             return Err(

@@ -84,6 +84,10 @@ pub struct Timer {
     pub action: Action,
     /// Whether `init` or `on_start` started it.
     pub from_start: bool,
+    /// See [`Incoming::cause`](crate::Incoming::cause).
+    pub cause: u32,
+    /// It runs on a copy of the state, and only its endings leave.
+    pub is_cancelled: bool,
 }
 
 impl Timer {
@@ -99,6 +103,7 @@ impl Timer {
         let (Some(ours), Some(theirs)) = (self.function(), other.function()) else { return false };
         !self.due.repeats()
             && !other.from_start
+            && !other.is_cancelled
             && ours.fn_name() == theirs.fn_name()
             && !other.due.repeats()
             && self.name.starts_with('#')
@@ -137,8 +142,12 @@ impl Timers {
         }
     }
 
-    pub fn forget_sends(&mut self) {
-        self.0.retain(|timer| timer.function().is_some());
+    pub fn cancel_one_shots(&mut self) {
+        self.0.iter_mut().for_each(|timer| timer.is_cancelled = !timer.due.repeats());
+    }
+
+    pub fn take_cancelled(&mut self) -> Vec<Timer> {
+        self.0.extract_if(.., |timer| timer.is_cancelled).collect()
     }
 
     /// Moves repeating closures to their edited form. One that fires once keeps its code, since

@@ -119,7 +119,8 @@ impl Show {
     fn feed_bytes(&mut self, bytes: &[u8]) -> Vec<String> {
         let message = Message::parse(bytes).unwrap();
         let captures: Vec<_> = message.address().split(|&byte| byte == b'/').skip(2).collect();
-        let incoming = Incoming { message, captures: &captures, from: "desk", time: self.now.mono };
+        let incoming =
+            Incoming { message, captures: &captures, from: "desk", time: self.now.mono, cause: 1 };
         self.script.on_message(&incoming, self.now, &mut self.record);
         self.lines()
     }
