@@ -27,6 +27,7 @@ pub mod feed {
     pub use crate::trace::feed::{Feed, Feeds};
 }
 
+pub use base::flags::{Ending, Merge};
 pub use base::ids::EndpointId;
 pub use base::observer::{DropReason, Level, Observer};
 pub use base::report::Report;
@@ -41,12 +42,13 @@ pub use engine::injector::Injector;
 pub use engine::operator::MuteTarget;
 pub use engine::worker::Worker;
 pub use input::receiver::Received;
-pub use output::outbox::{Outgoing, Packets};
 pub use rig::allow::Allow;
 pub use rig::changes::describe_changes;
 pub use rig::compiled::Rig;
 pub use rig::endpoint::Endpoint;
+pub use rig::link::{LinkSettings, MaxRate};
+pub use state::batch::{Outgoing, Packets};
 pub use state::endpoint::RunningEndpoint;
 pub use state::namespace::{Node, describe_node, names_below};
 pub use state::running::Running;
-pub use state::views::{RouteView, route_views};
+pub use state::views::{HolderView, RouteView, VoiceView, route_views, voice_views};

@@ -119,6 +119,8 @@ impl Port {
             failure: control.outcome.clone().and_then(Result::err).map(|(_, why)| why),
             sent: output.sent,
             queued: output.queued(),
+            behind: Default::default(),
+            merged: 0,
         }
     }
 
@@ -140,4 +142,7 @@ pub struct PortView {
     /// How many packets were handed to it, and how many wait in its queues.
     pub sent: u64,
     pub queued: usize,
+    /// How long its oldest packet has been waiting, and how many levels have given way to newer ones.
+    pub behind: std::time::Duration,
+    pub merged: u64,
 }

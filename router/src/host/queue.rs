@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crosspatch_core::{DropReason, Outgoing};
+use crosspatch_core::{DropReason, Ending, Merge, Outgoing};
 use crosspatch_plugin::Peer;
 
 use crate::log;
@@ -43,7 +43,10 @@ impl Queue {
     pub fn iter(&self) -> impl Iterator<Item = Outgoing<'_>> + Clone {
         self.packets.iter().map(|packet| Outgoing {
             bytes: &packet.bytes,
-            release: packet.release,
+            ending: if packet.release { Ending::Likely } else { Ending::No },
+            merge: Merge::Never,
+            subject: 0,
+            continues: false,
             reliable: packet.reliable,
             link: packet.link,
             asker: packet.asker.as_ref(),
@@ -52,7 +55,8 @@ impl Queue {
 
     /// `room` is what the clients' shared budget leaves to this link.
     pub fn push(&mut self, name: &str, packet: Outgoing<'_>, room: usize) {
-        let Outgoing { bytes, release, reliable, link, asker } = packet;
+        let Outgoing { bytes, reliable, link, asker, .. } = packet;
+        let release = packet.ending != Ending::No;
         let used = &mut self.bytes[usize::from(release)];
         let total = *used + bytes.len() + OVERHEAD;
         let why = if *used > 0 && total > MOST_BYTES >> u8::from(release) {

@@ -62,7 +62,7 @@ impl Router {
                 .get_or_insert_with(|| Port::new(endpoint, self.0.clone()))
                 .output
                 .lock()
-                .sysex_gap = endpoint.sysex_gap;
+                .sysex_gap = endpoint.link.sysex_gap;
         }
         self.0.ports.store(Arc::new(ports.clone()));
         self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));

@@ -70,6 +70,7 @@ impl Plugin {
         let name = self.name();
         TransportInfo {
             has_taps: name == "o2",
+            is_slow: matches!(&*name, "serial" | "bluetooth" | "midi"),
             oscquery_key: matches!(&*name, "udp" | "tcp").then(|| "listen".into()),
             unbundles_with: Some(("payload".into(), "plain".into())),
             name,

@@ -226,6 +226,7 @@ fn compile(bytes: &[u8]) -> Result<Arc<Rig>, String> {
         noisy: false,
         network: true,
         has_taps: false,
+        is_slow: false,
         oscquery_key: None,
         unbundles_with: None,
         default_format: "osc".into(),

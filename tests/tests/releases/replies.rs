@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpStream};
 
 use crosspatch_tests::{Process, Router, UdpPeer, connect, eventually, in_namespace, request};
 use serde_json::{Value, json};
-use tungstenite::WebSocket;
+use tungstenite::{Message, WebSocket};
 
 use crate::frozen::{Facts, assert_kept};
 
@@ -120,6 +120,7 @@ impl Show {
         process
     }
 
+    /// Ends with a message that comes back, so that all before it have been routed.
     fn play(&mut self) {
         self.ask(self.monitor, "POST /api/mute", json!({ "route": 3, "muted": true }));
         self.ask(
@@ -130,21 +131,19 @@ impl Show {
         for message in ["/nowhere", "/script", "/muted", "/fader 0.0", "/fader 1.0"] {
             self.synth.send(self.desk, message);
         }
+        while self.synth.receive() != "/level 127" {}
     }
 
     fn streams(&mut self) {
-        let sockets = [("/api/watch", "/level 127"), ("/api/learn", "/fader")]
-            .map(|(path, last)| (path, last, open(self.monitor, path)));
+        let sockets = ["/api/watch", "/api/learn"].map(|path| (path, open(self.monitor, path)));
         let mut recorder = open(self.monitor, "/api/record");
         let mut tap = self.begin("tap --json");
         let mut record = self.begin("record take.txt --json");
         let learn = self.begin("learn desk:/fader --to synth:/other --json");
         self.play();
-        // Each is read up to the show's last message.
-        for (path, last, mut socket) in sockets {
-            let mut text = String::new();
-            while !text.contains(last) {
-                text = socket.read().unwrap().into_text().unwrap().to_string();
+        for (path, mut socket) in sockets {
+            socket.send("end".into()).unwrap();
+            while let Message::Text(text) = socket.read().unwrap() {
                 self.note(&format!("WS {path}"), &text);
             }
         }

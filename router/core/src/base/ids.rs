@@ -1,10 +1,24 @@
 //! What stands for an endpoint, an address or a route in the tables.
 
 use std::hash::{BuildHasher, Hash};
+use std::path::Path;
 
 /// Stands for an endpoint's name, in this rig and in those that follow it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct EndpointId(pub u32);
+
+/// Stands for a route through all its edits, or for a script. 0 is the router itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct SenderId(pub u32);
+
+impl SenderId {
+    pub const ROUTER: Self = Self(0);
+
+    /// Routes count up from 1, and never get this far.
+    pub fn of_script(path: &Path) -> Self {
+        Self(hash_of(path) as u32 | 1 << 31)
+    }
+}
 
 /// For quick comparison within one run. It may differ in the next build, so it is never saved.
 #[inline]

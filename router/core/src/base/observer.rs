@@ -30,11 +30,12 @@ pub enum DropReason {
     Panic,
     Refused,
     Pattern,
+    Expired,
 }
 
 impl DropReason {
     /// Every reason.
-    pub const ALL: [Self; 15] = {
+    pub const ALL: [Self; 16] = {
         use DropReason::*;
         [
             Damaged,
@@ -52,6 +53,7 @@ impl DropReason {
             Panic,
             Refused,
             Pattern,
+            Expired,
         ]
     };
 
@@ -73,6 +75,7 @@ impl DropReason {
             Self::Panic => "panic",
             Self::Refused => "not allowed",
             Self::Pattern => "costly pattern",
+            Self::Expired => "expired",
         }
     }
 }

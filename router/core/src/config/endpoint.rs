@@ -9,16 +9,18 @@ use crosspatch_wire::format::{Codec, Format};
 use crosspatch_wire::notation::parse_message;
 use toml::de::DeValue;
 
-use super::keys::{self, ENDINGS, FORMATS, FRAMINGS, NUMBER_TYPES, TIMINGS};
+use super::keys::{self, BACKLOGS, ENDINGS, FORMATS, FRAMINGS, NUMBER_TYPES, TIMINGS};
 use super::reader::{Table, Value};
 use super::transports::TransportInfo;
 use crate::base::ids::EndpointId;
 use crate::base::report::suggest;
 use crate::rig::allow::Allow;
 use crate::rig::endpoint::{Endpoint, Keepalive};
+use crate::rig::link::{LinkSettings, MaxRate};
 use crate::rig::timing::{Tags, Timing};
 
 const USUAL_HORIZON: Duration = Duration::from_secs(600);
+const SHORTEST_EXPIRY: Duration = Duration::from_millis(10);
 const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
 
 pub(super) fn read<'a>(
@@ -60,6 +62,8 @@ pub(super) fn read<'a>(
     let unbundle =
         table.flag(&keys::endpoint::UNBUNDLE).unwrap_or(is_plain) || !codec.carries_bundles();
     let (answers_queries, oscquery) = read_queries(&table, &codec, &options, transport, transports);
+    let timing = read_timing(&table, codec.carries_time_tags() && !unbundle);
+    let link = read_link(&table, transport);
     let endpoint = Endpoint {
         id,
         name: name.into(),
@@ -69,13 +73,18 @@ pub(super) fn read<'a>(
             table.get(&keys::endpoint::ALLOW).and_then(|value| read_allow(value, transport)),
         ),
         unbundle,
-        timing: read_timing(&table, codec.carries_time_tags() && !unbundle),
         force: table
             .get(&keys::endpoint::NUMBERS)
             .and_then(|value| value.choice("kind of number", &NUMBER_TYPES)),
-        sysex_gap: table
-            .get(&keys::endpoint::SYSEX_GAP)
-            .and_then(Value::duration)
+        has_waits: link.merges
+            || link.max_rate != MaxRate::Wire
+            || timing.tags == Tags::Hold
+            || timing.offset > 0,
+        timing,
+        link,
+        on_exit: table
+            .get(&keys::endpoint::ON_EXIT)
+            .and_then(|value| read_messages(value, &codec))
             .unwrap_or_default(),
         on_connect: table
             .get(&keys::endpoint::ON_CONNECT)
@@ -246,6 +255,34 @@ fn read_queries(
                 .or_else(|| value.refuse("expected true, or a port up to 65535")),
         });
     (asked(&keys::endpoint::QUERIES).and_then(Value::boolean).unwrap_or(false), oscquery)
+}
+
+fn read_link(table: &Table<'_>, transport: &TransportInfo) -> LinkSettings {
+    let max_rate = |value: Value<'_>| match value.toml.get_ref() {
+        DeValue::Boolean(false) => Some(MaxRate::Unlimited),
+        DeValue::String(word) if word.eq_ignore_ascii_case("din") => Some(MaxRate::Din),
+        DeValue::Integer(_) | DeValue::Float(_) if (0.01..=1e6).contains(&value.number()?) => {
+            value.number().map(MaxRate::Messages)
+        }
+        _ => value.refuse("expected messages a second from 0.01 to 1000000, \"din\", or false"),
+    };
+    let expire = |value: Value<'_>| match value.duration()? {
+        time if time < SHORTEST_EXPIRY => {
+            value.refuse_with("the shortest time is 10 ms", "for seconds, write \"5s\"")
+        }
+        time => Some(time),
+    };
+    let backlog =
+        table.get(&keys::endpoint::BACKLOG).and_then(|it| it.choice("backlog", &BACKLOGS));
+    LinkSettings {
+        merges: backlog.unwrap_or(transport.is_slow),
+        max_rate: table.get(&keys::endpoint::MAX_RATE).and_then(max_rate).unwrap_or_default(),
+        expire: table.get(&keys::endpoint::EXPIRE).and_then(expire),
+        sysex_gap: table
+            .get(&keys::endpoint::SYSEX_GAP)
+            .and_then(Value::duration)
+            .unwrap_or_default(),
+    }
 }
 
 fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {

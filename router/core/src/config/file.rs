@@ -134,7 +134,13 @@ impl RouteFile {
         let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
         let mut routes = Vec::new();
         let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
+        let mut route_names = HashSet::new();
         for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
+            if let Some(name) = table.get(&keys::route::NAME)
+                && name.toml.get_ref().as_str().is_some_and(|name| !route_names.insert(name))
+            {
+                name.refuse_with::<()>("an earlier route has this name", "give each its own");
+            }
             let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
             routes.extend(
                 route::read(&table, (number, line), &rig, &mut scripts).into_iter().flatten(),

@@ -5,6 +5,7 @@ use crosspatch_wire::format::{Format, Framing, LineEnding};
 
 use self::Form::*;
 use crate::mapping::scale::Curve;
+use crate::rig::route::Kind;
 use crate::rig::shape::Encoding;
 use crate::rig::timing::Tags;
 
@@ -33,6 +34,9 @@ pub(super) const ENCODINGS: [(&str, Encoding); 3] = [
     ("offset", Encoding::Offset),
     ("sign_bit", Encoding::SignBit),
 ];
+pub(super) const KINDS: [(&str, Kind); 3] =
+    [("note", Kind::Note), ("level", Kind::Level), ("event", Kind::Event)];
+pub(super) const BACKLOGS: [(&str, bool); 2] = [("merge", true), ("keep", false)];
 pub(super) const CURVES: [(&str, Curve); 4] =
     [("linear", Curve::Linear), ("exp", Curve::Exp), ("log", Curve::Log), ("db", Curve::Decibel)];
 
@@ -144,6 +148,10 @@ table! { endpoint:
     HORIZON = key("horizon", TIME, "the longest that a message is held");
     SYSEX_GAP = key("sysex_gap", TIME, "a pause after each SysEx message");
     ON_CONNECT = key("on_connect", TEXTS, "messages to send when the device appears");
+    ON_EXIT = key("on_exit", TEXTS, "messages to send when the router stops, or this is removed");
+    BACKLOG = key("backlog", Word(&BACKLOGS), "whether a link that is behind merges waiting levels");
+    MAX_RATE = key("max_rate", Types("number string boolean"), "messages a second, \"din\", or false");
+    EXPIRE = key("expire", TIME, "drop what has waited this long");
     KEEPALIVE = key("keepalive", Table(keepalive::ALL), "messages to send at an interval");
     QUERIES = key("queries", FLAG, "answer the four queries of 1997");
     OSCQUERY = key("oscquery", Types("boolean integer"), "serve and advertise OSCQuery: true, or its port");
@@ -159,6 +167,8 @@ table! { route:
         .required(r#""keys:/ch/1/note/*""#);
     TO = key("to", TEXTS, "endpoint:/address, or an endpoint to keep the address")
         .usually_required(r#""keys:/ch/1/note/*""#);
+    NAME = key("name", TEXT, "names the route, so that it keeps its mute through any edit");
+    KIND = key("kind", Word(&KINDS), "what its messages are; inferred if left out");
     WHEN = key("when", TEXT, "a condition, such as @1 > 0");
     SCALE = key("scale", OneOrMore(&Table(scale::ALL)), "maps a number from one range to another");
     ARGS = key("args", Anything, "the arguments: constants, $1 for captures, @1 for incoming ones");

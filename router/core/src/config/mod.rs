@@ -13,3 +13,4 @@ pub(crate) mod settings;
 pub(crate) mod shaping;
 pub(crate) mod test;
 pub(crate) mod transports;
+pub(crate) mod warnings;

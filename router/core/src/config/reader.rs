@@ -11,6 +11,7 @@ use toml::de::DeValue;
 
 use super::hints;
 use super::keys::Key;
+use crate::base::ids::hash_of;
 use crate::base::report::{Finding, Source, suggest};
 
 const LONGEST_DURATION: Duration = Duration::from_secs(24 * 3600);
@@ -191,6 +192,32 @@ impl<'a> Value<'a> {
                 suggest(word, choices.iter().map(|choice| choice.0)),
             )
         })
+    }
+
+    /// A hash that spaces, quotes, the spelling of numbers and the order of keys do not change.
+    pub fn meaning(self) -> u64 {
+        fn of(value: &DeValue<'_>) -> u64 {
+            match value {
+                DeValue::String(text) => hash_of((0, &**text)),
+                DeValue::Integer(it) => {
+                    hash_of((1, i64::from_str_radix(it.as_str(), it.radix()).ok()))
+                }
+                DeValue::Float(it) => hash_of((2, it.as_str().parse().map(f64::to_bits).ok())),
+                DeValue::Boolean(flag) => hash_of((3, flag)),
+                DeValue::Datetime(_) => 0,
+                DeValue::Array(items) => {
+                    items.iter().fold(4, |all, item| hash_of((all, of(item.get_ref()))))
+                }
+                DeValue::Table(table) => table.iter().fold(5, |sum: u64, (key, value)| {
+                    sum.wrapping_add(hash_of((&**key.get_ref(), of(value.get_ref()))))
+                }),
+            }
+        }
+        hash_of(self.items().iter().map(|item| of(item.toml.get_ref())).collect::<Vec<_>>())
+    }
+
+    pub fn warn(self, text: impl Into<String>, help: impl Into<String>) {
+        self.reader.add_finding(self.span(), text.into(), Some(help.into()), true);
     }
 
     /// The items of a list. Any other value is a list of one.

@@ -1,16 +1,19 @@
 //! A `[[route]]` table.
 
+use std::sync::Arc;
+
 use crosspatch_pattern::Pattern;
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 use crosspatch_wire::osc::Arg;
 use toml::de::DeValue;
 
-use super::keys::{self, Key};
+use super::keys::{self, KINDS, Key};
 use super::reader::{Table, Value};
 use super::scripts::Scripts;
-use super::shaping::{read_constant, read_pace, read_scale, read_shape};
-use crate::base::ids::{EndpointId, hash_of};
+use super::shaping::{read_constant, read_pace, read_scale, read_shape, value_place};
+use super::warnings;
+use crate::base::ids::{EndpointId, SenderId, hash_of};
 use crate::base::report::suggest;
 use crate::mapping::condition::Condition;
 use crate::mapping::inverse::Inverse;
@@ -19,7 +22,7 @@ use crate::mapping::rewrite::Mapping;
 use crate::mapping::scale::Scale;
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::SENT;
-use crate::rig::route::{Route, RouteKey, RouteText, Target};
+use crate::rig::route::{Route, RouteText, Target};
 
 /// A route, and each endpoint and pattern that it listens to.
 type Compiled = (Route, Vec<(EndpointId, Pattern)>);
@@ -104,13 +107,19 @@ pub(super) fn read(
             as u64;
     let reliable = table.flag(&keys::route::RELIABLE).unwrap_or(false);
     let doc = table.get(&keys::route::DOC).and_then(Value::text).map(str::to_owned);
+    let name = table.get(&keys::route::NAME).and_then(Value::text).map(str::to_owned);
+    let kind = table.get(&keys::route::KIND).and_then(|value| value.choice("kind", &KINDS));
     table.refuse_other_keys();
 
     let script = script.map_or(Some(None), |script| script.map(Some))?;
-    let written = table.entries.iter().filter(|entry| entry.0 != keys::route::DOC.name);
-    let text: String = written
-        .map(|(key, _, value)| format!("{key} = {}\n", &value.reader.source.text[value.span()]))
-        .collect();
+    let is_meaning =
+        |entry: &&(&str, _, _)| ![keys::route::DOC.name, keys::route::NAME.name].contains(&entry.0);
+    let meaning = table
+        .entries
+        .iter()
+        .filter(is_meaning)
+        .fold(0, |sum: u64, (key, _, value)| sum.wrapping_add(hash_of((key, value.meaning()))));
+    let script_path = table.get(&keys::route::SCRIPT).and_then(Scripts::path);
     let (from, targets) =
         (from?, group_targets(if to.is_some() { targets? } else { Vec::new() }, script.is_some()));
     let texts = |key: &Key| {
@@ -126,25 +135,28 @@ pub(super) fn read(
         },
         line,
         doc,
-        identity: hash_of(&text),
-        key: RouteKey { text: text.into(), place: 0 },
+        name,
+        meaning,
+        kind,
+        value_place: value_place(&mapping, shape.as_ref()),
         targets,
         when,
-        shape,
+        shape: shape.map(Arc::new),
         inverse: None,
         two_way,
-        tracks_far_value: false,
         mapping,
         pace,
         script,
+        script_id: script_path.map_or(SenderId::ROUTER, |path| SenderId::of_script(&path)),
         delay,
         reliable,
     };
+    warnings::check_route(table, &route, &from, rig);
     let out = (route, from);
     if !two_way {
         return Some(vec![out]);
     }
-    match invert(table, &out) {
+    match invert(&out) {
         Ok(back) => Some(vec![out, back]),
         Err(why) => table.get(&keys::route::TWO_WAY)?.refuse_with(
             format!("this route cannot run both ways: {why}"),
@@ -238,13 +250,20 @@ fn group_targets(targets: Vec<(EndpointId, Option<Template>)>, has_script: bool)
 }
 
 /// The way back along a two-way route, or why there is none.
-fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, String> {
-    let one_way = {
-        use keys::route::*;
-        [SCRIPT, WHEN, PRESS_ONLY, TOGGLE, ENCODER, LOOKUP, SMOOTH].map(|key| key.name)
-    };
-    if let Some((key, ..)) = table.entries.iter().find(|entry| one_way.contains(&entry.0)) {
-        return Err(format!("`{key}` cannot be undone"));
+fn invert((route, from): &Compiled) -> Result<Compiled, String> {
+    let shape = route.shape.as_deref();
+    let one_way = [
+        (keys::route::SCRIPT, route.script.is_some()),
+        (keys::route::WHEN, route.when.is_some()),
+        (
+            keys::route::PRESS_ONLY,
+            shape.is_some_and(|shape| shape.press_only && shape.toggle.is_none()),
+        ),
+        (keys::route::LOOKUP, shape.is_some_and(|shape| shape.lookup.is_some())),
+        (keys::route::SMOOTH, route.pace.as_ref().is_some_and(|pace| pace.glide > 0)),
+    ];
+    if let Some((key, _)) = one_way.iter().find(|(_, is_used)| *is_used) {
+        return Err(format!("`{}` cannot be undone", key.name));
     }
     let ([(source, pattern)], [target]) = (&from[..], &route.targets[..]) else {
         return Err("it needs one entry in `from`, and one address in `to`".into());
@@ -260,13 +279,12 @@ fn invert(table: &Table<'_>, (route, from): &Compiled) -> Result<Compiled, Strin
         doc: route.doc.clone(),
         targets: vec![Target { endpoints: vec![*source], address: None }],
         when: None,
-        shape: None,
+        shape: route.shape.clone(),
         inverse: Some(inverse),
-        tracks_far_value: route.shape.as_ref().is_some_and(|shape| shape.takeover),
         mapping: Mapping { scales, ..Mapping::default() },
         pace: None,
         script: None,
-        key: route.key.clone(),
+        name: None,
         ..*route
     };
     Ok((back, target.endpoints.iter().map(|&endpoint| (endpoint, pattern.clone())).collect()))

@@ -21,8 +21,12 @@ pub(super) struct Scripts<'a> {
 }
 
 impl Scripts<'_> {
+    pub fn path(value: Value<'_>) -> Option<PathBuf> {
+        Some(value.path()?.components().collect())
+    }
+
     pub fn get(&mut self, value: Value<'_>) -> Option<Arc<Script>> {
-        let path: PathBuf = value.path()?.components().collect();
+        let path = Self::path(value)?;
         if let Some(known) = self.compiled.get(&path) {
             return known.clone();
         }

@@ -7,7 +7,9 @@ use toml::de::DeValue;
 use super::keys::{self, CURVES, ENCODINGS};
 use super::reader::{Table, Value};
 use crate::mapping::operand::Constant;
+use crate::mapping::rewrite::Mapping;
 use crate::mapping::scale::{Curve, Scale};
+use crate::mapping::values::ValuePlace;
 use crate::rig::shape::{GLIDE_STEP, Pace, Shape};
 
 pub(super) fn read_constant(value: Value<'_>) -> Option<Constant> {
@@ -63,6 +65,24 @@ pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
         range: (ends.0.min(ends.1), ends.0.max(ends.1)),
     };
     shape.does_something().then_some(shape)
+}
+
+/// The value is what `scale` or the stages act on, if the route has any.
+pub(super) fn value_place(mapping: &Mapping, shape: Option<&Shape>) -> ValuePlace {
+    let takes_first = |shape: &Shape| {
+        shape.counts()
+            || shape.press_only
+            || shape.takeover
+            || shape.dead_band.is_some()
+            || shape.lookup.is_some()
+    };
+    let placed = mapping.scales.iter().map(|scale| scale.args.iter().min()).min();
+    match placed {
+        _ if shape.is_some_and(takes_first) => ValuePlace::FirstNumber,
+        Some(Some(&index)) => ValuePlace::At(index),
+        Some(None) => ValuePlace::FirstNumber,
+        None => ValuePlace::Guessed,
+    }
 }
 
 pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {

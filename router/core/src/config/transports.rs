@@ -22,6 +22,8 @@ pub struct TransportInfo {
     pub oscquery_key: Option<String>,
     /// A key and a value with which its packets have no room for a bundle.
     pub unbundles_with: Option<(String, String)>,
+    /// Whether its links are slow, so that `backlog` is "merge" unless the file says otherwise.
+    pub is_slow: bool,
     pub default_format: String,
     pub keys: Vec<KeyInfo>,
     pub check: Check,

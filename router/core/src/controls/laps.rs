@@ -1,27 +1,42 @@
-//! What the loop guard remembers: what left lately, and what it is holding back.
+//! Counts how often a message has come round, over the whole rig.
+//!
+//! A message that arrives just after the same one left has made a lap, and what the routes make of it
+//! carries the count on. Threads may tear a slot between them, which at worst miscounts a lap.
 
 use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use crate::base::ids::EndpointId;
-use crate::base::origin::Origin;
+use crosspatch_wire::format::Format;
+use crosspatch_wire::osc::{Arg, Message};
+
+use crate::base::origin::{Laps, Origin};
+use crate::mapping::values::hash_loosely;
+use crate::rig::endpoint::Endpoint;
 
 const SLOTS: usize = 1024;
 const MS: u64 = 1_000_000;
-/// A return to the endpoint that it left by is good evidence, so it may be slow and counts more.
-const ECHO: (u64, u16) = (50 * MS, 16);
-const OTHER_RETURN: (u64, u16) = (4 * MS, 1);
+/// How long an echo may take. A device that is routed to itself has less, since there its player's
+/// repeats look the same.
+pub(crate) const ECHO_TIME: u64 = 250 * MS;
+const OWN_ECHO_TIME: u64 = 50 * MS;
+/// How long a return by another endpoint may take.
+pub(crate) const RETURN_TIME: u64 = 4 * MS;
+/// What a quick echo counts for, and a slow one.
+const QUICK_ECHO: u16 = 32;
+const SLOW_ECHO: u16 = 128;
+/// The counts below which a message is still new, and at which it may be in a loop.
+pub(crate) const FRESH: u16 = 2 * QUICK_ECHO;
+pub(crate) const SUSPICIOUS: u16 = 2048;
 
-/// What left lately, by hash; a newer message takes an older one's slot. Threads may tear a slot
-/// between them, which at worst miscounts a lap.
-pub(crate) struct Tracks {
+/// What left lately, by hash; a newer message takes an older one's slot.
+struct Table {
     /// Every arrival reads one, so they lie apart from the rest and stay in the processor's cache.
     marks: Box<[AtomicU32; SLOTS]>,
-    /// When it left; and its route's line, its endpoint and its laps.
+    /// When it left, and what is known of it.
     details: Box<[[AtomicU64; 2]; SLOTS]>,
 }
 
-impl Default for Tracks {
+impl Default for Table {
     fn default() -> Self {
         Self {
             marks: Box::new(std::array::from_fn(|_| Default::default())),
@@ -30,48 +45,95 @@ impl Default for Tracks {
     }
 }
 
+impl Table {
+    #[inline]
+    fn put(&self, hash: u64, time: u64, detail: u64) {
+        let slot = hash as usize % SLOTS;
+        self.marks[slot].store((hash >> 32) as u32, Relaxed);
+        self.details[slot][0].store(time, Relaxed);
+        self.details[slot][1].store(detail, Relaxed);
+    }
+
+    /// How long ago it left, and its detail.
+    #[inline]
+    fn get(&self, hash: u64, now: u64) -> Option<(u64, u64)> {
+        let slot = hash as usize % SLOTS;
+        (self.marks[slot].load(Relaxed) == (hash >> 32) as u32).then(|| {
+            let [time, detail] = self.details[slot].each_ref().map(|cell| cell.load(Relaxed));
+            (now.saturating_sub(time), detail)
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Tracks {
+    /// By message and endpoint, and by message alone.
+    echoes: Table,
+    returns: Table,
+}
+
+/// The same for a message as it leaves and as it comes back, whatever the format does to its numbers.
 #[inline]
-fn slot_and_mark(bytes: &[u8]) -> (usize, u32) {
-    let mut hasher = foldhash::fast::FixedState::default().build_hasher();
-    hasher.write(bytes);
-    let hash = hasher.finish();
-    (hash as usize % SLOTS, (hash >> 32) as u32)
+fn hash_at(endpoint: &Endpoint, bytes: &[u8]) -> u64 {
+    let parsed =
+        (endpoint.codec.format != Format::Osc).then(|| Message::parse(bytes).ok()).flatten();
+    match parsed {
+        Some(message) if endpoint.codec.format == Format::Midi && bytes.starts_with(b"/ch/") => {
+            let value = message.args().next().and_then(|arg| arg.number());
+            hash_loosely(message.address(), value.map(|it| Arg::Int(it.round() as i32)).into_iter())
+        }
+        Some(message) if endpoint.codec.format == Format::Raw => hash_loosely(&[], message.args()),
+        Some(message) => hash_loosely(message.address(), message.args()),
+        None => {
+            let mut hasher = foldhash::fast::FixedState::default().build_hasher();
+            hasher.write(bytes);
+            hasher.finish()
+        }
+    }
+}
+
+#[inline]
+fn with_endpoint(hash: u64, endpoint: &Endpoint) -> u64 {
+    hash ^ u64::from(endpoint.id.0 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 impl Tracks {
+    /// `time` is when it leaves.
     #[inline]
-    pub fn sent(&self, bytes: &[u8], to: EndpointId, origin: &Origin, now: u64) {
-        let (slot, mark) = slot_and_mark(bytes);
-        let way = u64::from(origin.line) << 32 | u64::from(to.0 << 16 | u32::from(origin.laps));
-        self.marks[slot].store(mark, Relaxed);
-        self.details[slot][0].store(now, Relaxed);
-        self.details[slot][1].store(way, Relaxed);
-    }
-
-    /// The laps that a message has made, and the line of the route that last sent it.
-    #[inline]
-    pub fn returned(&self, bytes: &[u8], source: EndpointId, now: u64) -> Option<(u16, u32)> {
-        let (slot, mark) = slot_and_mark(bytes);
-        if self.marks[slot].load(Relaxed) != mark {
-            return None;
+    pub fn sent(&self, output: &Endpoint, bytes: &[u8], origin: &Origin, time: u64) {
+        let (hash, Laps { echoes, returns, home, slowest }) = (hash_at(output, bytes), origin.laps);
+        self.returns.put(hash, time, returns.into());
+        // MIDI clock repeats within an echo's time by nature.
+        if output.routes.is_some() && !bytes.starts_with(b"/clock\0") {
+            let is_own = origin.source.is_some_and(|(source, _)| source == output.id);
+            let fields = [echoes, home, slowest.into(), is_own.into()];
+            let detail = fields.iter().rev().fold(0, |all, &field| all << 16 | u64::from(field));
+            self.echoes.put(with_endpoint(hash, output), time, detail);
         }
-        let [time, way] = self.details[slot].each_ref().map(|cell| cell.load(Relaxed));
-        // MIDI clock repeats within an echo's time by nature, and must not be held for a probe.
-        let is_echo = (way >> 16) as u16 == source.0 as u16 && !bytes.starts_with(b"/clock\0");
-        let (window, weight) = if is_echo { ECHO } else { OTHER_RETURN };
-        (now.saturating_sub(time) <= window)
-            .then(|| ((way as u16).saturating_add(weight), (way >> 32) as u32))
     }
-}
 
-/// One source's messages under suspicion.
-#[derive(Default)]
-pub(crate) struct Probe {
-    pub held: Vec<(Vec<u8>, Origin)>,
-    pub held_bytes: usize,
-    pub started: u64,
-    pub last_arrival: u64,
-    pub silent_probes: u8,
-    pub sent_by: u32,
-    pub trusted_until: u64,
+    #[inline]
+    pub fn arrived(&self, source: &Endpoint, bytes: &[u8], now: u64) -> Laps {
+        let (hash, id) = (hash_at(source, bytes), source.id.0 as u16);
+        let mut laps = Laps { home: id, ..Laps::default() };
+        if let Some((..=RETURN_TIME, returns)) = self.returns.get(hash, now) {
+            laps.returns = (returns as u16).saturating_add(1);
+        }
+        if let Some((age, detail)) = self.echoes.get(with_endpoint(hash, source), now) {
+            let [echoes, home, slowest, is_own] =
+                [0, 16, 32, 48].map(|shift| (detail >> shift) as u16);
+            if age <= if is_own > 0 { OWN_ECHO_TIME } else { ECHO_TIME } {
+                laps.echoes =
+                    echoes.saturating_add(if age > OWN_ECHO_TIME { SLOW_ECHO } else { QUICK_ECHO });
+                laps.slowest = slowest.max((age / MS) as u16) as u8;
+                // A loop that it has only fed never leads home, so this becomes its home.
+                match laps.echoes < 2 * SUSPICIOUS {
+                    true => laps.home = home,
+                    false => laps.echoes = SUSPICIOUS,
+                }
+                laps.returns *= u16::from(laps.home != id);
+            }
+        }
+        laps
+    }
 }

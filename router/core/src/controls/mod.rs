@@ -1,7 +1,11 @@
 //! Records by address, and the logic on them. Nothing here sends.
 
-pub(crate) mod address_table;
-pub(crate) mod echoes;
+pub(crate) mod kinds;
 pub(crate) mod laps;
+pub(crate) mod motion;
+pub(crate) mod pacing;
+pub(crate) mod probes;
 pub(crate) mod records;
 pub(crate) mod stages;
+pub(crate) mod table;
+pub(crate) mod two_way;

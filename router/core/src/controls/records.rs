@@ -1,44 +1,32 @@
 //! What one route remembers of the controls that pass through it.
 
-use std::collections::VecDeque;
-
-use super::address_table::AddressTable;
+use super::motion::Motion;
+use super::pacing::Pacing;
+use super::stages::Stages;
+use super::table::ControlTable;
+use super::two_way::TwoWay;
+use crate::rig::route::{Kind, Route};
 
 #[derive(Default)]
 pub(crate) struct RouteRecords {
-    pub controls: AddressTable<Control>,
-    pub paced: AddressTable<Paced>,
-    /// The bytes that wait in `paced`.
-    pub waiting: usize,
-    pub echoes: Echoes,
+    pub stages: ControlTable<Stages>,
+    pub motions: ControlTable<Motion>,
+    pub two_way: ControlTable<TwoWay>,
+    pub pacing: Pacing,
 }
 
-#[derive(Default)]
-pub(crate) struct Control {
-    pub is_on: bool,
-    pub position: Option<f64>,
-    /// The last value that arrived, and the last that passed.
-    pub arrived: Option<f64>,
-    pub passed: Option<f64>,
-    pub passed_hash: Option<u64>,
-    /// Where the far end has moved to by itself, until the control gets there.
-    pub far_value: Option<f64>,
+impl RouteRecords {
+    /// Drops what is held in doubt. A level that was waiting may not have left, so its next value must.
+    pub fn after_panic(&mut self, route: &Route) {
+        self.two_way
+            .records
+            .values_mut()
+            .flat_map(|record| &mut record.sides)
+            .for_each(|side| side.doubt = None);
+        let is_level = route.kind == Some(Kind::Level)
+            || (route.kind.is_none() && (route.pace.is_some() || !route.mapping.scales.is_empty()));
+        if is_level && route.shape.as_ref().is_some_and(|shape| !shape.press_only) {
+            self.stages.records.values_mut().for_each(Stages::forget_passed);
+        }
+    }
 }
-
-/// One outgoing address.
-#[derive(Default)]
-pub(crate) struct Paced {
-    pub target: usize,
-    pub is_copy: bool,
-    /// The newest message, if it has yet to leave.
-    pub waiting: Vec<u8>,
-    pub free_at: u64,
-    /// The last value that left, and when the glide from it is to end.
-    pub value: Option<f64>,
-    pub arrives_at: u64,
-}
-
-/// For each direction, the messages that went the other way lately: the hashes of what left and
-/// of what caused it, and when its echo stops being expected.
-#[derive(Default)]
-pub(crate) struct Echoes(pub [VecDeque<(u64, u64, u64)>; 2]);

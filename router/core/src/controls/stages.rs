@@ -1,103 +1,195 @@
-//! What a route does to a control's value before scaling it, remembering each address apart.
+//! What a route does to a control's value before scaling it.
 
 use crosspatch_wire::osc::{Arg, Message};
-use parking_lot::Mutex;
 
-use super::records::{Control, RouteRecords};
+use super::table::ControlTable;
 use crate::base::ids::hash_of;
 use crate::mapping::builder::Scratch;
 use crate::mapping::condition::compare;
 use crate::mapping::error::{MappingError, NotSent};
 use crate::mapping::operand::Inputs;
+use crate::mapping::values::{Reading, ValuePlace, hash_loosely};
 use crate::rig::shape::{Encoding, Shape};
 
-pub fn apply<'m>(
-    shape: &Shape,
-    inputs: &Inputs<'_, 'm>,
-    records: &Mutex<RouteRecords>,
-    scratch: &mut Scratch,
-    out: &'m mut Vec<u8>,
-) -> Result<Message<'m>, NotSent> {
-    let message = inputs.message;
-    let place = message.args().position(|arg| arg.number().is_some()).unwrap_or(0);
-    let incoming = message.args().nth(place);
-    let number = |value: Option<Arg<'_>>| {
-        value.and_then(|value| value.number()).ok_or(MappingError::NoNumber)
+/// What the stages know of one control. On a two-way route it follows the far end.
+#[derive(Default)]
+pub(crate) struct Stages {
+    is_on: bool,
+    /// Unknown until it has sent a release, which some buttons never do.
+    is_pressed: Option<bool>,
+    position: Option<f64>,
+    /// The last value that arrived, and the last that passed.
+    arrived: Option<f64>,
+    passed: Option<f64>,
+    passed_hash: Option<u64>,
+    /// Where the far end has moved to by itself, until the control gets there.
+    far_value: Option<f64>,
+    /// Set while what passes does not leave: [`Reach::openings`], and the toggle as it last left.
+    unsent: Option<(u64, Option<bool>)>,
+}
+
+/// Whether what a route sends now would get to its outputs.
+#[derive(Clone, Copy)]
+pub(crate) struct Reach {
+    pub gets_to_all: bool,
+    pub gets_to_any: bool,
+    /// Grows whenever one of them gains a link or is unmuted.
+    pub openings: u64,
+}
+
+/// Whether a button's release stops here, before any record is needed.
+pub(crate) fn drops_release(shape: &Shape, value: Option<f64>) -> bool {
+    (shape.press_only || shape.toggle.is_some()) && value.is_some_and(|value| value <= 0.0)
+}
+
+/// The stages that remember. Gives the value that takes the place of the message's own, if any.
+pub(crate) fn step<'s>(
+    shape: &'s Shape,
+    inputs: &Inputs<'_, '_>,
+    reading: Reading,
+    table: &mut ControlTable<Stages>,
+    reach: Reach,
+) -> Result<Option<Arg<'s>>, NotSent> {
+    let record = table.of(name(shape, inputs.address, reading))?;
+    record.follow_reach(shape, reach);
+    if drops_release(shape, reading.value) {
+        // The next press is a change, though this goes no further.
+        (record.passed_hash, record.is_pressed) = (None, Some(false));
+        return Err(NotSent::Filtered);
+    }
+    let number = |new: Option<Arg<'_>>| {
+        new.map_or(reading.value, |arg| arg.number()).ok_or(MappingError::NoNumber)
     };
-    if (shape.press_only || shape.toggle.is_some())
-        && number(incoming).is_ok_and(|value| value <= 0.0)
+    let is_repeat = |record: &mut Stages, hash| {
+        shape.change_only && record.passed_hash.replace(hash) == Some(hash)
+    };
+    let mut new = None;
+    if let Some(encoding) = shape.encoder {
+        new = Some(record.turn(shape.range, encoding, number(None)?));
+    }
+    if shape.takeover && shape.toggle.is_none() && !record.has_caught_up(number(new)?, shape.range)
     {
         return Err(NotSent::Filtered);
     }
-    let mut replacement = None;
-    if shape.remembers() {
-        let mut records = records.lock();
-        let control = records.controls.of(hash_of(inputs.address))?;
-        if let Some(values) = &shape.toggle {
-            control.is_on ^= true;
-            replacement = Some(values[usize::from(control.is_on)].arg());
-        }
-        if let Some(encoding) = shape.encoder {
-            replacement = Some(turn(shape, control, encoding, number(incoming)?));
-        }
-        if shape.takeover && !has_caught_up(control, number(replacement.or(incoming))?, shape.range)
+    if let Some(band) = shape.dead_band.filter(|_| shape.toggle.is_none()) {
+        let value = number(new)?;
+        let is_end = value == shape.range.0 || value == shape.range.1;
+        if record
+            .passed
+            .is_some_and(|passed| passed == value || ((value - passed).abs() < band && !is_end))
         {
             return Err(NotSent::Filtered);
         }
-        if let Some(band) = shape.dead_band {
-            let value = number(replacement.or(incoming))?;
-            let is_end = value == shape.range.0 || value == shape.range.1;
-            if control
-                .passed
-                .is_some_and(|passed| passed == value || ((value - passed).abs() < band && !is_end))
-            {
-                return Err(NotSent::Filtered);
-            }
-            control.passed = Some(value);
-        }
-        if shape.change_only {
-            let hash = replacement
-                .and_then(|value| value.number())
-                .map_or_else(|| hash_of(message.payload()), f64::to_bits);
-            if control.passed_hash.replace(hash) == Some(hash) {
-                return Err(NotSent::Filtered);
-            }
-        }
+        record.passed = Some(value);
     }
+    if let (Some(values), None) = (&shape.toggle, new) {
+        // With `change_only`, a button that repeats its state is pressed once.
+        if shape.change_only
+            && record.is_pressed.as_mut().is_some_and(|it| std::mem::replace(it, true))
+        {
+            return Err(NotSent::Filtered);
+        }
+        record.is_on ^= true;
+        return Ok(Some(values[usize::from(record.is_on)].arg()));
+    }
+    let hash = new.map_or_else(
+        || hash_of(inputs.message.payload()),
+        |arg| hash_loosely(&[], [arg].into_iter()),
+    );
+    if is_repeat(record, hash) { Err(NotSent::Filtered) } else { Ok(new) }
+}
+
+/// `change_only` alone compares whole messages, so it needs one record for all at an address.
+fn name(shape: &Shape, address: &[u8], reading: Reading) -> u64 {
+    let has_value = shape.counts() || shape.takeover || shape.dead_band.is_some();
+    if has_value { reading.control } else { hash_of(address) }
+}
+
+/// Puts the stages' value, or what `lookup` makes of it, into the message.
+pub(crate) fn finish<'m>(
+    shape: &Shape,
+    message: Message<'m>,
+    place: usize,
+    new: Option<Arg<'_>>,
+    scratch: &mut Scratch,
+    out: &'m mut Vec<u8>,
+) -> Result<Message<'m>, MappingError> {
+    let mut new = new;
     if let Some(table) = &shape.lookup {
-        let key = replacement.or(incoming).ok_or(MappingError::NoArgument(0))?;
+        let key = new.or(message.args().nth(place)).ok_or(MappingError::NoArgument(0))?;
         let row = table
             .iter()
             .find(|(known, _)| compare(known.arg(), key).is_some_and(|order| order.is_eq()));
-        replacement = Some(row.ok_or(MappingError::NotInTable)?.1.arg());
+        new = Some(row.ok_or(MappingError::NotInTable)?.1.arg());
     }
-    match replacement {
-        Some(value) => Ok(scratch.replace_arg(message, place, value, out)?),
-        None => Ok(message),
-    }
+    new.map_or(Ok(message), |value| scratch.replace_arg(message, place, value, out))
 }
 
-fn turn(shape: &Shape, control: &mut Control, encoding: Encoding, value: f64) -> Arg<'static> {
-    let steps = match encoding {
-        Encoding::TwosComplement if value >= 64.0 => value - 128.0,
-        Encoding::SignBit if value >= 64.0 => 64.0 - value,
-        Encoding::Offset => value - 64.0,
-        _ => value,
-    };
-    let (low, high) = shape.range;
-    let position = (control.position.unwrap_or(0.0).clamp(low, high)
-        + if steps.is_finite() { steps } else { 0.0 })
-    .clamp(low, high);
-    control.position = Some(position);
-    Arg::integer(position.round() as i64)
+/// Whether the far end's message, in the near end's terms, says that a toggle is on.
+pub(crate) fn is_on(shape: &Shape, message: &Message<'_>) -> Option<bool> {
+    let (values, place) =
+        (shape.toggle.as_ref()?, ValuePlace::FirstNumber.read(&[], message).place);
+    let value = message.args().nth(place)?;
+    let [off, on] = values.each_ref().map(|it| it.arg());
+    Some(match (value.number(), off.number(), on.number()) {
+        (Some(value), Some(off), Some(on)) => (value - on).abs() < (value - off).abs(),
+        _ => compare(on, value).is_some_and(|order| order.is_eq()),
+    })
 }
 
-/// Whether the control has reached or crossed the far end's value.
-fn has_caught_up(control: &mut Control, value: f64, (low, high): (f64, f64)) -> bool {
-    let before = control.arrived.replace(value).unwrap_or(value);
-    let slack = (high - low) / 100.0;
-    control
-        .far_value
-        .take_if(|far| (before.min(value) - slack..=before.max(value) + slack).contains(far));
-    control.far_value.is_none()
+/// The far end has moved by itself. `message` says so in the near end's terms.
+pub(crate) fn follow_far_end(
+    shape: &Shape,
+    message: &Message<'_>,
+    reading: Reading,
+    table: &mut ControlTable<Stages>,
+) {
+    let Ok(record) = table.of(name(shape, message.address(), reading)) else { return };
+    record.is_on = is_on(shape, message).unwrap_or(record.is_on);
+    (record.position, record.passed, record.unsent) = (reading.value, reading.value, None);
+    record.far_value = reading.value.filter(|_| shape.encoder.is_none());
+    record.passed_hash = shape.encoder.is_none().then(|| hash_of(message.payload()));
+}
+
+impl Stages {
+    /// What did not leave is no reason to hold back the next value.
+    fn follow_reach(&mut self, shape: &Shape, reach: Reach) {
+        if let Some((_, was_on)) = self.unsent.take_if(|(openings, _)| *openings != reach.openings)
+        {
+            self.is_on = was_on.unwrap_or(self.is_on);
+            // A button that is held down throughout is still one press.
+            if !shape.press_only {
+                self.forget_passed();
+            }
+        }
+        if !reach.gets_to_all {
+            self.unsent.get_or_insert((reach.openings, (!reach.gets_to_any).then_some(self.is_on)));
+        }
+    }
+
+    pub fn forget_passed(&mut self) {
+        (self.passed, self.passed_hash) = (None, None);
+    }
+
+    fn turn(&mut self, (low, high): (f64, f64), encoding: Encoding, value: f64) -> Arg<'static> {
+        let steps = match encoding {
+            Encoding::TwosComplement if value >= 64.0 => value - 128.0,
+            Encoding::SignBit if value >= 64.0 => 64.0 - value,
+            Encoding::Offset => value - 64.0,
+            _ => value,
+        };
+        let start = self.position.filter(|it| it.is_finite()).unwrap_or(0.0).clamp(low, high);
+        let position = (start + if steps.is_finite() { steps } else { 0.0 }).clamp(low, high);
+        self.position = Some(position);
+        Arg::integer(position.round() as i64)
+    }
+
+    /// Whether the control has reached or crossed the far end's value.
+    fn has_caught_up(&mut self, value: f64, (low, high): (f64, f64)) -> bool {
+        let before = self.arrived.replace(value).unwrap_or(value);
+        let slack = (high - low) / 100.0;
+        self.far_value
+            .take_if(|far| (before.min(value) - slack..=before.max(value) + slack).contains(far));
+        self.far_value.is_none()
+    }
 }

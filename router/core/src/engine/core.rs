@@ -17,16 +17,17 @@ use crate::controls::laps::Tracks;
 use crate::input::receiver::{Received, Receiver};
 use crate::output::context::Context;
 use crate::output::emitter::Emitter;
-use crate::output::outbox::Packets;
-use crate::output::silencing::{silence, silence_orphans};
+use crate::output::voicing::{cut, send_by_address};
 use crate::rig::compiled::Rig;
 use crate::routing::matcher::Matcher;
 use crate::routing::runner::RouteRunner;
+use crate::state::batch::Packets;
 use crate::state::running::Running;
 use crate::state::scheduler::Task;
 use crate::state::timeline::Timeline;
 use crate::trace::feed::Feeds;
 use crate::trace::reporter::Reporter;
+use crate::voices::hold::Grip;
 
 /// The router without its I/O. Any thread may call it, with its own [`Worker`], and then flushes
 /// that worker.
@@ -91,19 +92,19 @@ impl Core {
         let Worker { buffers, pending, outbox, feed } = worker;
         feed.prepare(&self.feeds, now);
         let reporter = Reporter { running, feed, observer: &*self.observer };
-        let context = Context { running, timeline: &self.timeline, reporter, now };
-        let emitter = Emitter { context, tracks: &self.tracks, pending, outbox };
+        let context =
+            Context { running, tracks: &self.tracks, timeline: &self.timeline, reporter, now };
+        let emitter = Emitter { context, pending, outbox };
         let runner = RouteRunner { emitter, buffers, suspended: Vec::new() };
-        let mut matcher = Matcher { runner, asker: Default::default(), has_orphans: false };
+        let mut matcher = Matcher { runner, asker: Default::default() };
         let result = work(&mut matcher);
         let RouteRunner { emitter, suspended, .. } = &mut matcher.runner;
         emitter.dispatch();
-        if matcher.has_orphans {
-            silence_orphans(emitter);
-        }
         // A suspended script will not end its notes.
-        for version in std::mem::take(suspended) {
-            silence(emitter, |_, origin| origin.version == version);
+        for script in std::mem::take(suspended) {
+            cut(emitter, |_, hold| {
+                hold.by.script == script && hold.is_unclaimed() && hold.grip != Grip::Firm
+            });
         }
         if !emitter.outbox.copies.is_empty() {
             matcher.route_copies();
@@ -149,7 +150,7 @@ impl Core {
 
     /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.
     pub fn handle_timeout(&self, worker: &mut Worker, now: Now) {
-        self.enter(worker, now, tasks::run_due_tasks);
+        self.enter(worker, now, |matcher| tasks::run_due_tasks(&mut matcher.runner));
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) next has work.
@@ -163,11 +164,9 @@ impl Core {
         let has_grown_large = worker.outbox.needs_flush();
         worker.outbox.flush(send);
         worker.feed.publish(&self.feeds);
-        if !worker.outbox.later.is_empty() {
-            worker.outbox.hand_to_scheduler(&self.timeline, |to| {
-                tasks::report_full_scheduler(&*self.observer, self.running.load().as_deref(), to)
-            });
-        }
+        worker.outbox.hand_to_scheduler(&self.timeline, |to| {
+            tasks::report_full_scheduler(&*self.observer, self.running.load().as_deref(), to)
+        });
         if has_grown_large {
             *worker = Worker::default();
         }
@@ -178,40 +177,45 @@ impl Core {
         let previous = self.running.load_full();
         let old = previous.as_ref().map(|previous| &*previous.rig);
         let running = Arc::new(Running::new(rig.clone(), previous.as_deref()));
-        self.enter(worker, now, |matcher| switching::leave_for(&mut matcher.runner, &rig));
+        self.enter(worker, now, |matcher| switching::leave_for(&mut matcher.runner, &running));
         // Scripts get their new keys before any thread can route to them.
         self.enter_with(&running, worker, now, |matcher| {
             switching::start_scripts(&mut matcher.runner, old)
         });
         switching::follow_offsets(&self.timeline, old, &rig, now.mono);
         self.running.store(Some(running));
-        self.enter(worker, now, |matcher| silence_orphans(&mut matcher.runner.emitter));
+        self.enter(worker, now, |Matcher { runner, .. }| {
+            switching::end_orphans(runner);
+            old.into_iter().for_each(|old| switching::recall_mutes(runner, old));
+        });
         // A timer that was due during the switch may have woken the old rig.
         self.timeline.schedule(now.mono, Task::Timers);
         switching::start_keepalives(&self.timeline, old, &rig, now.mono);
     }
 
-    /// Releases every note. Nothing else that is scheduled leaves.
+    /// Ends every voice, and sends each `on_exit`. Nothing else that is scheduled leaves.
     pub fn shut_down(&self, worker: &mut Worker, now: Now) {
         self.enter(worker, now, |matcher| switching::leave_for_good(&mut matcher.runner));
         self.running.store(None);
         self.timeline.scheduler.lock().extract(|_| true);
     }
 
-    /// Releases always pass a mute, and the MIDI notes that are sounding through it end now.
+    /// Only endings pass a mute. The voices that are sounding through it end now.
     pub fn mute(&self, worker: &mut Worker, target: MuteTarget, is_muted: bool, now: Now) {
         self.enter(worker, now, |matcher| operator::mute(&mut matcher.runner, target, is_muted));
     }
 
-    /// Releases every note, and drops every message that waits for its time.
+    /// Ends every voice, and drops all that waits for its time but endings.
     pub fn panic(&self, worker: &mut Worker, now: Now) {
         self.enter(worker, now, |matcher| operator::panic(&mut matcher.runner));
     }
 
     /// Sends an OSC message out of an endpoint, past all routes.
     pub fn send(&self, worker: &mut Worker, to: EndpointId, message: &[u8], now: Now) {
-        self.enter(worker, now, |matcher| {
-            matcher.runner.emitter.emit(to, message, Origin::default())
+        self.enter(worker, now, |Matcher { runner, .. }| {
+            if let Some(output) = Emitter::output(&runner.emitter.context, to) {
+                send_by_address(&mut runner.emitter, output, message, &Origin::default());
+            }
         });
     }
 }

@@ -13,7 +13,7 @@ use super::worker::Worker;
 use crate::base::ids::EndpointId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
-use crate::routing::releases::release_link;
+use crate::routing::keys::release_link;
 
 /// Makes packets arrive at endpoints without their transports.
 pub struct Injector {

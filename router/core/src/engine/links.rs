@@ -1,27 +1,68 @@
 //! What happens when a device or peer comes or goes.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crate::base::origin::Origin;
-use crate::routing::releases::release_link;
+use crate::output::emitter::{Emitter, Manner};
+use crate::output::voicing::pay_owed;
+use crate::routing::keys::release_link;
 use crate::routing::runner::RouteRunner;
+use crate::routing::two_way::{show_again, side_of};
 use crate::state::endpoint::RunningEndpoint;
 
 pub(super) fn link_up(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>, link: u64) {
     let mut links = endpoint.state.links.lock();
     links.retain(|&known| known != link);
     links.push(link);
+    // Under the ledger's lock, so that no ending becomes owed after the debts are taken.
+    let owed = endpoint.with_ledger(|ledger| {
+        endpoint.state.has_link.store(true, Relaxed);
+        std::mem::take(&mut ledger.owed)
+    });
     drop(links);
+    endpoint.state.openings.fetch_add(1, Relaxed);
     let keepalive = endpoint.keepalive.iter().flat_map(|keepalive| &keepalive.messages);
     let origin = Origin { only_link: Some(link), is_upkeep: true, ..Origin::default() };
     for message in endpoint.on_connect.iter().chain(keepalive) {
-        runner.emitter.emit(endpoint.id, message, origin);
+        runner.emitter.emit(endpoint, message, &origin, Manner::default());
     }
+    pay_owed(&mut runner.emitter, endpoint, owed);
+    resend_levels(&mut runner.emitter, endpoint, Some(link));
     runner
         .scripts()
         .call_all(|script, now, effects| script.on_connect(&endpoint.name, now, effects));
 }
 
+/// Sends a device the present value of each level that it has on a two-way route.
+pub(super) fn resend_levels(
+    emitter: &mut Emitter<'_>,
+    endpoint: RunningEndpoint<'_>,
+    link: Option<u64>,
+) {
+    let running = emitter.context.running;
+    for route in running
+        .rig
+        .routes
+        .iter()
+        .filter(|it| it.two_way && it.targets[0].endpoints.contains(&endpoint.id))
+    {
+        show_again(
+            emitter,
+            route,
+            running.state_of(route),
+            1 - side_of(route),
+            (endpoint.id, link),
+            None,
+        );
+    }
+}
+
 pub(super) fn link_down(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>, link: u64) {
-    let was_output = endpoint.state.links.lock().extract_if(.., |known| *known == link).count() > 0;
+    let mut links = endpoint.state.links.lock();
+    let was_output = links.extract_if(.., |known| *known == link).count() > 0;
+    endpoint.state.has_link.store(!links.is_empty(), Relaxed);
+    drop(links);
+    endpoint.state.sensing.lock().retain(|it| it.0 != link);
     release_link(runner, endpoint, link);
     if was_output {
         runner

@@ -1,5 +1,6 @@
 //! The core's entry points, and the steps behind each.
 
+pub(crate) mod cancelling;
 pub(crate) mod core;
 pub(crate) mod injector;
 pub(crate) mod links;

@@ -5,17 +5,30 @@ use std::sync::atomic::Ordering::Relaxed;
 use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::{Arg, write_message};
 
-use super::tasks::cancel_tasks;
+use super::cancelling::{Cancellation, cancel};
+use super::links::resend_levels;
+use crate::base::flags::{Ending, SendFlags};
 use crate::base::ids::EndpointId;
 use crate::base::observer::DropReason;
-use crate::base::origin::SendFlags;
-use crate::output::silencing::silence;
-use crate::routing::releases::release_keys;
+use crate::controls::pacing::Waiting;
+use crate::output::emitter::Emitter;
+use crate::output::voicing::cut;
+use crate::rig::route::Route;
+use crate::routing::keys::tell_scripts;
 use crate::routing::runner::RouteRunner;
-use crate::state::scheduler::Task;
+use crate::state::endpoint::RunningEndpoint;
 
+const SUSTAIN: u8 = 64;
 /// The sustain pedal up, All Sound Off and All Notes Off.
-const PANIC_CONTROLLERS: [u8; 3] = [64, 120, 123];
+const PANIC_CONTROLLERS: [u8; 3] = [SUSTAIN, 120, 123];
+const MUTED: Cancellation = Cancellation {
+    hurries_endings: false,
+    drops: Some((DropReason::Muted, "it was muted while a message waited")),
+};
+const PANICKED: Cancellation = Cancellation {
+    hurries_endings: false,
+    drops: Some((DropReason::Panic, "a panic cleared what was waiting")),
+};
 
 /// What can be muted.
 #[derive(Clone, Copy)]
@@ -31,41 +44,93 @@ pub(super) fn mute(runner: &mut RouteRunner<'_>, target: MuteTarget, is_muted: b
     match target {
         MuteTarget::Endpoint(id) => {
             let Some(endpoint) = running.endpoint(id) else { return };
-            endpoint.state.is_muted.store(is_muted, Relaxed);
-            if is_muted {
-                release_keys(runner, endpoint, |_| true);
-                silence(&mut runner.emitter, |to, origin| {
-                    to == id || origin.source.is_some_and(|from| from.0 == id)
-                });
+            match (endpoint.state.is_muted.swap(is_muted, Relaxed), is_muted) {
+                (false, true) => silence_endpoint(runner, endpoint),
+                (true, false) => {
+                    endpoint.state.openings.fetch_add(1, Relaxed);
+                    if endpoint.has_link() {
+                        resend_levels(&mut runner.emitter, endpoint, None);
+                    }
+                }
+                _ => {}
             }
         }
         MuteTarget::Route(number) => {
             let Some(route) = running.rig.written_routes().find(|it| it.number == number) else {
                 return;
             };
-            running.state_of(route).is_muted.store(is_muted, Relaxed);
-            if is_muted {
-                silence(&mut runner.emitter, |_, origin| origin.version == route.version());
+            if !running.state_of(route).is_muted.swap(is_muted, Relaxed) && is_muted {
+                silence_route(runner, route);
             }
+        }
+    }
+}
+
+fn silence_endpoint(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>) {
+    let id = endpoint.id;
+    stop_pacing(&runner.emitter, MUTED, |waiting| {
+        waiting.origin.source.is_some_and(|from| from.0 == id)
+    });
+    cut(&mut runner.emitter, |to, hold| {
+        to == id || hold.by.source.is_some_and(|from| from.0 == id)
+    });
+    cancel(&mut runner.emitter, MUTED, |to, label| to == id || label.source == Some(id));
+    tell_scripts(runner, endpoint, |_, _, _| true);
+}
+
+fn silence_route(runner: &mut RouteRunner<'_>, route: &Route) {
+    let running = runner.emitter.context.running;
+    let id = running.state_of(route).id;
+    // A script's own timers stop with the last of its routes.
+    let stops_script = route.script.is_some()
+        && running.routes_of_script(route.script_id).all(|(_, it)| it.is_muted());
+    let is_muted = |sender| sender == id || (stops_script && sender == route.script_id);
+    stop_pacing(&runner.emitter, MUTED, |waiting| waiting.origin.sender == id);
+    cut(&mut runner.emitter, |_, hold| is_muted(hold.by.sender));
+    cancel(&mut runner.emitter, MUTED, |_, label| is_muted(label.sender));
+    running.state_of(route).delayed_until.store(0, Relaxed);
+    running
+        .sources()
+        .for_each(|source| tell_scripts(runner, source, |_, _, way| way.state.id == id));
+}
+
+/// Stops glides where they are, and drops the values that wait for a `rate_limit`.
+fn stop_pacing(emitter: &Emitter<'_>, how: Cancellation, wanted: impl Fn(&Waiting) -> bool) {
+    for state in
+        emitter.context.running.route_states().iter().filter(|it| it.is_pacing.load(Relaxed))
+    {
+        let count = state.records.lock().pacing.stop(&wanted);
+        for (reason, why) in (0..count).filter_map(|_| how.drops) {
+            emitter.context.reporter.drop_message("router", reason, format_args!("{why}"));
         }
     }
 }
 
 pub(super) fn panic(runner: &mut RouteRunner<'_>) {
     let running = runner.emitter.context.running;
-    running.sources().for_each(|source| release_keys(runner, source, |_| true));
-    running.rig.scripts.values().for_each(|script| script.forget_sends());
-    silence(&mut runner.emitter, |_, _| true);
-    let is_waiting = |task: &Task| matches!(task, Task::Send { .. } | Task::Pace { .. });
-    cancel_tasks(runner, is_waiting, DropReason::Panic, "a panic cleared what was waiting");
+    running.rig.scripts.values().for_each(|script| script.cancel_one_shots());
+    stop_pacing(&runner.emitter, PANICKED, |_| true);
+    cut(&mut runner.emitter, |_, _| true);
+    cancel(&mut runner.emitter, PANICKED, |_, _| true);
+    running.sources().for_each(|source| tell_scripts(runner, source, |_, _, _| true));
+    for route in running.rig.written_routes() {
+        let state = running.state_of(route);
+        state.delayed_until.store(0, Relaxed);
+        state.records.lock().after_panic(route);
+    }
     // These also end the notes that did not come through the router.
     for output in running.endpoints().filter(|it| it.codec.format == Format::Midi && it.has_link())
     {
-        for (channel, controller) in (1..=16).flat_map(|n| PANIC_CONTROLLERS.map(|cc| (n, cc))) {
-            let (mut message, address) = (Vec::new(), format!("/ch/{channel}/cc/{controller}"));
-            write_message(&mut message, address.as_bytes(), [Arg::Int(0)]);
-            let flags = SendFlags { release: true, ..SendFlags::default() };
-            runner.emitter.send_now(output.id, &message, flags);
+        let is_level = |channel: u8| output.state.plain_sustains.load(Relaxed) & 1 << channel != 0;
+        for (channel, controller) in (0..16).flat_map(|n| PANIC_CONTROLLERS.map(|cc| (n, cc))) {
+            if controller != SUSTAIN || !is_level(channel) {
+                let (mut message, address) =
+                    (Vec::new(), format!("/ch/{}/cc/{controller}", channel + 1));
+                write_message(&mut message, address.as_bytes(), [Arg::Int(0)]);
+                let flags =
+                    SendFlags { ending: Ending::Likely, is_cleanup: true, ..SendFlags::default() };
+                runner.emitter.send_now(output.id, &message, &[], flags);
+            }
         }
     }
 }

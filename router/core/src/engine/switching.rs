@@ -1,44 +1,159 @@
 //! The steps from one rig to the next, or to none, with no note left sounding.
 
+use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_script::Script;
+use crosspatch_wire::format::Format;
 
-use super::tasks::cancel_tasks;
+use super::cancelling::{Cancellation, cancel};
 use crate::base::ids::EndpointId;
-use crate::base::observer::DropReason;
-use crate::output::silencing::silence;
+use crate::base::observer::Level;
+use crate::base::origin::Origin;
+use crate::base::stroke::Finger;
+use crate::output::emitter::Manner;
+use crate::output::voicing::{cut, let_go, regrip};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
-use crate::routing::releases::release_keys;
+use crate::routing::keys::tell_scripts;
 use crate::routing::runner::RouteRunner;
-use crate::state::held::Press;
+use crate::state::endpoint::RunningEndpoint;
+use crate::state::running::Running;
 use crate::state::scheduler::Task;
 use crate::state::timeline::Timeline;
+use crate::voices::hold::Grip;
 
 /// Ends what the running rig has and `next` has not.
-pub(super) fn leave_for(runner: &mut RouteRunner<'_>, next: &Rig) {
-    let rig = &runner.emitter.context.running.rig;
+pub(super) fn leave_for(runner: &mut RouteRunner<'_>, next: &Running) {
+    let running = runner.emitter.context.running;
+    for (path, script) in
+        running.rig.scripts.iter().filter(|(path, _)| !next.rig.scripts.contains_key(*path))
+    {
+        runner.scripts().call(path, Script::finish_one_shots);
+        script.retire();
+    }
+    finish_pacing(runner, next);
     let is_used = |it: &&Endpoint| !it.is_sent_tap || it.routes.is_some();
     let closes = |old: &&Endpoint| {
-        next.endpoint(old.id).filter(is_used).is_none_or(|new| !new.same_wiring(old))
+        next.rig.endpoint(old.id).filter(is_used).is_none_or(|new| !new.same_wiring(old))
     };
-    let closing: Vec<_> = rig.sources().filter(is_used).filter(closes).map(|old| old.id).collect();
-    end_notes_of(runner, &closing);
-    let outdated = |task: &Task| match task {
-        Task::Pace { route, .. } => !next.versions.contains(&route.config.version()),
-        _ => false,
-    };
-    cancel_tasks(runner, outdated, DropReason::Absent, "its route was edited");
-    let unused = rig.scripts.iter().filter(|(path, _)| !next.scripts.contains_key(*path));
-    unused.for_each(|(_, script)| script.retire());
+    let closing: Vec<_> =
+        running.rig.sources().filter(is_used).filter(closes).map(|old| old.id).collect();
+    if !closing.is_empty() {
+        end_voices_of(runner, &closing);
+    }
+    for endpoint in running.endpoints() {
+        let successor = next.rig.endpoint(endpoint.id);
+        if successor.is_none_or(|it| it.codec.format != Format::Midi) {
+            stop_clock(runner.emitter.context.timeline, endpoint);
+        }
+        if successor.is_none() {
+            say_goodbye(runner, endpoint);
+        }
+    }
 }
 
 /// Ends all that the running rig has.
 pub(super) fn leave_for_good(runner: &mut RouteRunner<'_>) {
-    let rig = &runner.emitter.context.running.rig;
-    end_notes_of(runner, &rig.sources().map(|endpoint| endpoint.id).collect::<Vec<_>>());
-    rig.scripts.values().for_each(|script| script.retire());
+    let running = runner.emitter.context.running;
+    cut(&mut runner.emitter, |_, _| true);
+    runner.scripts().call_all(Script::finish_one_shots);
+    running.rig.scripts.values().for_each(|script| script.retire());
+    cancel(&mut runner.emitter, Cancellation { hurries_endings: true, drops: None }, |_, _| true);
+    running.endpoints().for_each(|endpoint| say_goodbye(runner, endpoint));
+}
+
+/// A route that is removed sends the last value that its `rate_limit` holds. Its glides stop where they are.
+fn finish_pacing(runner: &mut RouteRunner<'_>, next: &Running) {
+    let pacing = |running: &Running| {
+        running
+            .route_states()
+            .iter()
+            .filter(|it| it.is_pacing.load(Relaxed))
+            .cloned()
+            .collect::<Vec<_>>()
+    };
+    let kept: HashSet<_> = pacing(next).iter().map(|state| state.id).collect();
+    for state in
+        pacing(runner.emitter.context.running).iter().filter(|state| !kept.contains(&state.id))
+    {
+        let mut records = state.records.lock();
+        records
+            .pacing
+            .stop(|waiting| waiting.entry.route.pace.as_ref().is_some_and(|pace| pace.glide > 0));
+        let controls: Vec<_> = records.pacing.controls.records.keys().copied().collect();
+        drop(records);
+        controls.into_iter().for_each(|control| runner.pace_step(state, control));
+    }
+}
+
+/// Ends every voice that comes from or goes to endpoints which are about to close.
+fn end_voices_of(runner: &mut RouteRunner<'_>, closing: &[EndpointId]) {
+    let running = runner.emitter.context.running;
+    cut(&mut runner.emitter, |to, _| closing.contains(&to));
+    let cause = Origin { is_cleanup: true, ..Origin::default() };
+    let_go(&mut runner.emitter, &cause, |hold| {
+        hold.by.source.is_some_and(|(id, _)| closing.contains(&id))
+    });
+    runner.emitter.dispatch();
+    for source in closing.iter().filter_map(|&id| running.endpoint(id)) {
+        tell_scripts(runner, source, |_, _, _| true);
+        *source.state.held.lock() = Default::default();
+        source.state.sensing.lock().clear();
+    }
+    cancel(&mut runner.emitter, Cancellation { hurries_endings: true, drops: None }, |to, _| {
+        closing.contains(&to)
+    });
+}
+
+fn stop_clock(timeline: &Timeline, endpoint: RunningEndpoint<'_>) {
+    if endpoint.state.clock_period.lock().take().is_some() {
+        timeline
+            .scheduler
+            .lock()
+            .extract(|task| matches!(task, Task::MidiClock(id) if *id == endpoint.id));
+    }
+}
+
+/// Sends an endpoint its `on_exit`, and forgets its links.
+fn say_goodbye(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>) {
+    let origin = Origin { is_upkeep: true, is_urgent: true, is_copy: true, ..Origin::default() };
+    for message in endpoint.on_exit.iter().filter(|_| endpoint.has_link()) {
+        runner.emitter.emit(endpoint, message, &origin, Manner::default());
+    }
+    endpoint.state.links.lock().clear();
+    endpoint.state.has_link.store(false, Relaxed);
+}
+
+/// Ends the voices whose route is gone or edited, unless a key that is still down will end them.
+pub(super) fn end_orphans(runner: &mut RouteRunner<'_>) {
+    let running = runner.emitter.context.running;
+    let is_outdated = |by: &Origin| by.version != 0 && !running.rig.versions.contains(&by.version);
+    // A pedal comes up through the new script, which never saw it go down.
+    regrip(&runner.emitter, |hold| {
+        let is_pedal = matches!(hold.by.finger, Finger::Pedal(..)) && hold.grip == Grip::Script;
+        (is_pedal && is_outdated(&hold.by)).then_some(Grip::Firm)
+    });
+    let_go(&mut runner.emitter, &Origin { is_cleanup: true, ..Origin::default() }, |hold| {
+        let is_held = hold.grip != Grip::Loose && !matches!(hold.by.finger, Finger::Other(_));
+        (is_outdated(&hold.by) && !is_held)
+            || hold.by.source.is_some_and(|(id, _)| running.endpoint(id).is_none())
+    });
+}
+
+/// Says which of the routes that an edit has changed are still muted.
+pub(super) fn recall_mutes(runner: &RouteRunner<'_>, old: &Rig) {
+    let context = runner.emitter.context;
+    let is_edited = |version| !old.versions.contains(&version);
+    for route in context
+        .running
+        .rig
+        .written_routes()
+        .filter(|it| context.running.state_of(it).is_muted() && is_edited(it.version()))
+    {
+        context.reporter.log(Level::Info, "router", format_args!("{route} is still muted"));
+    }
 }
 
 /// Starts the scripts that are new or edited since `old`.
@@ -76,39 +191,4 @@ pub(super) fn start_keepalives(timeline: &Timeline, old: Option<&Rig>, rig: &Rig
             timeline.schedule(now + every, Task::Keepalive(id));
         }
     }
-}
-
-/// Ends every note that comes from or goes to endpoints which are about to close.
-fn end_notes_of(runner: &mut RouteRunner<'_>, closing: &[EndpointId]) {
-    if closing.is_empty() {
-        return;
-    }
-    let running = runner.emitter.context.running;
-    let reaches_closing = |press: &Press| {
-        press.entries.iter().any(|(entry, _)| {
-            entry.route.script.is_some()
-                || entry
-                    .route
-                    .targets
-                    .iter()
-                    .flat_map(|target| &target.endpoints)
-                    .any(|to| closing.contains(to))
-        })
-    };
-    for source in running.sources() {
-        release_keys(runner, source, |press| {
-            closing.contains(&source.id) || reaches_closing(press)
-        });
-    }
-    silence(&mut runner.emitter, |to, origin| {
-        closing.contains(&to) || origin.source.is_some_and(|(id, _)| closing.contains(&id))
-    });
-    // A note that is still to start must go with its release, or it would never end.
-    let is_ending = |task: &Task| match task {
-        Task::Send { to, flags, .. } => (flags.release || flags.press) && closing.contains(to),
-        Task::MidiClock(id) => closing.contains(id),
-        _ => false,
-    };
-    let why = "its endpoint closed while a note waited";
-    cancel_tasks(runner, is_ending, DropReason::Absent, why);
 }

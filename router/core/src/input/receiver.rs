@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crosspatch_plugin::Packet;
 use crosspatch_wire::format::{Decoded, Decoder, Format};
 
-use super::loop_guard::{abandon_probe, admit};
+use super::sensing::{self, ACTIVE_SENSING};
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::routing::matcher::Matcher;
@@ -36,6 +36,9 @@ impl Receiver<'_, '_> {
             context.reporter.drop_message(&source.name, reason, detail)
         };
         let (mut received, mut count) = (Received::default(), 0);
+        if source.codec.format == Format::Midi {
+            sensing::note_arrival(source, self.link, context.now.mono);
+        }
         for (index, packet) in packets.iter().enumerate() {
             if index > 0 && self.matcher.runner.emitter.outbox.needs_flush() {
                 received.left = packets.len() - index;
@@ -76,17 +79,16 @@ impl Receiver<'_, '_> {
     }
 
     #[inline]
-    fn arrive(&mut self, decoded: Decoded<'_>, mut origin: Origin) {
+    fn arrive(&mut self, decoded: Decoded<'_>, origin: Origin) {
         let (matcher, source) = (&mut *self.matcher, self.source);
         let feed = matcher.runner.emitter.context.reporter.feed;
         match decoded {
             Decoded::Message { message, original } => {
                 feed.record(source.id, message.bytes());
-                if !admit(matcher, source, message, &mut origin) {
-                    return;
-                }
                 if source.codec.format == Format::Text {
                     matcher.runner.buffers.original.extend_from_slice(original);
+                } else if original == ACTIVE_SENSING && source.codec.format == Format::Midi {
+                    sensing::start(&mut matcher.runner.emitter, source, self.link);
                 }
                 matcher.route(source, message, false, origin);
                 matcher.runner.buffers.original.clear();
@@ -94,7 +96,6 @@ impl Receiver<'_, '_> {
             Decoded::Composite(message) => matcher.route(source, message, true, origin),
             Decoded::Bundle(packet) => {
                 feed.record(source.id, packet);
-                abandon_probe(matcher, source);
                 matcher.route_bundle(source, packet, origin);
             }
             Decoded::Fault(_) => {}

@@ -124,6 +124,23 @@ pub(crate) struct Scratch {
 }
 
 impl Scratch {
+    /// The message with another number at `place`, in the same type.
+    pub fn replace_number<'o>(
+        &mut self,
+        message: Message<'_>,
+        place: usize,
+        number: f64,
+        out: &'o mut Vec<u8>,
+    ) -> Result<Message<'o>, MappingError> {
+        let old = message.args().nth(place).filter(|arg| arg.number().is_some());
+        self.replace_arg(
+            message,
+            place,
+            old.ok_or(MappingError::NoNumber)?.with_number(number),
+            out,
+        )
+    }
+
     /// The message with another value at `place`, or with that value alone if it had none.
     pub fn replace_arg<'o>(
         &mut self,

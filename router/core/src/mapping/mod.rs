@@ -7,3 +7,4 @@ pub(crate) mod inverse;
 pub(crate) mod operand;
 pub(crate) mod rewrite;
 pub(crate) mod scale;
+pub(crate) mod values;

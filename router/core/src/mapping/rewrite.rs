@@ -23,6 +23,7 @@ impl Mapping {
     }
 
     /// Appends the mapped message to `out`. With nothing to change, that is its own bytes.
+    #[inline]
     pub fn apply(
         &self,
         address: Option<&Template>,
@@ -30,14 +31,69 @@ impl Mapping {
         scratch: &mut Scratch,
         out: &mut Vec<u8>,
     ) -> Result<(), MappingError> {
+        self.apply_from(!self.scales.is_empty(), address, inputs, scratch, out)
+    }
+
+    /// The first half of [`Self::apply`]: the message after `scale` alone.
+    pub fn apply_scales<'m>(
+        &self,
+        message: Message<'m>,
+        scratch: &mut Scratch,
+        out: &'m mut Vec<u8>,
+    ) -> Result<Message<'m>, MappingError> {
+        if self.scales.is_empty() {
+            return Ok(message);
+        }
+        self.scale(message, &mut scratch.builder)?;
+        out.clear();
+        scratch.builder.write(message.address(), out);
+        Message::parse(out).map_err(|_| MappingError::BadAddress)
+    }
+
+    /// The second half.
+    pub fn apply_to_scaled(
+        &self,
+        address: Option<&Template>,
+        inputs: &Inputs<'_, '_>,
+        scratch: &mut Scratch,
+        out: &mut Vec<u8>,
+    ) -> Result<(), MappingError> {
+        self.apply_from(false, address, inputs, scratch, out)
+    }
+
+    /// Whether what leaves depends on the arguments that arrive.
+    pub fn passes_arguments(&self, address: Option<&Template>) -> bool {
+        let reads = |operand: &Operand| match operand {
+            Operand::Argument(_) | Operand::AllArguments => true,
+            Operand::Text(text) => text.reads_arguments(),
+            Operand::Constant(_) | Operand::Capture(_) => false,
+        };
+        self.args.as_ref().is_none_or(|args| args.iter().any(reads))
+            || address.is_some_and(Template::reads_arguments)
+    }
+
+    /// Whether the last entry of `args` is a fixed number.
+    pub fn ends_in_number(&self) -> bool {
+        let last = self.args.as_ref().and_then(|args| args.last());
+        matches!(last, Some(Operand::Constant(constant)) if constant.arg().number().is_some())
+    }
+
+    fn apply_from(
+        &self,
+        scales: bool,
+        address: Option<&Template>,
+        inputs: &Inputs<'_, '_>,
+        scratch: &mut Scratch,
+        out: &mut Vec<u8>,
+    ) -> Result<(), MappingError> {
         let Scratch { builder, scaled, text } = scratch;
         let mut inputs = Inputs { ..*inputs };
-        let changes_args = !self.is_empty();
+        let rebuilds = self.args.is_some() || !self.types.is_empty();
+        let changes_args = scales || rebuilds;
         if let (Body::Unknown(tag), true) = (inputs.message.body(), changes_args) {
             return Err(MappingError::UnknownType(tag));
         }
-        let rebuilds = self.args.is_some() || !self.types.is_empty();
-        if !self.scales.is_empty() {
+        if scales {
             self.scale(inputs.message, builder)?;
             if rebuilds || address.is_some_and(Template::reads_arguments) {
                 scaled.clear();

@@ -1,50 +1,63 @@
 //! Takes routed messages to their outputs, past each one's mute and timing.
 
-use crosspatch_wire::format::Format;
-use crosspatch_wire::midi::key_event;
-use crosspatch_wire::osc::{Message, TimeTag};
+use crosspatch_wire::osc::TimeTag;
 
 use super::context::Context;
-use super::encoding::encode_and_queue;
+use super::departure::{Leaving, depart};
+use super::loop_guard;
 use super::outbox::Outbox;
 use super::pending::Pending;
 use super::time_tags::Bundle;
 use crate::base::duration::format_duration;
-use crate::base::ids::EndpointId;
+use crate::base::flags::{Ending, Label, Merge, SendFlags, VoiceStep};
+use crate::base::ids::{EndpointId, SenderId};
 use crate::base::observer::DropReason;
-use crate::base::origin::{Origin, SendFlags};
-use crate::controls::laps::Tracks;
+use crate::base::origin::Origin;
+use crate::controls::laps::ECHO_TIME;
 use crate::mapping::builder::force_numbers;
-use crate::rig::endpoint::Endpoint;
-use crate::rig::timing::Departure;
+use crate::rig::timing::{Departure, Tags};
 use crate::state::endpoint::RunningEndpoint;
+use crate::voices::hold::{Hold, Start};
+use crate::voices::ledger::Claim;
 
-/// The most that the routes may make of one incoming packet. Releases get half as much again.
+/// The most that the routes may make of one incoming packet. Endings get half as much again.
 const MOST_RESULTS: usize = 16 << 20;
 
 pub(crate) struct Emitter<'a> {
     pub context: Context<'a>,
-    pub tracks: &'a Tracks,
     pub pending: &'a mut Pending,
     pub outbox: &'a mut Outbox,
 }
 
-impl Emitter<'_> {
-    /// Whether an output's mute, or a lack of room, stops a message, which is then counted.
-    #[inline]
-    fn is_stopped(&self, output: RunningEndpoint<'_>, flags: SendFlags) -> bool {
-        let results = self.outbox.weight() + self.pending.weight();
-        let (reason, why) = if output.is_muted() && !flags.release && !flags.is_upkeep {
-            (DropReason::Muted, "it is muted")
-        } else if results > MOST_RESULTS + usize::from(flags.release) * MOST_RESULTS / 2 {
-            (DropReason::Mapping, "one packet's results pass the limit of 16 MiB")
-        } else {
-            return false;
-        };
-        self.context.reporter.drop_message(&output.name, reason, format_args!("{why}"));
-        true
-    }
+/// What a message does to a voice.
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Role<'e> {
+    #[default]
+    None,
+    Start(Start<'e>),
+    End(Claim),
+    /// It would end this voice, for which its sender has no hold.
+    Stray(u64),
+    /// It is an ending of which the ledger knows nothing, or no more.
+    Ending(Ending),
+}
 
+/// How a message is to be sent.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Manner<'e> {
+    pub role: Role<'e>,
+    pub merge: Merge,
+    /// The message in the output's format, if it came that way.
+    pub original: &'e [u8],
+}
+
+impl<'e> From<Role<'e>> for Manner<'e> {
+    fn from(role: Role<'e>) -> Self {
+        Self { role, ..Self::default() }
+    }
+}
+
+impl Emitter<'_> {
     /// When a message takes effect; 0 if it has no time.
     #[inline]
     pub fn time_of(&self, origin: &Origin) -> u64 {
@@ -77,92 +90,183 @@ impl Emitter<'_> {
         self.context.reporter.drop_message(&output.name, DropReason::Horizon, detail);
     }
 
-    /// Sends an OSC message, or with no bytes an empty bundle, by the next [`Self::dispatch`].
+    /// Whether an output's mute, or a lack of room, stops a message, which is then counted.
     #[inline]
-    pub fn emit(&mut self, to: EndpointId, bytes: &[u8], origin: Origin) {
-        let Some(output) = self.context.running.endpoint(to) else {
-            return self.context.reporter.drop_message(
+    fn is_stopped(&self, output: RunningEndpoint<'_>, is_ending: bool, is_upkeep: bool) -> bool {
+        let results = self.outbox.weight() + self.pending.weight();
+        let (reason, why) = if output.is_muted() && !is_ending && !is_upkeep {
+            (DropReason::Muted, "it is muted")
+        } else if results > MOST_RESULTS + usize::from(is_ending) * MOST_RESULTS / 2 {
+            (DropReason::Mapping, "one packet's results pass the limit of 16 MiB")
+        } else {
+            return false;
+        };
+        self.context.reporter.drop_message(&output.name, reason, format_args!("{why}"));
+        true
+    }
+
+    /// The endpoint, or else a drop is counted.
+    #[inline]
+    pub fn output<'r>(context: &Context<'r>, to: EndpointId) -> Option<RunningEndpoint<'r>> {
+        context.running.endpoint(to).or_else(|| {
+            context.reporter.drop_message(
                 "router",
                 DropReason::Absent,
                 format_args!("its endpoint was removed"),
             );
-        };
-        let bundle = origin.bundle.filter(|_| origin.at.is_none() && !output.unbundle);
-        let event =
-            bytes.starts_with(b"/ch/").then(|| key_event(&Message::parse(bytes).ok()?)).flatten();
-        let release = event.map_or(origin.release, |(_, down)| !down);
-        let press = !release && (event.is_some() || origin.key.is_some());
-        let Origin { reliable, is_upkeep, is_copy, only_link: link, .. } = origin;
-        let flags = SendFlags { press, release, reliable, is_upkeep, is_copy, link, asker: 0 };
-        if self.is_stopped(output, flags) {
-            return;
+            None
+        })
+    }
+
+    /// Sends an OSC message, or with no bytes an empty bundle, by the next [`Self::dispatch`]. Gives
+    /// the ticket of the hold that it opens, if it does.
+    #[inline]
+    pub fn emit(
+        &mut self,
+        output: RunningEndpoint<'_>,
+        bytes: &[u8],
+        origin: &Origin,
+        manner: Manner<'_>,
+    ) -> Option<u64> {
+        // The copy of a clean-up's ending has nothing left to end.
+        if origin.is_cleanup && matches!(manner.role, Role::Stray(_)) {
+            return None;
         }
-        let tagged = self.tagged_time(&origin);
-        let departure = output.timing.departure(tagged, origin.at, self.context.now.mono);
-        // A release leaves at once instead: its note may be sounding.
-        let at_once =
-            || output.timing.departure(0, None, self.context.now.mono).filter(|_| release);
-        let Some(Departure { start, due }) = departure.or_else(at_once) else {
-            return self.refuse_far_tag(output, tagged);
-        };
-        if let Some((key, down)) = event {
-            *output.state.sounding.lock().slot(key) = down.then_some((origin, start));
+        if self.is_stopped(
+            output,
+            matches!(manner.role, Role::End(_) | Role::Ending(_)),
+            origin.is_upkeep,
+        ) {
+            return None;
         }
+        let (bundle, Departure { start, due }) = self.schedule(output, origin, manner.role)?;
+        let (step, ending, subject) = match manner.role {
+            Role::None => (VoiceStep::None, Ending::No, 0),
+            Role::Start(voice) => {
+                let hold = Hold::new(origin, &voice, start);
+                (
+                    VoiceStep::Start(output.with_ledger(|it| it.open(hold, voice.ending))),
+                    Ending::No,
+                    voice.voice,
+                )
+            }
+            Role::End(claim) => (VoiceStep::End(claim.ticket), Ending::Certain, claim.voice),
+            Role::Stray(voice) => (VoiceStep::Stray(voice), Ending::Likely, voice),
+            Role::Ending(ending) => (VoiceStep::None, ending, 0),
+        };
+        let label =
+            Label { step, sender: origin.sender, source: origin.source.map(|it| it.0), ending };
+        let Origin { reliable, is_upkeep, is_copy, is_cleanup, only_link: link, .. } = *origin;
+        let (merge, is_ordered) = (manner.merge, origin.script != SenderId::ROUTER);
+        let flags = SendFlags {
+            ending,
+            merge,
+            subject,
+            reliable,
+            is_upkeep,
+            is_copy,
+            is_cleanup,
+            is_ordered,
+            link,
+            ..SendFlags::default()
+        };
+
         let mut forced = output.force.map(|tag| (tag, std::mem::take(&mut self.pending.forced)));
-        let bytes = forced
+        let packet = forced
             .as_mut()
             .and_then(|(tag, out)| force_numbers(bytes, *tag, &mut self.pending.builder, out))
             .unwrap_or(bytes);
-        self.context.reporter.report_sent(output, bytes, due.saturating_sub(self.context.now.mono));
-        output.remember(bytes);
-        if self.context.running.rig.loop_guard && origin.line != 0 && due <= self.context.now.mono {
-            self.tracks.sent(bytes, to, &origin, self.context.now.mono);
-        }
-        let is_bare = bundle.is_none() && output.timing.stamp_ahead.is_none();
-        if is_bare && due == 0 && self.pending.is_empty() {
-            encode_and_queue(
-                &self.context,
+        if !matches!(manner.role, Role::End(Claim { is_last: false, .. })) {
+            self.context.reporter.report_sent(
                 output,
-                bytes,
-                flags,
-                &mut self.pending.encoded,
-                self.outbox,
+                packet,
+                due.saturating_sub(self.context.now.mono),
             );
-        } else {
-            self.pending.push(to, bytes, bundle, due, flags);
+            output.remember(packet);
         }
+        self.hand_on(
+            output,
+            Leaving { packet, labels: &[label], flags, original: manner.original },
+            origin,
+            bundle,
+            due,
+        );
         if let Some((_, buffer)) = forced {
             self.pending.forced = buffer;
         }
+        if let VoiceStep::Start(ticket) = step { Some(ticket) } else { None }
     }
 
-    /// Sends a packet as it came, if the output would only be writing it again.
+    /// The bundle in which a message leaves, and when.
     #[inline]
-    pub fn emit_verbatim(
+    fn schedule(
         &mut self,
-        source: &Endpoint,
-        to: EndpointId,
-        original: &[u8],
-        message: &[u8],
+        output: RunningEndpoint<'_>,
         origin: &Origin,
-    ) -> bool {
-        let is_same = |output: RunningEndpoint<'_>| {
-            (output.codec.format, output.codec.line_ending, output.force)
-                == (Format::Text, source.codec.line_ending, None)
-                && output.timing.offset <= 0
-        };
-        let fits = source.codec.format == Format::Text
-            && origin.at.is_none()
-            && self.context.running.endpoint(to).is_some_and(is_same);
-        if let Some(output) = self.context.running.endpoint(to).filter(|_| fits) {
-            let flags = SendFlags { reliable: origin.reliable, ..SendFlags::default() };
-            if !self.is_stopped(output, flags) {
-                self.context.reporter.report_sent(output, message, 0);
-                self.outbox.copy(&output, message, flags);
-                self.outbox.push(to, original, flags);
+        role: Role<'_>,
+    ) -> Option<(Option<u32>, Departure)> {
+        let (now, mut origin) = (self.context.now.mono, *origin);
+        // An ending waits where its start does: in the scheduler, or at the receiver.
+        if let Role::End(Claim { start, waits_here, .. }) = role
+            && start > self.time_of(&origin).max(now)
+        {
+            let is_at_receiver = !waits_here && output.timing.tags == Tags::Forward;
+            if is_at_receiver || !(waits_here || origin.is_urgent) {
+                (origin.at, origin.bundle) = (None, self.bundle_at(start));
+            } else if !origin.is_urgent {
+                origin.at = Some(start);
             }
         }
-        fits
+        let tagged = self.tagged_time(&origin);
+        let bundle = origin.bundle.filter(|_| origin.at.is_none() && !output.unbundle);
+        let is_ending = !matches!(role, Role::None | Role::Start(_));
+        // Past the horizon, an ending leaves at once: its note may be sounding.
+        let at_once = || output.timing.departure(0, None, now).filter(|_| is_ending);
+        let Some(mut departure) = output.timing.departure(tagged, origin.at, now).or_else(at_once)
+        else {
+            self.refuse_far_tag(output, tagged);
+            return None;
+        };
+        // What is late goes at once, unless that would overtake a message that is only now leaving.
+        let is_late = || departure.due <= now && departure.due < self.context.timeline.earliest();
+        if departure.due > 0 && (origin.is_urgent || is_late()) {
+            departure.due = 0;
+        }
+        Some((bundle, departure))
+    }
+
+    #[inline]
+    fn hand_on(
+        &mut self,
+        output: RunningEndpoint<'_>,
+        leaving: Leaving<'_>,
+        origin: &Origin,
+        bundle: Option<u32>,
+        due: u64,
+    ) {
+        let (Leaving { packet, labels, flags, .. }, now) = (leaving, self.context.now.mono);
+        if self.context.running.rig.loop_guard
+            && origin.line != 0
+            && !origin.is_cleanup
+            && due <= now + ECHO_TIME
+        {
+            if loop_guard::withholds(&self.context, self.outbox, output, leaving, origin) {
+                return;
+            }
+            loop_guard::track(&self.context, output, packet, origin, due.max(now));
+        }
+        if bundle.is_some() || !self.pending.is_empty() || output.timing.stamp_ahead.is_some() {
+            self.pending.push(output.id, packet, bundle, due, labels[0], flags);
+            if self.pending.bundles.is_empty() {
+                self.pending.pack(&self.context, self.outbox);
+            }
+        } else if packet.is_empty() {
+            // An empty bundle is nothing to an output that takes no bundles.
+        } else if due == 0 {
+            depart(&self.context, self.outbox, output, leaving);
+        } else {
+            self.outbox.push_later(due, output.id, packet, labels, flags);
+        }
     }
 
     /// Ends an incoming packet: what it caused leaves, or goes to the scheduler.
@@ -174,23 +278,17 @@ impl Emitter<'_> {
         self.pending.bundles.clear();
     }
 
-    /// Sends a message or bundle now.
-    pub fn send_now(&mut self, to: EndpointId, packet: &[u8], flags: SendFlags) {
-        match self.context.running.endpoint(to) {
-            Some(output) if self.is_stopped(output, flags) => {}
-            Some(output) => encode_and_queue(
+    /// Sends a message or bundle now, whatever its output's timing.
+    pub fn send_now(&mut self, to: EndpointId, packet: &[u8], labels: &[Label], flags: SendFlags) {
+        if let Some(output) = Self::output(&self.context, to)
+            && !self.is_stopped(output, flags.ending != Ending::No, flags.is_upkeep)
+        {
+            depart(
                 &self.context,
-                output,
-                packet,
-                flags,
-                &mut self.pending.encoded,
                 self.outbox,
-            ),
-            None => self.context.reporter.drop_message(
-                "router",
-                DropReason::Absent,
-                format_args!("its endpoint was removed while it waited"),
-            ),
+                output,
+                Leaving { packet, labels, flags, original: &[] },
+            );
         }
     }
 }

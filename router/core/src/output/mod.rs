@@ -1,10 +1,11 @@
 //! From routed messages to packets: timing, bundles and formats.
 
 pub(crate) mod context;
+pub(crate) mod departure;
 pub(crate) mod emitter;
-pub(crate) mod encoding;
+pub(crate) mod loop_guard;
 pub(crate) mod midi_clock;
 pub(crate) mod outbox;
 pub(crate) mod pending;
-pub(crate) mod silencing;
 pub(crate) mod time_tags;
+pub(crate) mod voicing;

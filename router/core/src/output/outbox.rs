@@ -1,12 +1,15 @@
 //! The packets that a routing thread has ready, for now and for later.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crosspatch_plugin::Peer;
+use parking_lot::Mutex;
 
+use crate::base::flags::{Label, SendFlags};
 use crate::base::ids::EndpointId;
-use crate::base::origin::SendFlags;
 use crate::rig::endpoint::Endpoint;
+use crate::state::batch::{Batch, Packets};
+use crate::state::endpoint::RunningEndpoint;
 use crate::state::scheduler::Task;
 use crate::state::timeline::Timeline;
 
@@ -15,97 +18,132 @@ pub(crate) const ENTRY_BYTES: usize = 64;
 /// An outbox that holds this much is flushed before more is routed.
 const FLUSH_AT: usize = 2 << 20;
 
-/// A packet in its endpoint's format, without stream framing.
-#[derive(Clone, Copy, Debug)]
-pub struct Outgoing<'a> {
-    /// Its content.
-    pub bytes: &'a [u8],
-    /// Whether it ends a note, and so is the last thing to drop.
-    pub release: bool,
-    /// Whether it should go by the transport's reliable way.
-    pub reliable: bool,
-    /// The one link that it is for, if not all.
-    pub link: Option<u64>,
-    /// The one peer behind that link that it answers.
-    pub asker: Option<&'a Peer>,
+#[derive(Default)]
+pub(crate) struct Outbox {
+    /// By endpoint number.
+    outputs: Vec<ForOutput>,
+    /// The endpoints that have packets.
+    used: Vec<EndpointId>,
+    /// Roughly the memory that its content takes.
+    weight: usize,
+    /// What is for the scheduler, by its time. It goes there only once the packets have left, or
+    /// the scheduler's thread could overtake them.
+    later: Vec<(u64, Later)>,
+    later_bytes: Vec<u8>,
+    later_labels: Vec<Label>,
+    /// Copies of what has left, for the routes that read them.
+    pub copies: Vec<Copied>,
+    pub copy_bytes: Vec<u8>,
+    /// Scratch buffers for a packet on its way in.
+    pub(super) encoded: Vec<u8>,
+    pub(super) sifted: Vec<u8>,
 }
 
 #[derive(Default)]
-pub(crate) struct Outbox {
-    bytes: Vec<u8>,
-    /// By endpoint number.
-    packets: Vec<Vec<(Range<usize>, SendFlags)>>,
-    count: usize,
-    /// The endpoints that have packets.
-    used: Vec<EndpointId>,
-    /// What is for the scheduler, by its time. It goes there only once the packets have left, or
-    /// the scheduler's thread could overtake them: a note's release before the note.
-    pub later: Vec<(u64, Later)>,
-    pub later_bytes: Vec<u8>,
-    pub askers: Vec<Peer>,
-    /// Copies of what has left, for the routes that read them: where they arrive, and their end.
-    pub copies: Vec<(EndpointId, usize)>,
-    pub copy_bytes: Vec<u8>,
+struct ForOutput {
+    batch: Batch,
+    is_used: bool,
+    /// Set once this thread has put packets in the output's lane. The rest then follow them.
+    lane: Option<Arc<Mutex<Batch>>>,
 }
 
-pub(crate) enum Later {
-    Packet(EndpointId, Range<usize>, SendFlags),
+pub(crate) struct Copied {
+    /// Where it arrives, and its end among the bytes.
+    pub place: EndpointId,
+    pub end: usize,
+    pub is_cleanup: bool,
+}
+
+enum Later {
+    Packet { to: EndpointId, bytes: Range<usize>, labels: Range<usize>, flags: SendFlags },
     Task(Task),
 }
 
 impl Outbox {
-    /// Roughly the memory that its content takes.
     #[inline]
     pub fn weight(&self) -> usize {
-        self.bytes.len() + self.later_bytes.len() + (self.count + self.later.len()) * ENTRY_BYTES
+        self.weight
     }
 
     #[inline]
     pub fn needs_flush(&self) -> bool {
-        self.weight() > FLUSH_AT
+        self.weight > FLUSH_AT
     }
 
-    pub fn push_later(&mut self, due: u64, to: EndpointId, packet: &[u8], flags: SendFlags) {
-        let start = self.later_bytes.len();
+    #[inline]
+    fn output(&mut self, to: EndpointId) -> &mut ForOutput {
+        let index = to.0 as usize;
+        if self.outputs.len() <= index {
+            self.outputs.resize_with(index + 1, ForOutput::default);
+        }
+        if !std::mem::replace(&mut self.outputs[index].is_used, true) {
+            self.used.push(to);
+        }
+        &mut self.outputs[index]
+    }
+
+    #[inline]
+    pub fn push(&mut self, to: EndpointId, packet: &[u8], flags: SendFlags) {
+        self.weight += packet.len() + ENTRY_BYTES;
+        self.output(to).batch.push(packet, flags);
+    }
+
+    /// Gives the number by which a reply names its asker.
+    pub fn add_asker(&mut self, to: EndpointId, asker: crosspatch_plugin::Peer) -> u32 {
+        let askers = &mut self.output(to).batch.askers;
+        askers.push(asker);
+        askers.len() as u32
+    }
+
+    /// Fixes the place of this thread's packets among those of other threads.
+    pub fn move_to_lane(&mut self, output: RunningEndpoint<'_>) {
+        let own = self.output(output.id);
+        own.lane.get_or_insert_with(|| output.state.lane.clone()).lock().append(&mut own.batch);
+    }
+
+    pub fn push_later(
+        &mut self,
+        due: u64,
+        to: EndpointId,
+        packet: &[u8],
+        labels: &[Label],
+        flags: SendFlags,
+    ) {
+        let (first_byte, first_label) = (self.later_bytes.len(), self.later_labels.len());
         self.later_bytes.extend_from_slice(packet);
-        self.later.push((due, Later::Packet(to, start..self.later_bytes.len(), flags)));
+        self.later_labels.extend_from_slice(labels);
+        self.weight += packet.len() + ENTRY_BYTES;
+        let (bytes, labels) =
+            (first_byte..self.later_bytes.len(), first_label..self.later_labels.len());
+        self.later.push((due, Later::Packet { to, bytes, labels, flags }));
+    }
+
+    pub fn schedule(&mut self, due: u64, task: Task) {
+        self.weight += ENTRY_BYTES;
+        self.later.push((due, Later::Task(task)));
     }
 
     #[inline]
     pub fn copy(&mut self, output: &Endpoint, packet: &[u8], flags: SendFlags) {
         if let Some(place) = output.copies_to.filter(|_| !flags.is_copy) {
             self.copy_bytes.extend_from_slice(packet);
-            self.copies.push((place, self.copy_bytes.len()));
+            self.copies.push(Copied {
+                place,
+                end: self.copy_bytes.len(),
+                is_cleanup: flags.is_cleanup,
+            });
         }
-    }
-
-    pub fn schedule(&mut self, due: u64, task: Task) {
-        self.later.push((due, Later::Task(task)));
-    }
-
-    #[inline]
-    pub fn push(&mut self, to: EndpointId, packet: &[u8], flags: SendFlags) {
-        let index = to.0 as usize;
-        if self.packets.len() <= index {
-            self.packets.resize_with(index + 1, Vec::new);
-        }
-        if self.packets[index].is_empty() {
-            self.used.push(to);
-        }
-        let start = self.bytes.len();
-        self.count += 1;
-        self.bytes.extend_from_slice(packet);
-        self.packets[index].push((start..self.bytes.len(), flags));
     }
 
     /// Gives the scheduler what is for later, and tells `refused` of each packet that finds no room.
+    #[inline]
     pub fn hand_to_scheduler(&mut self, timeline: &Timeline, refused: impl Fn(EndpointId)) {
         for (due, later) in self.later.drain(..) {
             match later {
                 Later::Task(task) => timeline.scheduler.lock().add(due, task),
-                Later::Packet(to, range, flags) => {
-                    let packet = &self.later_bytes[range];
-                    if !timeline.scheduler.lock().add_packet(due, to, packet, flags) {
+                Later::Packet { to, bytes, labels, flags } => {
+                    let (packet, labels) = (&self.later_bytes[bytes], &self.later_labels[labels]);
+                    if !timeline.scheduler.lock().add_packet(due, to, packet, labels, flags) {
                         refused(to);
                     }
                 }
@@ -113,42 +151,30 @@ impl Outbox {
             timeline.advance_deadline(due);
         }
         self.later_bytes.clear();
+        self.later_labels.clear();
     }
 
     /// Hands over all that is ready, one batch for each endpoint.
-    pub fn flush(&mut self, mut send: impl FnMut(EndpointId, Packets<'_>)) {
-        let Outbox { bytes, packets, used, askers, .. } = self;
-        for id in used.drain(..) {
-            let packets = &mut packets[id.0 as usize];
-            send(id, Packets { bytes, askers, packets: packets.iter() });
-            packets.clear();
-        }
-        bytes.clear();
-        askers.clear();
-        self.count = 0;
-    }
-}
-
-/// One endpoint's packets, in order.
-#[derive(Clone)]
-pub struct Packets<'a> {
-    bytes: &'a [u8],
-    askers: &'a [Peer],
-    packets: std::slice::Iter<'a, (Range<usize>, SendFlags)>,
-}
-
-impl<'a> Iterator for Packets<'a> {
-    type Item = Outgoing<'a>;
-
     #[inline]
-    fn next(&mut self) -> Option<Outgoing<'a>> {
-        let (range, SendFlags { release, reliable, link, asker, .. }) =
-            self.packets.next()?.clone();
-        let asker = self.askers.get((asker as usize).wrapping_sub(1));
-        Some(Outgoing { bytes: &self.bytes[range], release, reliable, link, asker })
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        self.packets.size_hint()
+    pub fn flush(&mut self, mut send: impl FnMut(EndpointId, Packets<'_>)) {
+        for id in self.used.drain(..) {
+            let own = &mut self.outputs[id.0 as usize];
+            own.is_used = false;
+            let mut hand_over = |batch: &mut Batch| {
+                if !batch.is_empty() {
+                    send(id, batch.packets());
+                }
+                batch.clear();
+            };
+            match own.lane.take() {
+                None => hand_over(&mut own.batch),
+                Some(lane) => {
+                    let mut lane = lane.lock();
+                    lane.append(&mut own.batch);
+                    hand_over(&mut lane);
+                }
+            }
+        }
+        self.weight = 0;
     }
 }

@@ -5,11 +5,11 @@ use std::ops::Range;
 use crosspatch_wire::osc::BundleWriter;
 
 use super::context::Context;
-use super::encoding::encode_and_queue;
+use super::departure::{Leaving, depart};
 use super::outbox::{ENTRY_BYTES, Outbox};
 use super::time_tags::{Bundle, stamp, tag_for};
-use crate::base::ids::EndpointId;
-use crate::base::origin::SendFlags;
+use crate::base::flags::{Ending, Label, Merge, SendFlags};
+use crate::base::ids::{EndpointId, hash_of};
 use crate::mapping::builder::Builder;
 
 struct Emission {
@@ -19,6 +19,7 @@ struct Emission {
     bundle: Option<u32>,
     /// When the scheduler is to send it; 0 for at once.
     due: u64,
+    label: Label,
     flags: SendFlags,
 }
 
@@ -28,8 +29,11 @@ pub(crate) struct Pending {
     emissions: Vec<Emission>,
     bytes: Vec<u8>,
     packet: Vec<u8>,
-    pub(super) encoded: Vec<u8>,
+    labels: Vec<Label>,
     pub(super) forced: Vec<u8>,
+    pub(super) midi_ending: Vec<u8>,
+    pub(super) stored_ending: Vec<u8>,
+    pub softest: Vec<u8>,
     pub(super) builder: Builder,
     /// The bundles around the message being written, and around the one before it.
     path: Vec<u32>,
@@ -55,34 +59,36 @@ impl Pending {
         message: &[u8],
         bundle: Option<u32>,
         due: u64,
+        label: Label,
         flags: SendFlags,
     ) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(message);
-        self.emissions.push(Emission { to, bytes: start..self.bytes.len(), bundle, due, flags });
+        self.emissions.push(Emission {
+            to,
+            bytes: start..self.bytes.len(),
+            bundle,
+            due,
+            label,
+            flags,
+        });
     }
 
     /// Makes packets of the messages: for the outbox now, or for the scheduler.
     pub(super) fn pack(&mut self, context: &Context<'_>, outbox: &mut Outbox) {
-        let Pending { bundles, emissions, bytes, packet, encoded, path, open, .. } = self;
-        let now = context.now.mono;
-        // What is late goes at once, unless that would overtake a message that is only now leaving.
-        let earliest = context.timeline.earliest();
-        for emission in
-            emissions.iter_mut().filter(|emission| emission.due <= now && emission.due < earliest)
-        {
-            emission.due = 0;
-        }
+        let Pending { bundles, emissions, bytes, packet, labels, path, open, .. } = self;
         emissions.sort_unstable_by_key(|emission| {
             (emission.to, emission.due, emission.bytes.start, emission.bytes.end, emission.bundle)
         });
         for group in emissions
             .chunk_by(|a, b| (a.to, a.due) == (b.to, b.due) && a.bundle.and(b.bundle).is_some())
         {
-            let Emission { to, due, mut flags, .. } = group[0];
+            let Emission { to, due, flags, .. } = group[0];
+            let flags = group[1..].iter().fold(flags, |all, emission| join(all, emission.flags));
             let Some(output) = context.running.endpoint(to) else { continue };
             let mut writer = BundleWriter::default();
             packet.clear();
+            labels.clear();
             open.clear();
             let stamp = stamp(output, due, context.now);
             if let (Some(stamp), None) = (stamp, group[0].bundle) {
@@ -103,22 +109,37 @@ impl Pending {
                 std::mem::swap(path, open);
                 if !emission.bytes.is_empty() {
                     writer.message(packet, &bytes[emission.bytes.clone()]);
+                    labels.push(emission.label);
                 }
-                flags.press |= emission.flags.press;
-                flags.release |= emission.flags.release;
-                flags.is_copy |= emission.flags.is_copy;
-                flags.reliable |= emission.flags.reliable;
             }
             writer.close_to(packet, 0);
             if packet.is_empty() {
                 continue;
             } else if due == 0 {
-                encode_and_queue(context, output, packet, flags, encoded, outbox);
+                depart(context, outbox, output, Leaving { packet, labels, flags, original: &[] });
             } else {
-                outbox.push_later(due, to, packet, flags);
+                outbox.push_later(due, to, packet, labels, flags);
             }
         }
         emissions.clear();
         bytes.clear();
+    }
+}
+
+/// The flags of a bundle. It can take the place only of one that holds the same levels.
+fn join(all: SendFlags, next: SendFlags) -> SendFlags {
+    let merge = match (all.merge, next.merge) {
+        (Merge::Level(first), Merge::Level(second)) => Merge::Level(hash_of((first, second))),
+        _ => Merge::Never,
+    };
+    SendFlags {
+        ending: all.ending.max(next.ending).min(Ending::Likely),
+        merge,
+        subject: 0,
+        reliable: all.reliable || next.reliable,
+        is_copy: all.is_copy || next.is_copy,
+        is_cleanup: all.is_cleanup || next.is_cleanup,
+        is_ordered: all.is_ordered || next.is_ordered,
+        ..all
     }
 }

@@ -20,7 +20,7 @@ pub fn describe_changes(old: &Rig, rig: &Rig) -> String {
     let gone = old.endpoints().filter(|endpoint| rig.endpoint(endpoint.id).is_none());
     changes.extend(gone.map(|endpoint| format!("endpoint {} removed", endpoint.name)));
     let [now, before] =
-        [rig, old].map(|rig| rig.routes.iter().map(|route| route.identity).collect::<HashSet<_>>());
+        [rig, old].map(|rig| rig.routes.iter().map(|route| route.meaning).collect::<HashSet<_>>());
     let (new, lost) = (now.difference(&before).count(), before.difference(&now).count());
     for (count, what) in [
         (new.min(lost), "changed"),

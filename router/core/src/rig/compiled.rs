@@ -9,10 +9,12 @@ use crosspatch_script::{Globals, Script};
 
 use super::declared::Declared;
 use super::endpoint::{Endpoint, SENT};
-use super::route::{Entry, Route, Routes};
+use super::route::{Entry, Route, Routes, spells_out};
 use super::test::Test;
-use crate::base::ids::{EndpointId, hash_of};
+use crate::base::ids::{EndpointId, SenderId, hash_of};
 use crate::base::report::{Finding, Report, Source, suggest};
+
+const COMPOSITES: [&str; 6] = ["cc14", "nrpn", "rpn", "mtc", "msc", "mmc"];
 
 /// Endpoints, routes, scripts and tests, ready to run.
 pub struct Rig {
@@ -22,8 +24,8 @@ pub struct Rig {
     endpoints: Vec<Option<Endpoint>>,
     pub(crate) routes: Vec<Arc<Route>>,
     pub(crate) scripts: BTreeMap<PathBuf, Arc<Script>>,
-    /// Where each script's messages go when no incoming message says: the `to` of its first route.
-    pub(crate) script_targets: HashMap<PathBuf, Vec<EndpointId>>,
+    /// The routes that name each script, in file order.
+    pub(crate) script_routes: HashMap<SenderId, Vec<Arc<Route>>>,
     /// The version of each route, and of each script's timers.
     pub(crate) versions: HashSet<u64>,
     /// What its scripts were compiled against. It passes from rig to rig.
@@ -45,7 +47,7 @@ impl Rig {
             endpoints: Vec::new(),
             routes: Vec::new(),
             scripts: BTreeMap::new(),
-            script_targets: HashMap::new(),
+            script_routes: HashMap::new(),
             versions: HashSet::new(),
             globals: previous.map(|rig| rig.globals.clone()).unwrap_or_default(),
             loop_guard: true,
@@ -76,11 +78,12 @@ impl Rig {
     }
 
     pub(crate) fn set_routes(&mut self, routes: Vec<(Route, Vec<(EndpointId, Pattern)>)>) {
-        let (mut entries, mut twins) = (HashMap::<_, Vec<_>>::new(), HashMap::new());
-        for (mut route, sources) in routes {
-            let earlier =
-                twins.entry((route.key.text.clone(), route.inverse.is_some())).or_insert(0);
-            route.key.place = std::mem::replace(earlier, *earlier + 1);
+        let mut entries = HashMap::<_, Vec<_>>::new();
+        let mut delayed = HashSet::<EndpointId>::new();
+        for (route, sources) in routes {
+            delayed.extend(
+                route.targets.iter().filter(|_| route.delay > 0).flat_map(|it| &it.endpoints),
+            );
             self.versions.insert(route.version());
             let route = Arc::new(route);
             for (id, pattern) in sources {
@@ -89,10 +92,14 @@ impl Rig {
                     .or_default()
                     .push(Arc::new(Entry { pattern, route: route.clone() }));
             }
+            if route.script.is_some() {
+                self.script_routes.entry(route.script_id).or_default().push(route.clone());
+            }
             self.routes.push(route);
         }
         let tapped: HashSet<_> = entries.keys().copied().collect();
         for endpoint in self.endpoints.iter_mut().flatten() {
+            endpoint.has_waits |= delayed.contains(&endpoint.id) || !self.scripts.is_empty();
             let place = self.names.get(&format!("{}{SENT}", endpoint.name));
             endpoint.copies_to = place.copied().filter(|id| tapped.contains(id));
             if endpoint.answers_queries || endpoint.oscquery.is_some() {
@@ -107,20 +114,17 @@ impl Rig {
                     .filter(|entry| entry.pattern.is_any())
                     .map(|entry| entry.route.clone())
                     .collect(),
+                composites: entries
+                    .iter()
+                    .filter(|entry| {
+                        COMPOSITES.iter().any(|kind| spells_out(&entry.pattern, kind.as_bytes()))
+                    })
+                    .cloned()
+                    .collect(),
                 entries,
             });
         }
-        for (path, script) in &self.scripts {
-            let first = self
-                .routes
-                .iter()
-                .find(|route| route.script.as_ref().is_some_and(|own| Arc::ptr_eq(own, script)));
-            self.script_targets.insert(
-                path.clone(),
-                first.map(|route| route.targets[0].endpoints.clone()).unwrap_or_default(),
-            );
-            self.versions.insert(hash_of(path.as_path()));
-        }
+        self.versions.extend(self.scripts.keys().map(|path| hash_of(path.as_path())));
     }
 
     pub(crate) fn id_of(&self, name: &str) -> Option<EndpointId> {

@@ -1,12 +1,12 @@
 //! An endpoint, as the route file describes it.
 
 use std::ops::Range;
-use std::time::Duration;
 
 use crosspatch_wire::format::Codec;
 
 use super::allow::Allow;
 use super::declared::Declared;
+use super::link::LinkSettings;
 use super::route::Routes;
 use super::timing::Timing;
 use crate::base::ids::EndpointId;
@@ -35,8 +35,8 @@ pub struct Endpoint {
     pub codec: Codec,
     /// Who may send to it, or be connected with it.
     pub allow: Allow,
-    /// The pause after each SysEx message.
-    pub sysex_gap: Duration,
+    /// What its links do when they fall behind.
+    pub link: LinkSettings,
     /// The port of its OSCQuery server, if it has one; 0 is any.
     pub oscquery: Option<u16>,
     pub(crate) answers_queries: bool,
@@ -53,6 +53,9 @@ pub struct Endpoint {
     /// The type that every number leaves as.
     pub(crate) force: Option<u8>,
     pub(crate) on_connect: Vec<Vec<u8>>,
+    pub(crate) on_exit: Vec<Vec<u8>>,
+    /// Whether messages for it are apt to wait, so that Panic must know endings among them.
+    pub(crate) has_waits: bool,
     pub(crate) keepalive: Option<Keepalive>,
     pub(crate) span: Range<usize>,
     pub(crate) key_spans: Vec<(String, Range<usize>)>,

@@ -7,17 +7,20 @@ use crosspatch_pattern::{Part, Pattern, Table};
 use crosspatch_script::Script;
 
 use super::shape::{Pace, Shape};
-use crate::base::ids::EndpointId;
+use crate::base::ids::{EndpointId, SenderId};
 use crate::mapping::condition::Condition;
 use crate::mapping::inverse::Inverse;
 use crate::mapping::operand::Template;
 use crate::mapping::rewrite::Mapping;
+use crate::mapping::values::ValuePlace;
 
 /// The routes from one endpoint, in file order, and the table that finds them.
 pub(crate) struct Routes {
     pub table: Table,
     pub entries: Vec<Arc<Entry>>,
     pub catch_alls: Vec<Arc<Route>>,
+    /// The entries that name a composite MIDI form.
+    pub composites: Vec<Arc<Entry>>,
 }
 
 /// One entry of a route's `from`.
@@ -26,17 +29,22 @@ pub(crate) struct Entry {
     pub route: Arc<Route>,
 }
 
-/// Whether a pattern spells out the kind of a composite MIDI address, such as `nrpn` or `msc`.
-pub(crate) fn names_composite(pattern: &Pattern, address: &[u8]) -> bool {
-    let kind = address
-        .split(|&byte| byte == b'/')
-        .nth(if address.starts_with(b"/ch/") { 3 } else { 1 })
-        .unwrap_or_default();
+/// Whether a pattern spells out a part of an address, and does not only match it by a wildcard.
+pub(crate) fn spells_out(pattern: &Pattern, name: &[u8]) -> bool {
     pattern.parts().any(|part| match part {
-        Part::Plain(plain) => plain == kind,
-        Part::Wild(text) => text.split(['{', ',', '}']).any(|choice| choice.as_bytes() == kind),
+        Part::Plain(plain) => plain == name,
+        Part::Wild(text) => text.split(['{', ',', '}']).any(|choice| choice.as_bytes() == name),
         Part::AnyDepth => false,
     })
+}
+
+/// Whether a pattern spells out the kind of a composite MIDI address, such as `nrpn` or `msc`.
+pub(crate) fn names_composite(pattern: &Pattern, address: &[u8]) -> bool {
+    let mut parts = address.split(|&byte| byte == b'/');
+    spells_out(
+        pattern,
+        parts.nth(if address.starts_with(b"/ch/") { 3 } else { 1 }).unwrap_or_default(),
+    )
 }
 
 pub(crate) struct Target {
@@ -52,13 +60,15 @@ pub(crate) struct RouteText {
     pub script: Option<String>,
 }
 
-/// A route's lasting name: the same for a route that an edit left alone.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct RouteKey {
-    /// Its keys and values as they are written, but for `doc`.
-    pub text: Arc<str>,
-    /// Its place among the routes with that text, from 0.
-    pub place: u32,
+/// What the router promises of a message.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    /// What starts also ends.
+    Note,
+    /// The last value arrives; earlier ones may be merged.
+    Level,
+    /// It arrives once and in order, or is counted as dropped.
+    Event,
 }
 
 /// One direction of a `[[route]]`.
@@ -68,20 +78,22 @@ pub(crate) struct Route {
     pub written: RouteText,
     pub line: usize,
     pub doc: Option<String>,
-    pub key: RouteKey,
-    /// The hash of the key's text.
-    pub identity: u64,
+    pub name: Option<String>,
+    /// The hash of what it says, however that is laid out.
+    pub meaning: u64,
+    pub kind: Option<Kind>,
+    pub value_place: ValuePlace,
     pub targets: Vec<Target>,
     pub when: Option<Condition>,
-    pub shape: Option<Shape>,
+    /// The way back has that of the way out, whose records it keeps up to date.
+    pub shape: Option<Arc<Shape>>,
     pub two_way: bool,
     /// Set on the way back along a two-way route.
     pub inverse: Option<Inverse>,
-    /// Whether the other direction needs this one's values, for `takeover`.
-    pub tracks_far_value: bool,
     pub mapping: Mapping,
     pub pace: Option<Pace>,
     pub script: Option<Arc<Script>>,
+    pub script_id: SenderId,
     pub delay: u64,
     pub reliable: bool,
 }
@@ -89,7 +101,32 @@ pub(crate) struct Route {
 impl Route {
     /// Changes with the route, and with its script.
     pub fn version(&self) -> u64 {
-        self.identity ^ self.script.as_ref().map_or(0, |script| script.fingerprint())
+        self.meaning ^ self.script.as_ref().map_or(0, |script| script.fingerprint())
+    }
+
+    /// Whether its messages may start and end voices.
+    #[inline]
+    pub fn has_voices(&self) -> bool {
+        matches!(self.kind, None | Some(Kind::Note))
+    }
+
+    /// Whether it cannot turn an ending into anything else.
+    pub fn only_forwards(&self) -> bool {
+        let keeps_address = self
+            .targets
+            .iter()
+            .all(|target| target.address.as_ref().is_none_or(|it| it.plain().is_none()));
+        self.script.is_none()
+            && self.when.is_none()
+            && self.shape.is_none()
+            && self.mapping.is_empty()
+            && keeps_address
+    }
+
+    /// Whether what it sends for a key ends with that key.
+    pub fn follows_keys(&self) -> bool {
+        self.has_voices()
+            && self.shape.as_ref().is_none_or(|shape| !shape.press_only && !shape.counts())
     }
 }
 

@@ -37,11 +37,12 @@ impl Shape {
 
     /// Whether a stage needs a record of each control.
     pub fn remembers(&self) -> bool {
-        self.takeover
-            || self.change_only
-            || self.toggle.is_some()
-            || self.encoder.is_some()
-            || self.dead_band.is_some()
+        self.takeover || self.change_only || self.dead_band.is_some() || self.counts()
+    }
+
+    /// Whether what arrives is presses or steps, and only the router knows the value that they make.
+    pub fn counts(&self) -> bool {
+        self.toggle.is_some() || self.encoder.is_some()
     }
 }
 

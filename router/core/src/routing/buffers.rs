@@ -2,6 +2,7 @@
 
 use crosspatch_pattern::{Captures, Found};
 
+use super::endings::EndingBuffers;
 use crate::mapping::builder::Scratch;
 
 #[derive(Default)]
@@ -9,8 +10,12 @@ pub(crate) struct Buffers {
     pub found: Option<Box<Found>>,
     pub captures: Captures,
     pub scratch: Scratch,
+    /// A message after the stages, after `scale` alone, and after all of its route.
     pub shaped: Vec<u8>,
+    pub scaled: Vec<u8>,
     pub mapped: Vec<u8>,
+    pub stepped: Vec<u8>,
+    pub endings: EndingBuffers,
     /// The packet as it arrived, while a message of a text endpoint is routed.
     pub original: Vec<u8>,
 }

@@ -1,31 +1,34 @@
 //! Finds the routes that a message matches, and has each one run.
 
+use std::io::{Cursor, Write};
 use std::sync::Arc;
 
 use crosspatch_plugin::Peer;
-use crosspatch_wire::midi::{key_event, write_release};
+use crosspatch_wire::format::Format;
+use crosspatch_wire::midi::{Subject, channel_subject, composite_kinds};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Event, Message};
 
+use super::keys::{self, KeyEvent};
 use super::queries::answer;
-use super::releases::release_key;
 use super::runner::RouteRunner;
+use super::trip::Trip;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
+use crate::base::stroke::Stroke;
 use crate::output::context::Context;
+use crate::output::emitter::{Emitter, Manner};
+use crate::output::outbox::Copied;
 use crate::output::time_tags::Bundle;
-use crate::rig::route::{Entry, Route, names_composite};
+use crate::rig::endpoint::Endpoint;
+use crate::rig::route::{Entry, Route, names_composite, spells_out};
 use crate::state::endpoint::RunningEndpoint;
-use crate::state::held::Press;
 use crate::trace::events::Verdict;
-use crate::voices::keys::SUSTAIN;
 
 pub(crate) struct Matcher<'a> {
     pub runner: RouteRunner<'a>,
     /// Who sent the packet that is being routed, if its endpoint answers queries.
     pub asker: Peer,
-    /// Whether a key was let go whose routes have been edited.
-    pub has_orphans: bool,
 }
 
 impl Matcher<'_> {
@@ -73,10 +76,11 @@ impl Matcher<'_> {
             std::mem::take(&mut self.runner.emitter.outbox.copy_bytes),
         );
         let mut start = 0;
-        for (id, end) in copies.drain(..) {
+        for Copied { place: id, end, is_cleanup } in copies.drain(..) {
             let packet = &bytes[std::mem::replace(&mut start, end)..end];
             let Some(place) = self.runner.emitter.context.running.endpoint(id) else { continue };
-            let origin = Origin { source: Some((id, 0)), is_copy: true, ..Origin::default() };
+            let origin =
+                Origin { source: Some((id, 0)), is_copy: true, is_cleanup, ..Origin::default() };
             self.route_bundle(place, packet, origin);
             self.runner.emitter.dispatch();
         }
@@ -94,7 +98,11 @@ impl Matcher<'_> {
         for target in
             plain.flat_map(|route| &route.targets).filter(|target| target.address.is_none())
         {
-            target.endpoints.iter().for_each(|&to| self.runner.emitter.emit(to, &[], origin));
+            for &to in &target.endpoints {
+                if let Some(output) = Emitter::output(&self.runner.emitter.context, to) {
+                    self.runner.emitter.emit(output, &[], &origin, Manner::default());
+                }
+            }
         }
     }
 
@@ -127,7 +135,10 @@ impl Matcher<'_> {
         composite: bool,
         mut origin: Origin,
     ) {
-        let Context { running, reporter, .. } = self.runner.emitter.context;
+        let Context { running, reporter, tracks, now, .. } = self.runner.emitter.context;
+        if running.rig.loop_guard && !source.is_sent_tap {
+            origin.laps = tracks.arrived(&source, message.bytes(), now.mono);
+        }
         let address = message.address();
         let mut found = self.runner.buffers.found.take().unwrap_or_default();
         let mut gave_up = false;
@@ -164,63 +175,70 @@ impl Matcher<'_> {
             !is_muted
         });
 
-        let mut fired = false;
-        if let Some((key, down)) = key_event(&message) {
-            let link = origin.source.map_or(0, |(_, link)| link);
-            let mut press = Press {
-                entries: matches
-                    .map(|(entry, _)| (entry.clone(), running.state_of(&entry.route).clone()))
-                    .collect(),
-                link,
-                due: self.runner.emitter.time_of(&origin),
-            };
-            let earlier = source.state.held.lock().slot(key).take();
-            let is_stale = |(entry, _): &(Arc<Entry>, _)| {
-                !running.rig.versions.contains(&entry.route.version())
-            };
-            let edited =
-                earlier.as_ref().is_some_and(|earlier| earlier.entries.iter().any(is_stale));
-            match earlier {
-                Some(earlier) if !down || key.index == SUSTAIN => press.entries = earlier.entries,
-                // Struck again before its release, which the old routes would now never see.
-                Some(mut earlier) if edited => {
-                    earlier.entries.retain(|entry| is_stale(entry));
-                    let mut release = Vec::new();
-                    write_release(key, &mut release);
-                    release_key(&mut self.runner, source, &release, &earlier);
+        let stroke = Stroke::of(&message);
+        let mut has_route = false;
+        match stroke
+            .map(|stroke| KeyEvent { source, message, stroke, origin: &origin })
+            .filter(|it| it.stroke.is_key())
+        {
+            Some(key) if key.stroke.is_down => {
+                has_route = key.press(&mut self.runner, matches.map(|(entry, _)| entry))
+            }
+            Some(key) if key.follow_press(&mut self.runner) => has_route = true,
+            _ => {
+                if let Some((channel, Subject::Controller(number))) = channel_subject(address) {
+                    has_route = keys::obey_channel_mode(
+                        &mut self.runner,
+                        source,
+                        (channel, number),
+                        &origin,
+                    );
                 }
-                _ => {}
-            }
-            (origin.key, origin.release) = (Some(key), !down);
-            for (entry, state) in &press.entries {
-                self.runner.run(source, (entry, state), address, message, origin);
-                fired = true;
-            }
-            *source.state.held.lock().slot(key) = (down && fired).then_some(press);
-            self.has_orphans |= edited;
-        } else {
-            for (entry, expanded) in matches {
-                let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
-                self.runner.run(
-                    source,
-                    (entry, running.state_of(&entry.route)),
-                    address,
-                    message,
-                    origin,
-                );
-                fired = true;
+                for (entry, expanded) in matches {
+                    let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
+                    let trip = Trip::new(source, entry, running.state_of(&entry.route), message);
+                    self.runner.run(Trip { address, stroke, ..trip }, &origin);
+                    has_route = true;
+                }
+                stroke
+                    .into_iter()
+                    .for_each(|stroke| keys::put_back(&mut self.runner, stroke, &origin));
             }
         }
-        if !fired && was_muted {
+        if !has_route && was_muted {
             let what = if source.is_muted() { "it" } else { "its route" };
             reporter.drop_message(&source.name, DropReason::Muted, format_args!("{what} is muted"));
-        } else if !fired && !gave_up && !composite && !source.is_sent_tap {
-            reporter.drop_message(
-                &source.name,
-                DropReason::NoRoute,
-                format_args!("no route takes {}", Escaped(&address[..address.len().min(200)])),
-            );
+        } else if !has_route
+            && !gave_up
+            && !composite
+            && !source.is_sent_tap
+            && !needs_no_route(&source, &message)
+        {
+            let detail =
+                format_args!("no route takes {}", Escaped(&address[..address.len().min(200)]));
+            reporter.drop_message(&source.name, DropReason::NoRoute, detail);
         }
         self.runner.buffers.found = Some(found);
     }
+}
+
+/// Whether a message is a MIDI device's own heartbeat, or part of a composite form that a route takes.
+fn needs_no_route(source: &Endpoint, message: &Message<'_>) -> bool {
+    let address = message.address();
+    let is_taken = |entry: &Arc<Entry>, kind: &str| {
+        let mut whole = Cursor::new([0; 16]);
+        spells_out(&entry.pattern, kind.as_bytes())
+            && match channel_subject(address) {
+                Some((channel, Subject::Controller(number))) if kind == "cc14" => {
+                    write!(whole, "/ch/{}/cc14/{}", channel + 1, number % 32).is_ok()
+                        && entry.pattern.matches(&whole.get_ref()[..whole.position() as usize])
+                }
+                _ => true,
+            }
+    };
+    let mut entries = source.routes.iter().flat_map(|routes| &routes.composites);
+    source.codec.format == Format::Midi
+        && (matches!(address, b"/active_sensing" | b"/clock")
+            || entries
+                .any(|entry| composite_kinds(message).iter().any(|kind| is_taken(entry, kind))))
 }

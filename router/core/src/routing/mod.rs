@@ -1,9 +1,14 @@
 //! From a message that has arrived to those that its routes and scripts make of it.
 
 pub(crate) mod buffers;
+pub(crate) mod delivery;
+pub(crate) mod endings;
+pub(crate) mod keys;
 pub(crate) mod matcher;
 pub(crate) mod queries;
-pub(crate) mod releases;
 pub(crate) mod runner;
+pub(crate) mod script_effects;
 pub(crate) mod scripts;
 pub(crate) mod throttle;
+pub(crate) mod trip;
+pub(crate) mod two_way;

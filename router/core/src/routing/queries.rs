@@ -3,8 +3,9 @@
 use crosspatch_plugin::Peer;
 use crosspatch_wire::osc::{Arg, BundleWriter, Message, TimeTag, write_address, write_message};
 
+use crate::base::flags::SendFlags;
 use crate::base::observer::Level;
-use crate::base::origin::{Origin, SendFlags};
+use crate::base::origin::Origin;
 use crate::output::emitter::Emitter;
 use crate::state::endpoint::RunningEndpoint;
 use crate::state::namespace::{describe_node, names_below};
@@ -63,9 +64,9 @@ pub(super) fn answer(
         TimeTag::from_unix_nanos(emitter.context.now.mono as i64 + emitter.context.now.wall_offset),
     );
     writer.message(&mut packet, &reply);
-    emitter.outbox.askers.push(asker);
-    let (link, asker) = (origin.source.map(|(_, link)| link), emitter.outbox.askers.len() as u32);
+    let (link, asker) =
+        (origin.source.map(|(_, link)| link), emitter.outbox.add_asker(source.id, asker));
     let flags = SendFlags { link, asker, reliable: origin.reliable, ..SendFlags::default() };
-    emitter.send_now(source.id, if source.unbundle { &reply } else { &packet }, flags);
+    emitter.send_now(source.id, if source.unbundle { &reply } else { &packet }, &[], flags);
     true
 }

@@ -7,25 +7,29 @@ use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Message};
 
 use super::buffers::Buffers;
+use super::delivery::Delivery;
 use super::scripts::ScriptCaller;
-use super::throttle::pace;
+use super::trip::{Trip, target_bit};
+use super::{throttle, two_way};
+use crate::base::ids::SenderId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
-use crate::controls::echoes::is_echo;
-use crate::controls::stages;
+use crate::controls::pacing::Waiting;
+use crate::controls::stages::{self, Reach};
 use crate::mapping::error::{MappingError, NotSent};
 use crate::mapping::operand::Inputs;
 use crate::output::emitter::Emitter;
-use crate::rig::route::Entry;
-use crate::state::endpoint::RunningEndpoint;
+use crate::output::voicing;
+use crate::rig::route::Route;
 use crate::state::route::RouteState;
 use crate::trace::events::Verdict;
+use crate::voices::hold::{Grip, Hold};
 
 pub(crate) struct RouteRunner<'a> {
     pub emitter: Emitter<'a>,
     pub buffers: &'a mut Buffers,
-    /// The versions of the scripts that were suspended during this call into the core.
-    pub suspended: Vec<u64>,
+    /// The scripts that were suspended during this call into the core.
+    pub suspended: Vec<SenderId>,
 }
 
 impl<'a> RouteRunner<'a> {
@@ -33,75 +37,134 @@ impl<'a> RouteRunner<'a> {
         ScriptCaller { emitter: &mut self.emitter, suspended: &mut self.suspended }
     }
 
-    /// Takes a message through one route that it matches.
+    /// Takes a message through one route that it matches. Gives a bit for each target at which it has a voice.
     #[inline]
-    pub fn run(
-        &mut self,
-        source: RunningEndpoint<'_>,
-        (entry, state): (&Entry, &Arc<RouteState>),
-        address: &[u8],
-        message: Message<'_>,
-        origin: Origin,
-    ) {
-        state.matched.fetch_add(1, Relaxed);
-        let outcome = self.try_run(source, (entry, state), address, message, origin);
-        let verdict = if matches!(outcome, Err(NotSent::Filtered)) {
-            Verdict::Filtered
-        } else {
-            Verdict::Passed
+    pub fn run(&mut self, trip: Trip<'_>, origin: &Origin) -> u64 {
+        let (trip, mut voiced) = (trip.with_any_finger(), 0);
+        let mut origin = self.origin_on(&trip, origin);
+        trip.state.matched.fetch_add(1, Relaxed);
+        let outcome = self.try_run(&trip, &mut origin, &mut voiced);
+        let is_release = trip.stroke.is_some_and(|stroke| !stroke.is_down);
+        let verdict = match outcome {
+            Err(NotSent::Filtered) if trip.press.unwrap_or(0) == 0 => Verdict::Filtered,
+            _ => Verdict::Passed,
         };
-        let reporter = &self.emitter.context.reporter;
-        reporter.report_match(source, &entry.route, verdict);
-        if let Err(NotSent::Mapping(why)) = outcome {
-            let shown = Escaped(&address[..address.len().min(200)]);
-            reporter.drop_message(
-                &source.name,
-                DropReason::Mapping,
-                format_args!("{} cannot take {shown}: {why}", entry.route),
-            );
+        if is_release {
+            self.end_holds_of(&trip, &origin);
         }
+        let reporter = &self.emitter.context.reporter;
+        reporter.report_match(trip.source, trip.route(), verdict);
+        // A release need not fit a table of velocities.
+        if let Err(NotSent::Mapping(why)) = outcome
+            && !(trip.press.is_some()
+                && (trip.press != Some(0) || matches!(why, MappingError::NotInTable)))
+        {
+            let shown = Escaped(&trip.address[..trip.address.len().min(200)]);
+            let detail = format_args!("{} cannot take {shown}: {why}", trip.route());
+            reporter.drop_message(&trip.source.name, DropReason::Mapping, detail);
+        }
+        voiced
+    }
+
+    /// Whatever the route has made of a release, what its press started ends.
+    fn end_holds_of(&mut self, trip: &Trip<'_>, origin: &Origin) {
+        if !trip.stroke.is_some_and(|stroke| stroke.is_wheel()) {
+            let is_own = |hold: &Hold| hold.has_holder_of(origin);
+            if trip.route().script.is_some() {
+                // The script has had its say, unless the release never got to it.
+                voicing::regrip(&self.emitter, |hold| {
+                    (is_own(hold) && hold.grip == Grip::Script).then_some(Grip::Firm)
+                });
+            }
+            voicing::let_go(&mut self.emitter, origin, |hold| {
+                is_own(hold) && hold.grip == Grip::Firm
+            });
+        }
+    }
+
+    #[inline]
+    fn origin_on(&self, trip: &Trip<'_>, origin: &Origin) -> Origin {
+        let (route, now) = (trip.route(), self.emitter.context.now.mono);
+        let mut origin = Origin {
+            finger: trip.stroke.map(|stroke| stroke.finger).unwrap_or_default(),
+            sender: trip.state.id,
+            script: route.script_id,
+            line: route.line as u32,
+            version: route.version(),
+            delay: route.delay,
+            reliable: origin.reliable || route.reliable,
+            ..*origin
+        };
+        let earlier = match route.delay {
+            0 => trip.state.delayed_until.load(Relaxed),
+            delay => trip.state.delayed_until.fetch_max(now + delay, Relaxed),
+        };
+        let may_wait = || earlier > now || earlier >= self.emitter.context.timeline.earliest();
+        if route.delay > 0 || (earlier > 0 && may_wait()) {
+            let time = self.emitter.time_of(&origin);
+            origin.at =
+                Some(earlier.max(if route.delay > 0 { time.max(now) + route.delay } else { time }));
+        }
+        origin
     }
 
     #[inline]
     fn try_run(
         &mut self,
-        source: RunningEndpoint<'_>,
-        (entry, state): (&Entry, &Arc<RouteState>),
-        address: &[u8],
-        message: Message<'_>,
-        mut origin: Origin,
+        trip: &Trip<'_>,
+        origin: &mut Origin,
+        voiced: &mut u64,
     ) -> Result<(), NotSent> {
         let Self { emitter, buffers, suspended } = self;
-        let Buffers { captures, scratch, shaped, mapped, original, .. } = &mut **buffers;
-        let route = &entry.route;
-        entry.pattern.captures_of_match(address, captures);
+        let Buffers { captures, scratch, shaped, scaled, mapped, endings, original, .. } =
+            &mut **buffers;
+        let (route, Trip { address, message, state, .. }) = (trip.route(), *trip);
+        trip.entry.pattern.captures_of_match(address, captures);
         let mut inputs = Inputs { address, captures, message };
-        if route.when.as_ref().is_some_and(|when| !when.holds(&inputs)) {
+        if route.when.as_ref().is_some_and(|when| !when.holds(&inputs))
+            || (origin.is_cleanup && !route.only_forwards())
+        {
             return Err(NotSent::Filtered);
         }
         if let Some(inverse) = &route.inverse {
             inputs.message = inverse.apply(&inputs, scratch, shaped)?;
             inputs.address = inputs.message.address();
-        } else if let Some(shape) = &route.shape {
-            inputs.message = stages::apply(shape, &inputs, &state.records, scratch, shaped)?;
-        }
-        (origin.line, origin.version) = (route.line as u32, route.version());
-        origin.reliable |= route.reliable;
-        if route.delay > 0 {
-            origin.at = Some(emitter.time_of(&origin).max(emitter.context.now.mono) + route.delay);
+        } else if route.two_way || route.shape.is_some() {
+            let reading = route.value_place.read(address, &message);
+            if route.two_way && !two_way::is_own_word(emitter, trip, &message, reading, origin) {
+                return Err(NotSent::Filtered);
+            }
+            if let Some(shape) = route.shape.as_deref() {
+                let new = match shape.remembers() {
+                    true => stages::step(
+                        shape,
+                        &inputs,
+                        reading,
+                        &mut state.records.lock().stages,
+                        reach(emitter, route),
+                    )?,
+                    false if stages::drops_release(shape, reading.value) => {
+                        return Err(NotSent::Filtered);
+                    }
+                    false => None,
+                };
+                inputs.message =
+                    stages::finish(shape, message, reading.place, new, scratch, shaped)?;
+            }
         }
         for (index, target) in route.targets.iter().enumerate() {
-            if let (Some(script), None) = (&route.script, &target.address)
+            origin.target = index.min(u8::MAX.into()) as u8;
+            let is_as_it_came = target.address.is_none()
                 && route.mapping.is_empty()
-                && std::ptr::eq(inputs.address, inputs.message.address())
-            {
-                ScriptCaller { emitter, suspended }.call_with_message(
-                    script,
-                    &source,
+                && std::ptr::eq(inputs.address, inputs.message.address());
+            if route.script.is_some() && is_as_it_came {
+                ScriptCaller { emitter, suspended }.on_message(
+                    trip,
                     &inputs,
                     inputs.message,
-                    &target.endpoints,
+                    target,
                     origin,
+                    endings,
                 );
                 continue;
             }
@@ -111,37 +174,130 @@ impl<'a> RouteRunner<'a> {
             if mapped[0] != b'/' && (osc::is_bundle(mapped) || Message::parse(mapped).is_err()) {
                 return Err(MappingError::BadAddress.into());
             }
-            if route.two_way
-                && is_echo(
-                    route,
-                    &mut state.records.lock(),
-                    message.bytes(),
-                    mapped,
-                    emitter.context.now.mono,
-                )
-            {
-                return Err(NotSent::Filtered);
-            }
-            if let Some(script) = &route.script {
+            if route.script.is_some() {
                 let message = Message::parse(mapped).map_err(|_| MappingError::BadAddress)?;
-                ScriptCaller { emitter, suspended }.call_with_message(
-                    script,
-                    &source,
-                    &inputs,
-                    message,
-                    &target.endpoints,
-                    origin,
-                );
-            } else if route.pace.is_none() || pace(emitter, route, state, index, mapped, &origin)? {
-                let unchanged = !original.is_empty() && mapped == message.bytes();
-                for &to in &target.endpoints {
-                    if !(unchanged && emitter.emit_verbatim(&source, to, original, mapped, &origin))
-                    {
-                        emitter.emit(to, mapped, origin);
-                    }
-                }
+                ScriptCaller { emitter, suspended }
+                    .on_message(trip, &inputs, message, target, origin, endings);
+                continue;
+            }
+            if route.inverse.is_some() {
+                two_way::come_back(emitter, trip, origin, mapped, scratch, scaled)?;
+            }
+            let delivery = Delivery { trip, inputs: &inputs, target, mapped, origin, original };
+            if (route.pace.is_some() || state.is_pacing.load(Relaxed))
+                && !throttle::leaves_now(emitter, &delivery, scratch, scaled)?
+            {
+                continue;
+            }
+            if route.two_way {
+                two_way::note_sent(emitter, &delivery, scratch, scaled);
+            }
+            if delivery.deliver(emitter, endings) {
+                *voiced |= target_bit(origin.target);
             }
         }
         Ok(())
     }
+
+    /// Sends a paced control's next value, by the route as it was when that came.
+    pub fn pace_step(&mut self, state: &Arc<RouteState>, control: u64) {
+        let mut bytes = std::mem::take(&mut self.buffers.shaped);
+        let waiting = throttle::take_turn(state, control, &mut bytes);
+        if let Some((Waiting { entry, origin }, message)) =
+            waiting.as_ref().zip(Message::parse(&bytes).ok())
+        {
+            let running = self.emitter.context.running;
+            match origin.source.and_then(|(id, _)| running.endpoint(id)) {
+                Some(source) => {
+                    self.send_step(&Trip::resumed(source, entry, state, message), control, origin)
+                }
+                None => state.records.lock().pacing.abandon(control),
+            }
+        }
+        self.buffers.shaped = bytes;
+    }
+
+    fn send_step(&mut self, trip: &Trip<'_>, control: u64, origin: &Origin) {
+        let origin = &self.origin_on(trip, &Origin { bundle: None, at: None, ..*origin });
+        let (emitter, route) = (&mut self.emitter, trip.route());
+        let Buffers { captures, scratch, scaled, stepped, mapped, endings, .. } =
+            &mut *self.buffers;
+        trip.entry.pattern.captures_of_match(trip.address, captures);
+        let (inputs, target) = (
+            Inputs { address: trip.address, captures, message: trip.message },
+            &route.targets[usize::from(origin.target)],
+        );
+        let Some(message) = throttle::next_step(
+            emitter,
+            route,
+            (trip.state, control),
+            &inputs,
+            scratch,
+            [scaled, stepped],
+        ) else {
+            return;
+        };
+        mapped.clear();
+        if route
+            .mapping
+            .apply_to_scaled(
+                target.address.as_ref(),
+                &Inputs { message, ..inputs },
+                scratch,
+                mapped,
+            )
+            .is_ok()
+        {
+            let delivery =
+                Delivery { trip, inputs: &inputs, target, mapped, origin, original: &[] };
+            if route.two_way {
+                two_way::note_sent(emitter, &delivery, scratch, scaled);
+            }
+            delivery.deliver(emitter, endings);
+        }
+    }
+
+    /// Lets a two-way control's last word go on, once the control rests.
+    pub fn settle(&mut self, state: &Arc<RouteState>, control: u64) {
+        let (running, mut bytes) = (self.emitter.context.running, Vec::new());
+        let Some(doubt) = two_way::take_settled(&mut self.emitter, state, control, &mut bytes)
+        else {
+            return;
+        };
+        let (Some(source), Ok(message)) =
+            (running.endpoint(doubt.source.0), Message::parse(&bytes))
+        else {
+            return;
+        };
+        let route = &doubt.entry.route;
+        if source.is_muted() || state.is_muted() || !running.rig.versions.contains(&route.version())
+        {
+            return;
+        }
+        let trip = Trip { is_settled: true, ..Trip::resumed(source, &doubt.entry, state, message) };
+        self.run(trip, &Origin { source: Some(doubt.source), ..Origin::default() });
+        if doubt.has_crossed {
+            two_way::show_again(
+                &mut self.emitter,
+                route,
+                state,
+                two_way::side_of(route),
+                (source.id, None),
+                Some(control),
+            );
+        }
+    }
+}
+
+fn reach(emitter: &Emitter<'_>, route: &Route) -> Reach {
+    let ids = route.targets.iter().flat_map(|target| &target.endpoints);
+    let outputs = ids.filter_map(|&id| emitter.context.running.endpoint(id));
+    outputs.fold(Reach { gets_to_all: true, gets_to_any: false, openings: 0 }, |reach, output| {
+        let is_open = output.has_link() && !output.is_muted();
+        Reach {
+            gets_to_all: reach.gets_to_all && is_open,
+            gets_to_any: reach.gets_to_any || is_open,
+            openings: reach.openings + output.state.openings.load(Relaxed),
+        }
+    })
 }

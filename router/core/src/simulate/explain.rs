@@ -8,9 +8,12 @@ use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 
 use super::simulation::{MOST_EXPLAINED, MOST_OUTPUT, Simulation, show};
+use crate::controls::kinds::{Passing, infer};
+use crate::mapping::builder::Scratch;
 use crate::mapping::operand::Inputs;
 use crate::rig::compiled::Rig;
-use crate::rig::route::names_composite;
+use crate::rig::endpoint::Endpoint;
+use crate::rig::route::{Kind, Route, names_composite};
 use crate::rig::test::parse_addressed;
 
 /// How far ahead `explain` looks.
@@ -69,6 +72,9 @@ fn describe_matches(rig: &Rig, name: &str, message: Message<'_>) -> String {
         );
         let is_filtered = entry.route.when.as_ref().is_some_and(|when| !when.holds(&inputs));
         text += if is_filtered { ", but its `when` is false\n" } else { "\n" };
+        if !is_filtered {
+            text += &describe_kinds(rig, source, &entry.route, &inputs);
+        }
     }
     let shown = String::from_utf8_lossy(address);
     let nearest = routes
@@ -83,4 +89,36 @@ fn describe_matches(rig: &Rig, name: &str, message: Message<'_>) -> String {
         ),
         None => text,
     }
+}
+
+/// What the message is on its way to each output, and why. A script's messages are its own.
+fn describe_kinds(rig: &Rig, source: &Endpoint, route: &Route, inputs: &Inputs<'_, '_>) -> String {
+    let (mut text, mut scratch, mut turned) = (String::new(), Scratch::default(), Vec::new());
+    let back =
+        route.inverse.as_ref().and_then(|it| it.apply(inputs, &mut scratch, &mut turned).ok());
+    for target in route.targets.iter().filter(|_| route.script.is_none()) {
+        let mut outgoing = Vec::new();
+        match &target.address {
+            Some(template) => _ = template.write(inputs, &mut outgoing),
+            None => outgoing.extend_from_slice(back.map_or(inputs.address, |it| it.address())),
+        }
+        for output in target.endpoints.iter().filter_map(|&id| rig.endpoint(id)) {
+            let passing = Passing {
+                route,
+                target,
+                source,
+                message: inputs.message,
+                output,
+                outgoing: &outgoing,
+            };
+            let inference = infer(&passing);
+            let kind = match inference.kind {
+                Kind::Note => "a note",
+                Kind::Level => "a level",
+                Kind::Event => "an event",
+            };
+            let _ = writeln!(text, "    to {} as {kind}: {}", output.name, inference.why);
+        }
+    }
+    text
 }

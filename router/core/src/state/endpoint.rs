@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering::Relaxed};
 
 use crosspatch_wire::osc::Message;
 use parking_lot::Mutex;
 
-use super::held::Held;
-use crate::controls::laps::Probe;
+use super::batch::Batch;
+use super::held::HeldKeys;
+use crate::controls::probes::Probes;
 use crate::rig::declared::is_listable;
 use crate::rig::endpoint::Endpoint;
-use crate::voices::keys::Sounding;
+use crate::voices::ledger::Ledger;
+use crate::voices::raised::Raised;
 
 /// How many addresses an endpoint remembers, and the largest message that it keeps for one.
 const MOST_SEEN: usize = 4096;
@@ -23,18 +26,31 @@ pub(crate) type LastValues = BTreeMap<Vec<u8>, Vec<u8>>;
 /// What is known of an endpoint at run time. It passes from rig to rig.
 #[derive(Default)]
 pub(crate) struct EndpointState {
+    /// The links that take packets.
     pub links: Mutex<Vec<u64>>,
-    pub held: Mutex<Held>,
-    pub sounding: Mutex<Sounding>,
+    pub has_link: AtomicBool,
+    pub is_muted: AtomicBool,
+    /// How often it has gained a link or been unmuted.
+    pub openings: AtomicU64,
+    pub received: AtomicU64,
+    pub held: Mutex<HeldKeys>,
+    /// The links that send Active Sensing, and when each was last heard.
+    pub sensing: Mutex<Vec<(u64, u64)>>,
+    ledger: Mutex<Ledger>,
+    has_holds: AtomicBool,
+    pub raised: Raised,
+    /// A bit for each MIDI channel whose controller 64 was last sent as something other than a pedal.
+    pub plain_sustains: AtomicU16,
+    /// Packets whose order counts across threads wait here, and any thread's flush takes them all.
+    /// Its lock is taken inside the ledger's or a script's, and held while they are sent.
+    pub lane: Arc<Mutex<Batch>>,
     /// The time between MIDI clocks while they are scheduled; 0 stops them.
     pub clock_period: Mutex<Option<u64>>,
-    pub is_muted: AtomicBool,
-    pub received: AtomicU64,
     /// How far ahead its stories have spent their budget.
     pub budget_until: AtomicU64,
     pub last_values: Mutex<LastValues>,
     pub latest_stamp: AtomicU64,
-    pub probe: Mutex<Probe>,
+    pub probes: Mutex<Probes>,
     pub is_probing: AtomicBool,
 }
 
@@ -67,8 +83,22 @@ impl RunningEndpoint<'_> {
         self.state.is_muted.load(Relaxed)
     }
 
+    #[inline]
     pub(crate) fn has_link(self) -> bool {
-        !self.state.links.lock().is_empty()
+        self.state.has_link.load(Relaxed)
+    }
+
+    /// Whether its ledger is worth a look.
+    #[inline]
+    pub(crate) fn has_holds(self) -> bool {
+        self.state.has_holds.load(Relaxed)
+    }
+
+    pub(crate) fn with_ledger<R>(self, work: impl FnOnce(&mut Ledger) -> R) -> R {
+        let mut ledger = self.state.ledger.lock();
+        let result = work(&mut ledger);
+        self.state.has_holds.store(!ledger.holds().is_empty(), Relaxed);
+        result
     }
 
     /// Keeps a message as its address's last value, if the endpoint answers queries.

@@ -1,18 +1,22 @@
 //! What changes about a route while it runs.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use crate::base::ids::SenderId;
 use crate::controls::records::RouteRecords;
-use crate::rig::route::Route;
 
-/// It survives edits that leave the route alone, and both directions of a two-way route share it.
+/// It survives edits, and both directions of a two-way route share it.
 #[derive(Default)]
 pub(crate) struct RouteState {
+    pub id: SenderId,
     pub is_muted: AtomicBool,
     pub matched: AtomicU64,
+    /// When its `delay` lets its latest message go. A later one may not pass that, even after an edit.
+    pub delayed_until: AtomicU64,
+    /// Whether a value may be waiting in its records for `smooth` or `rate_limit`.
+    pub is_pacing: AtomicBool,
     pub records: Mutex<RouteRecords>,
 }
 
@@ -21,11 +25,4 @@ impl RouteState {
     pub fn is_muted(&self) -> bool {
         self.is_muted.load(Relaxed)
     }
-}
-
-/// A route with its state, for what can outlive an edit.
-#[derive(Clone)]
-pub(crate) struct RunningRoute {
-    pub config: Arc<Route>,
-    pub state: Arc<RouteState>,
 }

@@ -1,16 +1,16 @@
 //! A rig joined to all that changes while it runs. This is the one pointer that a reload swaps.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use crosspatch_script::Facts;
 
 use super::endpoint::{EndpointState, RunningEndpoint};
 use super::route::RouteState;
-use crate::base::ids::EndpointId;
+use crate::base::ids::{EndpointId, SenderId};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::Route;
+use crate::rig::succession::predecessors;
 
 /// The rig that is running, with its state.
 pub struct Running {
@@ -20,21 +20,39 @@ pub struct Running {
     endpoints: Vec<Arc<EndpointState>>,
     /// By route number, less one.
     routes: Vec<Arc<RouteState>>,
+    last_id: u32,
 }
 
 impl Running {
-    /// Shares state with `previous`: an endpoint's by its name, and a route's by its key.
+    /// Shares state with `previous`: an endpoint's by its name, and a route's with the one it continues.
     pub(crate) fn new(rig: Arc<Rig>, previous: Option<&Running>) -> Self {
         let mut endpoints = previous.map(|old| old.endpoints.clone()).unwrap_or_default();
         endpoints.resize_with(rig.id_count().max(endpoints.len()), Arc::default);
-        let known: HashMap<_, _> = previous
-            .iter()
-            .flat_map(|old| old.rig.written_routes().map(|it| (&it.key, old.state_of(it))))
-            .collect();
-        let carry =
-            |route: &Route| known.get(&route.key).map_or_else(Arc::default, |&it| it.clone());
-        let routes = rig.written_routes().map(carry).collect();
-        Self { rig, endpoints, routes }
+        let old: Vec<_> = previous.iter().flat_map(|old| old.rig.written_routes()).collect();
+        let mut last_id = previous.map_or(0, |old| old.last_id);
+        let carry = |place: Option<usize>| match previous.zip(place) {
+            Some((old, place)) => old.routes[place].clone(),
+            None => {
+                last_id += 1;
+                Arc::new(RouteState { id: SenderId(last_id), ..RouteState::default() })
+            }
+        };
+        let places = predecessors(&old, &rig.written_routes().collect::<Vec<_>>());
+        let routes = places.into_iter().map(carry).collect();
+        Self { rig, endpoints, routes, last_id }
+    }
+
+    pub(crate) fn route_states(&self) -> &[Arc<RouteState>] {
+        &self.routes
+    }
+
+    /// The routes that name a script, in file order.
+    pub(crate) fn routes_of_script(
+        &self,
+        script: SenderId,
+    ) -> impl Iterator<Item = (&Route, &RouteState)> {
+        let routes = self.rig.script_routes.get(&script).into_iter().flatten();
+        routes.map(|route| (&**route, &**self.state_of(route)))
     }
 
     /// The state of one of this rig's routes.

@@ -2,42 +2,56 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
-use super::route::RunningRoute;
+use smallvec::SmallVec;
+
+use super::route::RouteState;
+use crate::base::flags::{Ending, Label, SendFlags};
 use crate::base::ids::EndpointId;
-use crate::base::origin::SendFlags;
 
-/// The memory that waiting messages may take, each counted with `OVERHEAD`. Releases get a quarter
+/// The memory that waiting packets may take, each counted with `OVERHEAD`. Endings get a quarter
 /// more, so that a full scheduler leaves no note stuck.
 const MOST_BYTES: usize = 48 << 20;
-const OVERHEAD: usize = 128;
-const MOST_SPARE_BUFFERS: usize = 4096;
-const LARGEST_SPARE_BUFFER: usize = 256;
+const OVERHEAD: usize = 160;
+const MOST_SPARE_PARCELS: usize = 4096;
+const LARGEST_SPARE_PARCEL: usize = 256;
+
+/// An OSC message or bundle, with a label for each message in it.
+#[derive(Default)]
+pub(crate) struct Parcel {
+    pub packet: Vec<u8>,
+    pub labels: SmallVec<[Label; 1]>,
+}
+
+fn weight(packet: &[u8], labels: &[Label]) -> usize {
+    packet.len() + size_of_val(labels) + OVERHEAD
+}
 
 pub(crate) enum Task {
-    /// An OSC message or bundle leaves.
     Send {
         to: EndpointId,
-        packet: Vec<u8>,
+        parcel: Parcel,
         flags: SendFlags,
     },
-    /// A smoothed or rate-limited address takes its next step.
-    Pace {
-        route: RunningRoute,
-        key: u64,
-    },
+    /// A smoothed or rate-limited control takes its next step.
+    Pace(Arc<RouteState>, u64),
+    /// A two-way control has come to rest.
+    Settle(Arc<RouteState>, u64),
     /// A script's timer is due.
     Timers,
     Keepalive(EndpointId),
     MidiClock(EndpointId),
-    /// Messages held back as a possible loop get their verdict.
-    LoopProbe(EndpointId),
+    /// A link that sends Active Sensing may have fallen silent.
+    Sensing(EndpointId, u64),
+    /// The messages to one address that an output holds back get their verdict.
+    LoopProbe(EndpointId, u64),
 }
 
-struct Waiting {
+pub(crate) struct Waiting {
     due: u64,
     arrival: u64,
-    task: Task,
+    pub task: Task,
 }
 
 impl Ord for Waiting {
@@ -66,7 +80,7 @@ pub(crate) struct Scheduler {
     arrivals: u64,
     bytes: usize,
     packets: usize,
-    spare: Vec<Vec<u8>>,
+    spare: Vec<Parcel>,
 }
 
 impl Scheduler {
@@ -76,27 +90,53 @@ impl Scheduler {
     }
 
     /// False if there is no room.
-    pub fn add_packet(&mut self, due: u64, to: EndpointId, bytes: &[u8], flags: SendFlags) -> bool {
-        let room = if flags.release { MOST_BYTES + MOST_BYTES / 4 } else { MOST_BYTES };
-        if self.bytes + bytes.len() + OVERHEAD > room {
+    pub fn add_packet(
+        &mut self,
+        due: u64,
+        to: EndpointId,
+        packet: &[u8],
+        labels: &[Label],
+        flags: SendFlags,
+    ) -> bool {
+        let room =
+            if flags.ending == Ending::No { MOST_BYTES } else { MOST_BYTES + MOST_BYTES / 4 };
+        if self.bytes + weight(packet, labels) > room {
             return false;
         }
-        self.bytes += bytes.len() + OVERHEAD;
+        self.bytes += weight(packet, labels);
         self.packets += 1;
-        let mut packet = self.spare.pop().unwrap_or_default();
-        packet.extend_from_slice(bytes);
-        self.add(due, Task::Send { to, packet, flags });
+        let mut parcel = self.spare.pop().unwrap_or_default();
+        parcel.packet.extend_from_slice(packet);
+        parcel.labels.extend_from_slice(labels);
+        self.add(due, Task::Send { to, parcel, flags });
         true
     }
 
-    /// Takes back the buffer of a packet that has left the scheduler.
-    pub fn recycle(&mut self, mut packet: Vec<u8>) {
-        self.bytes -= packet.len() + OVERHEAD;
-        self.packets -= 1;
-        if self.spare.len() < MOST_SPARE_BUFFERS && packet.capacity() <= LARGEST_SPARE_BUFFER {
-            packet.clear();
-            self.spare.push(packet);
+    /// Takes back the buffers of a packet that has left the scheduler.
+    pub fn recycle(&mut self, mut parcel: Parcel) {
+        if self.spare.len() < MOST_SPARE_PARCELS && parcel.packet.capacity() <= LARGEST_SPARE_PARCEL
+        {
+            parcel.packet.clear();
+            parcel.labels.clear();
+            self.spare.push(parcel);
         }
+    }
+
+    /// Takes a task off the books.
+    fn release(&mut self, task: &Task) {
+        if let Task::Send { parcel, .. } = task {
+            self.bytes -= weight(&parcel.packet, &parcel.labels);
+            self.packets -= 1;
+        }
+    }
+
+    /// Puts back what [`Self::extract`] gave, in its old place.
+    pub fn restore(&mut self, waiting: Waiting) {
+        if let Task::Send { parcel, .. } = &waiting.task {
+            self.bytes += weight(&parcel.packet, &parcel.labels);
+            self.packets += 1;
+        }
+        self.heap.push(waiting);
     }
 
     pub fn packet_count(&self) -> usize {
@@ -109,7 +149,9 @@ impl Scheduler {
 
     pub fn pop_due(&mut self, now: u64) -> Option<(u64, Task)> {
         self.next_due().filter(|&due| due <= now)?;
-        self.heap.pop().map(|waiting| (waiting.due, waiting.task))
+        let Waiting { due, task, .. } = self.heap.pop()?;
+        self.release(&task);
+        Some((due, task))
     }
 
     /// Moves all that waits for one endpoint.
@@ -124,7 +166,7 @@ impl Scheduler {
     }
 
     /// Takes some tasks out early, in their order.
-    pub fn extract(&mut self, wanted: impl Fn(&Task) -> bool) -> Vec<Task> {
+    pub fn extract(&mut self, wanted: impl Fn(&Task) -> bool) -> Vec<Waiting> {
         if !self.heap.iter().any(|waiting| wanted(&waiting.task)) {
             return Vec::new();
         }
@@ -132,6 +174,7 @@ impl Scheduler {
             self.heap.drain().partition(|waiting| wanted(&waiting.task));
         self.heap = kept.into();
         taken.sort_by(|a, b| b.cmp(a));
-        taken.into_iter().map(|waiting| waiting.task).collect()
+        taken.iter().for_each(|waiting| self.release(&waiting.task));
+        taken
     }
 }

@@ -1,3 +1,5 @@
-//! The tables of keys and sounding notes. Nothing here sends.
+//! What is sounding on each output, and who holds it. Nothing here sends.
 
-pub(crate) mod keys;
+pub(crate) mod hold;
+pub(crate) mod ledger;
+pub(crate) mod raised;

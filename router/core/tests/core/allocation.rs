@@ -44,3 +44,24 @@ fn script_free_routes_allocate_nothing_for_each_message() {
     }
     assert_eq!(bench.packet_count, 700);
 }
+
+#[test]
+fn voices_pacing_and_two_way_records_allocate_nothing_once_they_have_grown() {
+    let routes = [
+        route("keys", "module", ""),
+        route("keys:/ch/1/note/*", "b:/layer", "kind = 'note'\nargs = ['$1', '@1']\ndelay = 5"),
+        route("keys:/ch/1/note/*", "b:/key/$1", "").repeat(3),
+        route("keys:/ch/1/cc/7", "b:/volume", "two_way = true\nrate_limit = 1000"),
+        route("keys:/ch/1/bend", "b:/pitch", "smooth = 20"),
+    ];
+    let mut bench = Bench::new(&format!("backlog = 'merge'\n{}", routes.concat()));
+    bench.keeps_packets = false;
+    for round in 0..200 {
+        let before = ALLOCATIONS.get();
+        bench.feed("keys", &[0x90, 60, 100, 64, 100, 0xb0, 64, 127, 7, 30, 7, 31, 0xe0, 0, 99]);
+        bench.feed("keys", &[0x90, 60, 0, 64, 0, 0xb0, 64, 0, 0xe0, 0, 64]);
+        bench.pass_time(100 * MS);
+        assert!(round < 30 || ALLOCATIONS.get() == before, "round {round} allocated");
+    }
+    assert!(bench.packet_count > 200 * 20);
+}

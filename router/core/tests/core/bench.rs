@@ -32,7 +32,8 @@ impl Observer for Log {
     fn deadline_moved(&self) {}
 }
 
-/// Keys at the start of `routes` belong to endpoint `b`. Every script file holds `script`.
+/// Keys at the start of `routes` belong to endpoint `b`. Every script file holds `script`, or
+/// the part of it that follows `//// NAME`.
 pub fn compile(routes: &str, script: &str, previous: Option<&Rig>) -> Result<Arc<Rig>, String> {
     compile_whole(&format!("{ENDPOINTS}{routes}"), script, previous)
 }
@@ -45,6 +46,7 @@ pub fn wire() -> TransportInfo {
         noisy: false,
         network: true,
         has_taps: false,
+        is_slow: false,
         oscquery_key: None,
         unbundles_with: None,
         default_format: "osc".into(),
@@ -55,7 +57,10 @@ pub fn wire() -> TransportInfo {
 
 pub fn compile_whole(text: &str, script: &str, previous: Option<&Rig>) -> Result<Arc<Rig>, String> {
     let script = script.to_owned();
-    let read: ReadFile = Arc::new(move |_| Ok(script.clone().into()));
+    let read: ReadFile = Arc::new(move |path| {
+        let own = script.split("//// ").find_map(|part| part.strip_prefix(path.to_str()?));
+        Ok(own.unwrap_or(&script).into())
+    });
     let file = RouteFile::from_text(Path::new("show.toml"), text, read);
     file.and_then(|file| file.compile(&[wire()], previous))
         .map(Arc::new)
@@ -83,6 +88,8 @@ pub struct Bench {
     pub now: Now,
     pub keeps_packets: bool,
     pub packet_count: usize,
+    /// How each packet that left may be merged.
+    pub merges: Vec<Merge>,
     left: Vec<(String, Vec<u8>)>,
     rig: Arc<Rig>,
     log: Arc<Log>,
@@ -108,6 +115,7 @@ impl Bench {
             now,
             keeps_packets: true,
             packet_count: 0,
+            merges: Vec::new(),
             left: Vec::new(),
             rig,
             log,
@@ -127,6 +135,50 @@ impl Bench {
 
     pub fn log(&self) -> String {
         self.log.0.lock().unwrap().clone()
+    }
+
+    pub fn plug(&mut self, name: &str) -> Vec<String> {
+        let id = self.id(name);
+        self.core.link_up(&mut self.worker, id, 0, self.now);
+        self.output()
+    }
+
+    pub fn unplug(&mut self, name: &str) -> Vec<String> {
+        let id = self.id(name);
+        self.core.link_down(&mut self.worker, id, 0, self.now);
+        self.decoders.remove(&id);
+        self.output()
+    }
+
+    pub fn mute(&mut self, target: MuteTarget, is_muted: bool) -> Vec<String> {
+        self.core.mute(&mut self.worker, target, is_muted, self.now);
+        self.output()
+    }
+
+    pub fn panic(&mut self) -> Vec<String> {
+        self.core.panic(&mut self.worker, self.now);
+        self.output()
+    }
+
+    pub fn exit(&mut self) -> Vec<String> {
+        self.core.shut_down(&mut self.worker, self.now);
+        self.output()
+    }
+
+    /// Each voice on an output, as its ending and its holders.
+    pub fn sounding(&self, name: &str) -> Vec<String> {
+        let running = self.core.running().unwrap();
+        let holder = |it: &HolderView| {
+            format!(
+                "{}:{}",
+                it.endpoint.as_deref().unwrap_or(""),
+                it.control.as_deref().unwrap_or("")
+            )
+        };
+        let show = |it: VoiceView| {
+            format!("{} by {:?}", it.ending, it.holders.iter().map(holder).collect::<Vec<_>>())
+        };
+        voice_views(&running, running.named(name).unwrap()).into_iter().map(show).collect()
     }
 
     pub fn tag_in(&self, ms: i64) -> TimeTag {
@@ -170,12 +222,13 @@ impl Bench {
 
     fn flush(&mut self) {
         self.core.flush(&mut self.worker, |id, packets| {
-            let name = &self.rig.endpoint(id).unwrap().name;
+            let name = self.rig.endpoint(id).map_or("removed", |endpoint| &endpoint.name);
+            self.merges.extend(packets.clone().filter(|_| self.keeps_packets).map(|it| it.merge));
             self.packet_count += packets.clone().count();
             self.left.extend(
                 packets
                     .filter(|_| self.keeps_packets)
-                    .map(|packet| (name.clone(), packet.bytes.to_vec())),
+                    .map(|packet| (name.to_owned(), packet.bytes.to_vec())),
             );
         });
     }

@@ -113,3 +113,50 @@ fn takeover_waits_for_the_control_to_cross_the_far_value() {
         [20, 50, 70, 30].iter().flat_map(|value| bench.send(&format!("a:/f {value}"))).collect();
     assert_eq!(left, ["b:/g 0.7", "b:/g 0.3"]);
 }
+
+#[test]
+fn a_button_that_streams_its_state_fires_once_for_each_press() {
+    for (keys, expected) in
+        [("press_only = true", ["b:/x 1", "b:/x 1"]), ("toggle = true", ["b:/x 1", "b:/x 0"])]
+    {
+        let mut bench = Bench::new(&route("a", "b", &format!("{keys}\nchange_only = true")));
+        let left: Vec<_> =
+            "0011100110".chars().flat_map(|state| bench.send(&format!("a:/x {state}"))).collect();
+        assert_eq!(left, expected);
+    }
+}
+
+#[test]
+fn what_did_not_leave_is_no_repeat_and_what_did_still_is() {
+    for keys in ["change_only = true", "dead_band = 1"] {
+        for is_muted in [false, true] {
+            let mut bench = Bench::new(&route("a", "b", keys));
+            let id = crosspatch_core::MuteTarget::Endpoint(bench.id("b"));
+            let set_open = |bench: &mut Bench, is_open: bool| match (is_muted, is_open) {
+                (true, _) => bench.mute(id, !is_open),
+                (false, true) => bench.plug("b"),
+                (false, false) => bench.unplug("b"),
+            };
+            bench.plug("b");
+            bench.send("a:/smoke 1");
+            set_open(&mut bench, false);
+            set_open(&mut bench, true);
+            assert_eq!(bench.send("a:/smoke 1"), NOTHING);
+            set_open(&mut bench, false);
+            bench.send("a:/smoke 0");
+            set_open(&mut bench, true);
+            assert_eq!(
+                [bench.send("a:/smoke 0"), bench.send("a:/smoke 0")].concat(),
+                ["b:/smoke 0"]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_toggle_that_did_not_leave_has_not_turned() {
+    let mut bench = Bench::new(&route("a", "b", "toggle = true"));
+    bench.send("a:/relay 1");
+    bench.plug("b");
+    assert_eq!(bench.send("a:/relay 1"), ["b:/relay 1"]);
+}

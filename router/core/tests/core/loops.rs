@@ -70,3 +70,24 @@ fn midi_clock_sent_back_to_its_source_is_never_held() {
         bench.pass_time(10 * MS);
     }
 }
+
+#[test]
+fn a_loop_is_broken_in_any_format_in_bundles_and_when_a_route_changes_it() {
+    let flip = "scale = { from = [0, 9], to = [9, 0] }";
+    for (format, keys, first) in [
+        ("format = 'text'", "", b"/x 1\n".to_vec()),
+        ("format = 'raw'", "", b"abc".to_vec()),
+        ("format = 'midi'", "types = 'f'", vec![0xb0, 7, 1]),
+        ("format = 'midi'", "", vec![0x90, 60, 100, 60, 0]),
+        ("", "", bundle(crosspatch_wire::osc::TimeTag::IMMEDIATE, &[message("/x"), message("/y")])),
+        ("", flip, message("/x 1")),
+        ("", "delay = 5", message("/x 1")),
+    ] {
+        let mut bench = Bench::new(&format!("{format}\n{}", route("b", "b", keys)));
+        bench.plug("b");
+        bench.feed("b", &first);
+        assert!(echo(&mut bench, |name| name), "{format} {keys}");
+        assert!(bench.log().contains("broke a feedback loop"));
+        assert_eq!(bench.sounding("b"), NOTHING);
+    }
+}

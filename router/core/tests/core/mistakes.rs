@@ -31,7 +31,7 @@ fn a_mistake_names_its_cause() {
         (route("a", "b", "doc = “x”"), "curly quotes"),
         (route("a", "b", "script = \"C:\\shows\\x.rhai\""), "single quotes"),
         (route("a:/*", "b:/x", "two_way = true"), "$1 appears in neither"),
-        (route("a", "b", "two_way = true\ntoggle = true"), "`toggle` cannot be undone"),
+        (route("a", "b", "two_way = true\npress_only = true"), "`press_only` cannot be undone"),
         (route("a", "b", "script = 's.rhai'"), "s.rhai:1:"),
         ("[[route]]\nfrom = 'a'".into(), "`to` is missing"),
         ("unbundle = true\ntiming = 'forward'".into(), "no time tags"),
@@ -74,7 +74,7 @@ fn explain_shows_the_match_or_the_nearest_miss() {
     let hit = explain(rig.clone(), "keys:/ch/1/cc/74 64").unwrap();
     assert_eq!(
         hit,
-        "keys:/ch/1/cc/74 64\n  matches the route at line 14, $1 = 74\n  sends b:/knob/74 64   after 5 ms\n"
+        "keys:/ch/1/cc/74 64\n  matches the route at line 14, $1 = 74\n    to b as a level: it is a MIDI controller\n  sends b:/knob/74 64   after 5 ms\n"
     );
     assert!(
         explain(rig, "keys:/ch/2/cc/74 64")

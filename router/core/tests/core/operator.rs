@@ -3,31 +3,21 @@ use crosspatch_core::{Injector, MuteTarget};
 
 use crate::bench::*;
 
-fn mute(bench: &mut Bench, what: MuteTarget, is_muted: bool) -> Vec<String> {
-    bench.core.mute(&mut bench.worker, what, is_muted, bench.now);
-    bench.output()
-}
-
-fn panic(bench: &mut Bench) -> Vec<String> {
-    bench.core.panic(&mut bench.worker, bench.now);
-    bench.output()
-}
-
 #[test]
-fn a_muted_route_passes_only_the_release_of_what_it_started() {
+fn a_muted_route_ends_what_it_started_and_starts_nothing() {
     let routes = route("keys", "b:/key", "") + route("keys", "c", "").as_str();
     let mut bench = Bench::new(&routes);
     bench.send_bytes("keys", &[0x90, 60, 99]);
-    assert_eq!(mute(&mut bench, MuteTarget::Route(1), true), NOTHING);
+    assert_eq!(bench.mute(MuteTarget::Route(1), true), ["b:/key 0"]);
     assert_eq!(
         bench.send_bytes("keys", &[0x90, 62, 99, 62, 0]),
         ["c:/ch/1/note/62 99", "c:/ch/1/note/62 0"]
     );
-    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 0]), ["b:/key 0", "c:/ch/1/note/60 0"]);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 0]), ["c:/ch/1/note/60 0"]);
     // The mute stays with its route when the file changes around it.
     bench.edit(&(route("a", "b", "") + routes.as_str()), "");
     assert_eq!(bench.send_bytes("keys", &[0xf8]), ["c:/clock"]);
-    mute(&mut bench, MuteTarget::Route(2), false);
+    bench.mute(MuteTarget::Route(2), false);
     assert_eq!(bench.send_bytes("keys", &[0xf8]), ["b:/key", "c:/clock"]);
 }
 
@@ -37,7 +27,7 @@ fn muting_ends_midi_notes_whose_release_it_could_not_know() {
         let mut bench = Bench::new(&route("a:/pad", "module:/ch/1/note/36", ""));
         let what = what.map_or(MuteTarget::Route(1), |name| MuteTarget::Endpoint(bench.id(name)));
         bench.send("a:/pad 100");
-        assert_eq!(mute(&mut bench, what, true), ["module:[90, 24, 00]"]);
+        assert_eq!(bench.mute(what, true), ["module:[90, 24, 00]"]);
         assert_eq!(bench.send("a:/pad 100"), NOTHING);
         assert!(bench.log().contains("muted"));
     }
@@ -50,7 +40,7 @@ fn a_muted_output_drops_what_was_scheduled_and_keeps_its_connection_alive() {
     let id = bench.id("b");
     bench.core.link_up(&mut bench.worker, id, 0, bench.now);
     bench.send("a:/cue");
-    mute(&mut bench, MuteTarget::Endpoint(id), true);
+    bench.mute(MuteTarget::Endpoint(id), true);
     assert_eq!(bench.wait(1500), ["b:/xremote"]);
 }
 
@@ -70,7 +60,7 @@ fn a_panic_releases_every_note_and_clears_what_waits() {
     bench.send("a:/pad 100");
     bench.send("a:/cue");
     assert_eq!(bench.wait(10), ["b:/key 99"]);
-    let left = panic(&mut bench);
+    let left = bench.panic();
     for wanted in ["b:/key 0", "module:[91, 24, 00]", "module:[b0, 7b, 00]", "module:[bf, 40, 00]"]
     {
         assert!(left.iter().any(|message| message == wanted), "{wanted} in {left:?}");

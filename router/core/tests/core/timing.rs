@@ -165,13 +165,13 @@ fn a_release_does_not_overtake_its_note_when_the_offset_is_edited() {
 }
 
 #[test]
-fn a_waiting_note_does_not_outlive_the_release_that_a_rewiring_sends() {
+fn a_waiting_note_does_not_start_after_a_rewiring() {
     let routes = format!("latency_offset = 100\n{}", route("keys", "b:/key", ""));
     let mut bench = Bench::new(&routes);
     bench.feed("keys", &[0x90, 60, 99]);
-    assert_eq!(bench.edit(&format!("port = 2\n{routes}"), ""), ["b:/key 0"]);
+    assert_eq!(bench.edit(&format!("port = 2\n{routes}"), ""), NOTHING);
     assert_eq!(bench.wait(1000), NOTHING);
-    assert!(bench.log().contains("closed while a note waited"));
+    assert!(bench.log().contains("its note was ended while it waited"));
 }
 
 #[test]

@@ -7,13 +7,13 @@ mod address;
 mod composite;
 mod decode;
 mod encode;
-mod keys;
 mod parser;
+mod subject;
 
 pub use address::is_composite;
 pub(crate) use composite::Composites;
 pub(crate) use decode::to_message;
 pub(crate) use encode::encode;
 pub use encode::{Hint, check_address};
-pub use keys::{Key, key_event, write_release};
 pub(crate) use parser::Parser;
+pub use subject::{Subject, channel_subject, composite_kinds, write_release};

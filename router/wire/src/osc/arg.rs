@@ -64,6 +64,18 @@ impl<'a> Arg<'a> {
         }
     }
 
+    /// Another number in the same type. Integers are rounded.
+    #[inline]
+    pub fn with_number(&self, value: f64) -> Arg<'static> {
+        match self {
+            Self::Float(_) => Arg::Float(value as f32),
+            Self::Double(_) => Arg::Double(value),
+            Self::Long(_) => Arg::Long(value.round() as i64),
+            Self::Bool(_) => Arg::Bool(value != 0.0),
+            _ => Arg::Int(value.round() as i32),
+        }
+    }
+
     /// Its bytes if it is a string or a symbol.
     #[inline]
     pub fn text(&self) -> Option<&'a [u8]> {

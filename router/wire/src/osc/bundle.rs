@@ -59,6 +59,28 @@ pub fn validate(packet: &[u8]) -> Result<(), Damage> {
     })
 }
 
+/// Appends a valid packet without the messages that `keep` refuses, and gives how many remain.
+pub fn retain_messages(
+    packet: &[u8],
+    out: &mut Vec<u8>,
+    mut keep: impl FnMut(&[u8]) -> bool,
+) -> usize {
+    let (mut writer, mut kept) = (BundleWriter::default(), 0);
+    let _ = walk(packet, &mut |event| {
+        match event {
+            Event::Open(tag) => writer.open(out, tag),
+            Event::Message(bytes) if keep(bytes) => {
+                writer.message(out, bytes);
+                kept += 1;
+            }
+            Event::Message(_) => {}
+            Event::Close => writer.close_to(out, writer.depth() - 1),
+        }
+        Ok(())
+    });
+    kept
+}
+
 /// Appends one packet of nested bundles to a buffer. Outside any bundle, a message is written bare.
 #[derive(Debug, Default)]
 pub struct BundleWriter {

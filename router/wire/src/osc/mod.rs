@@ -12,7 +12,7 @@ mod string;
 mod time_tag;
 
 pub use arg::{Arg, Args};
-pub use bundle::{BundleWriter, Event, is_bundle, validate, walk};
+pub use bundle::{BundleWriter, Event, is_bundle, retain_messages, validate, walk};
 pub use damage::{Damage, MAX_DEPTH};
 pub use message::{Body, Message, write_address, write_message};
 pub use string::write_string;

@@ -1,0 +1,85 @@
+//! Takes messages out of the scheduler before their time. An ending is never discarded.
+
+use crosspatch_wire::osc;
+
+use super::tasks::report_full_scheduler;
+use crate::base::flags::{Ending, Label, SendFlags, VoiceStep};
+use crate::base::ids::EndpointId;
+use crate::base::observer::DropReason;
+use crate::output::context::Context;
+use crate::output::emitter::Emitter;
+use crate::state::scheduler::{Parcel, Task};
+
+/// What becomes of the waiting messages that a cancellation concerns.
+#[derive(Clone, Copy)]
+pub(super) struct Cancellation {
+    /// Whether endings leave now, and do not keep their time.
+    pub hurries_endings: bool,
+    /// Why the others are dropped; `None` keeps them.
+    pub drops: Option<(DropReason, &'static str)>,
+}
+
+/// Call it after the voices concerned have been cut: their starts and endings are then of no use.
+pub(super) fn cancel(
+    emitter: &mut Emitter<'_>,
+    how: Cancellation,
+    wanted: impl Fn(EndpointId, &Label) -> bool,
+) {
+    let Context { running, timeline, reporter, .. } = emitter.context;
+    emitter.outbox.hand_to_scheduler(timeline, |to| {
+        report_full_scheduler(reporter.observer, Some(running), to)
+    });
+    let concerns = |task: &Task| matches!(task, Task::Send { to, parcel, .. } if parcel.labels.iter().any(|it| wanted(*to, it)));
+    let taken = timeline.scheduler.lock().extract(concerns);
+    for mut waiting in taken {
+        let Task::Send { to, parcel, flags } = &mut waiting.task else { continue };
+        let Some(output) = running.endpoint(*to) else { continue };
+        let (mut rest, mut labels) = (Parcel::default(), parcel.labels.iter().copied());
+        osc::retain_messages(&parcel.packet, &mut rest.packet, |message| {
+            let mut label = labels.next().unwrap_or_default();
+            if wanted(*to, &label) {
+                let is_ending = label.ending != Ending::No
+                    || (label.step == VoiceStep::None && output.state.raised.is_ended_by(message));
+                match (label.step, how.drops) {
+                    (VoiceStep::End(_), _) => return false,
+                    _ if is_ending && how.hurries_endings => {
+                        let flags =
+                            SendFlags { ending: Ending::Likely, is_cleanup: true, ..*flags };
+                        emitter.send_now(
+                            *to,
+                            message,
+                            &[Label { ending: Ending::Likely, ..label }],
+                            flags,
+                        );
+                        return false;
+                    }
+                    _ if is_ending => {
+                        (label.ending, flags.ending) = (Ending::Likely, Ending::Likely)
+                    }
+                    (_, Some((reason, why))) => {
+                        reporter.drop_message(&output.name, reason, format_args!("{why}"));
+                        return false;
+                    }
+                    (_, None) => {}
+                }
+            }
+            rest.labels.push(label);
+            true
+        });
+        if !rest.labels.is_empty() {
+            *parcel = rest;
+            timeline.scheduler.lock().restore(waiting);
+            timeline.advance_deadline(emitter.context.now.mono);
+        }
+    }
+    for output in running.endpoints() {
+        let dropped = output
+            .state
+            .probes
+            .lock()
+            .discard(|held| how.drops.is_some() && wanted(output.id, &held.label));
+        for (reason, why) in (0..dropped).filter_map(|_| how.drops) {
+            reporter.drop_message(&output.name, reason, format_args!("{why}"));
+        }
+    }
+}

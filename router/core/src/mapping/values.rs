@@ -1,0 +1,74 @@
+//! Which argument of a message is its value, and what the rest of it names.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use crosspatch_wire::osc::{Arg, Message};
+
+/// Where a route finds a control's value.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum ValuePlace {
+    /// The first float, or else the last number: `/fader 3 0.5`, `/dimmer 3 255`, `/xy 0.1 0.9`.
+    #[default]
+    Guessed,
+    FirstNumber,
+    LastNumber,
+    At(usize),
+}
+
+/// A message's control, and its value.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading {
+    /// The hash of the address and of the arguments before the value.
+    pub control: u64,
+    /// Its place among the arguments, brackets included.
+    pub place: usize,
+    pub value: Option<f64>,
+}
+
+impl ValuePlace {
+    #[inline]
+    pub fn read(self, address: &[u8], message: &Message<'_>) -> Reading {
+        let tags = message.tags();
+        let is_number = |tag: &u8| matches!(tag, b'i' | b'f' | b'h' | b'd' | b'T' | b'F');
+        let place = match self {
+            Self::Guessed => {
+                let float = tags.iter().position(|tag| matches!(tag, b'f' | b'd'));
+                float.or_else(|| tags.iter().rposition(is_number))
+            }
+            Self::FirstNumber => tags.iter().position(is_number),
+            Self::LastNumber => tags.iter().rposition(is_number),
+            Self::At(index) => (0..tags.len()).filter(|&at| !b"[]".contains(&tags[at])).nth(index),
+        };
+        let (place, mut args) = (place.unwrap_or(0), message.args());
+        let control = hash_loosely(address, args.by_ref().take(place));
+        Reading { control, place, value: args.next().and_then(|arg| arg.number()) }
+    }
+}
+
+/// The same for numbers that differ only in their type.
+#[inline]
+pub(crate) fn hash_loosely<'a>(name: &[u8], args: impl Iterator<Item = Arg<'a>>) -> u64 {
+    let mut hasher = foldhash::quality::FixedState::default().build_hasher();
+    hasher.write(name);
+    for arg in args {
+        match (arg, arg.number()) {
+            (Arg::Float(_) | Arg::Double(_), Some(number)) => {
+                f64::from(number as f32).to_bits().hash(&mut hasher)
+            }
+            (_, Some(number)) => number.to_bits().hash(&mut hasher),
+            (Arg::Str(bytes) | Arg::Symbol(bytes) | Arg::Blob(bytes), _) => bytes.hash(&mut hasher),
+            (Arg::Color(bytes) | Arg::Midi(bytes), _) => bytes.hash(&mut hasher),
+            (Arg::Char(code), _) => code.hash(&mut hasher),
+            (Arg::Time(tag), _) => tag.0.hash(&mut hasher),
+            _ => arg.tag().hash(&mut hasher),
+        }
+    }
+    hasher.finish()
+}
+
+/// What a message sets, and to what: all of it up to its last number, and that number.
+#[inline]
+pub(crate) fn subject_of(message: &Message<'_>) -> (u64, Option<f64>) {
+    let reading = ValuePlace::LastNumber.read(message.address(), message);
+    (reading.control, reading.value)
+}

@@ -1,0 +1,131 @@
+//! The last step: an OSC packet passes its output's ledger, and goes into the outbox in its format.
+
+use crosspatch_wire::format::Format;
+use crosspatch_wire::osc::{self, Event, Message};
+
+use super::context::Context;
+use super::midi_clock::set_tempo;
+use super::outbox::Outbox;
+use crate::base::flags::{Ending, Label, SendFlags, VoiceStep};
+use crate::base::observer::DropReason;
+use crate::mapping::values::subject_of;
+use crate::state::endpoint::RunningEndpoint;
+use crate::voices::ledger::Passage;
+
+/// A packet that leaves now.
+#[derive(Clone, Copy)]
+pub(crate) struct Leaving<'a> {
+    pub packet: &'a [u8],
+    /// One for each message in it.
+    pub labels: &'a [Label],
+    pub flags: SendFlags,
+    /// The packet in the output's format, if that is at hand.
+    pub original: &'a [u8],
+}
+
+#[inline]
+pub(crate) fn depart(
+    context: &Context<'_>,
+    outbox: &mut Outbox,
+    output: RunningEndpoint<'_>,
+    leaving: Leaving<'_>,
+) {
+    if leaving.labels.iter().any(|label| label.step != VoiceStep::None) {
+        return depart_by_ledger(context, outbox, output, leaving);
+    }
+    encode_and_queue(context, outbox, output, leaving);
+    if leaving.flags.is_ordered {
+        outbox.move_to_lane(output);
+    }
+}
+
+fn depart_by_ledger(
+    context: &Context<'_>,
+    outbox: &mut Outbox,
+    output: RunningEndpoint<'_>,
+    leaving: Leaving<'_>,
+) {
+    let mut packet = std::mem::take(&mut outbox.sifted);
+    packet.clear();
+    output.with_ledger(|ledger| {
+        let (mut labels, mut ending) = (leaving.labels.iter(), Ending::No);
+        let kept = osc::retain_messages(leaving.packet, &mut packet, |_| {
+            let label = labels.next().copied().unwrap_or_default();
+            match ledger.pass(label.step, output.has_link()) {
+                Passage::Leaves(own) => {
+                    ending =
+                        ending.max(if label.step == VoiceStep::None { label.ending } else { own });
+                    return true;
+                }
+                Passage::Withheld => {}
+                Passage::Cancelled => {
+                    let detail = format_args!("its note was ended while it waited to start");
+                    context.reporter.drop_message(&output.name, DropReason::Absent, detail);
+                }
+            }
+            false
+        });
+        if kept > 0 {
+            let ending = if kept > 1 { ending.min(Ending::Likely) } else { ending };
+            let flags = SendFlags { ending, ..leaving.flags };
+            encode_and_queue(
+                context,
+                outbox,
+                output,
+                Leaving { packet: &packet, flags, ..leaving },
+            );
+            outbox.move_to_lane(output);
+        }
+    });
+    outbox.sifted = packet;
+}
+
+#[inline]
+fn encode_and_queue(
+    context: &Context<'_>,
+    outbox: &mut Outbox,
+    output: RunningEndpoint<'_>,
+    leaving: Leaving<'_>,
+) {
+    let Leaving { packet, mut flags, original, .. } = leaving;
+    if output.has_waits {
+        note_subjects(output, packet, &mut flags);
+    }
+    outbox.copy(&output, packet, flags);
+    if output.codec.is_plain_osc() {
+        return outbox.push(output.id, packet, flags);
+    } else if !original.is_empty() {
+        return outbox.push(output.id, original, flags);
+    }
+    let refuse = |why: &dyn std::fmt::Display| {
+        context.reporter.drop_message(&output.name, DropReason::Unencodable, format_args!("{why}"));
+    };
+    if output.codec.format == Format::Midi && packet.starts_with(b"/tempo\0") {
+        return set_tempo(output, packet, context.timeline, context.now.mono)
+            .unwrap_or_else(|why| refuse(&why));
+    }
+    let mut scratch = std::mem::take(&mut outbox.encoded);
+    let encoded = output.codec.encode(packet, &mut scratch, &mut |bytes| {
+        outbox.push(output.id, bytes, flags);
+        flags.continues = true;
+    });
+    outbox.encoded = scratch;
+    encoded.unwrap_or_else(|why| refuse(&why));
+}
+
+/// Remembers what each message raises or ends, and tells the link's queue.
+fn note_subjects(output: RunningEndpoint<'_>, packet: &[u8], flags: &mut SendFlags) {
+    let is_alone = !osc::is_bundle(packet);
+    let _ = osc::walk(packet, &mut |event| {
+        if let Event::Message(bytes) = event {
+            let (subject, last_number) = subject_of(&Message::parse(bytes)?);
+            if output.state.raised.note(subject, last_number) {
+                flags.ending = flags.ending.max(Ending::Likely);
+            }
+            if is_alone && flags.subject == 0 {
+                flags.subject = subject;
+            }
+        }
+        Ok(())
+    });
+}

@@ -1,0 +1,206 @@
+//! Presses and releases at an input. A release takes the routes that its press took, even after an edit.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crosspatch_wire::midi::write_release;
+use crosspatch_wire::osc::Message;
+
+use super::runner::RouteRunner;
+use super::scripts::ScriptCaller;
+use super::trip::Trip;
+use crate::base::observer::DropReason;
+use crate::base::origin::Origin;
+use crate::base::stroke::{Finger, Stroke};
+use crate::output::voicing;
+use crate::rig::route::Entry;
+use crate::state::endpoint::RunningEndpoint;
+use crate::state::held::Way;
+use crate::voices::hold::{Grip, Hold};
+
+/// A wheel that rests this near its centre has been let go.
+const WHEEL_PLAY: f64 = 256.0;
+
+/// A key's message at an input.
+#[derive(Clone, Copy)]
+pub(super) struct KeyEvent<'k> {
+    pub source: RunningEndpoint<'k>,
+    pub message: Message<'k>,
+    pub stroke: Stroke,
+    pub origin: &'k Origin,
+}
+
+impl KeyEvent<'_> {
+    fn link(&self) -> u64 {
+        self.origin.source.map_or(0, |(_, link)| link)
+    }
+
+    /// Takes a press through the routes that it matches, and tells whether there were any.
+    pub fn press<'e>(
+        &self,
+        runner: &mut RouteRunner<'_>,
+        entries: impl Iterator<Item = &'e Arc<Entry>>,
+    ) -> bool {
+        let Self { source, message, stroke, origin } = *self;
+        let (context, link) = (runner.emitter.context, self.link());
+        let mut held = source.state.held.lock();
+        let mut ways = held.take(link, stroke.finger).unwrap_or_else(|| held.new_list());
+        if !held.has_room() {
+            let detail = format_args!("it has its limit of 16,384 keys down");
+            context.reporter.drop_message(&source.name, DropReason::Mapping, detail);
+            return true;
+        }
+        drop(held);
+        // Struck again before its release, which routes that were edited meanwhile would never see.
+        for way in ways.extract_if(.., |way| {
+            !context.running.rig.versions.contains(&way.entry.route.version())
+        }) {
+            let (by, version) = (
+                Origin { finger: stroke.finger, sender: way.state.id, ..*origin },
+                way.entry.route.version(),
+            );
+            voicing::let_go(&mut runner.emitter, origin, |it| {
+                it.has_holder_of(&by) && it.by.version == version && it.grip != Grip::Loose
+            });
+            tell_script(runner, source, stroke.finger, &way);
+        }
+        let mut has_route = false;
+        for entry in entries {
+            let state = context.running.state_of(&entry.route);
+            let voiced = runner.run(
+                Trip { stroke: Some(stroke), ..Trip::new(source, entry, state, message) },
+                origin,
+            );
+            match ways.iter_mut().find(|way| Arc::ptr_eq(&way.state, state)) {
+                Some(way) => way.voiced |= voiced,
+                None => ways.push(Way { entry: entry.clone(), state: state.clone(), voiced }),
+            }
+            has_route = true;
+        }
+        source.state.held.lock().put(link, stroke.finger, ways);
+        has_route
+    }
+
+    /// Takes a release the way of its press. False if no press is known.
+    pub fn follow_press(&self, runner: &mut RouteRunner<'_>) -> bool {
+        let Self { source, message, stroke, .. } = *self;
+        let mut held = source.state.held.lock();
+        let Some(link) = held.link_of(self.link(), stroke.finger) else { return false };
+        let ways = held.take(link, stroke.finger).unwrap_or_default();
+        drop(held);
+        let origin = &Origin { source: Some((source.id, link)), ..*self.origin };
+        // A mute has ended what it started, and stops the rest.
+        for Way { entry, state, voiced } in
+            ways.iter().filter(|way| !source.is_muted() && !way.state.is_muted())
+        {
+            if entry.pattern.matches(message.address()) {
+                runner.run(
+                    Trip {
+                        stroke: Some(stroke),
+                        press: Some(*voiced),
+                        ..Trip::new(source, entry, state, message)
+                    },
+                    origin,
+                );
+            }
+        }
+        put_back(runner, stroke, origin);
+        source.state.held.lock().recycle(ways);
+        true
+    }
+}
+
+/// Ends what a key, pedal or wheel still holds after the routes have had its message: on routes that
+/// have been edited or removed since it went down.
+pub(super) fn put_back(runner: &mut RouteRunner<'_>, stroke: Stroke, origin: &Origin) {
+    let versions = &runner.emitter.context.running.rig.versions;
+    let is_own = |hold: &Hold| {
+        (hold.by.source, hold.by.finger) == (origin.source, stroke.finger)
+            && hold.grip != Grip::Loose
+    };
+    if stroke.is_wheel() && stroke.value.abs() < WHEEL_PLAY {
+        voicing::let_go(&mut runner.emitter, origin, |hold| {
+            is_own(hold) && !versions.contains(&hold.by.version)
+        });
+    } else if !stroke.is_down {
+        voicing::let_go(&mut runner.emitter, origin, is_own);
+    }
+}
+
+/// All Notes Off and its like end the keys of their channel, and Reset All Controllers its pedals and bend.
+/// Tells whether the controller is one of those.
+pub(super) fn obey_channel_mode(
+    runner: &mut RouteRunner<'_>,
+    source: RunningEndpoint<'_>,
+    (channel, controller): (u8, u8),
+    origin: &Origin,
+) -> bool {
+    let is_ended = |finger| match (controller, finger) {
+        (120 | 123..=127, Finger::Key(own, _))
+        | (121, Finger::Pedal(own, _) | Finger::Wheel(own)) => own == channel,
+        _ => false,
+    };
+    if controller < 120 {
+        return false;
+    }
+    let cause = Origin { is_cleanup: true, ..*origin };
+    voicing::let_go(&mut runner.emitter, &cause, |it| {
+        it.by.source == origin.source && it.grip != Grip::Loose && is_ended(it.by.finger)
+    });
+    tell_scripts(runner, source, |link, key, _| {
+        origin.source == Some((source.id, link)) && is_ended(key)
+    });
+    true
+}
+
+/// Ends all that came by one link of an input.
+pub(crate) fn release_link(runner: &mut RouteRunner<'_>, source: RunningEndpoint<'_>, link: u64) {
+    let (running, from) = (runner.emitter.context.running, Some((source.id, link)));
+    // A bend that is still on its way would come after its ending.
+    for state in running.route_states().iter().filter(|state| state.is_pacing.load(Relaxed)) {
+        state
+            .records
+            .lock()
+            .pacing
+            .stop(|it| it.origin.source == from && matches!(it.origin.finger, Finger::Wheel(_)));
+    }
+    voicing::let_go(
+        &mut runner.emitter,
+        &Origin { is_cleanup: true, ..Origin::default() },
+        |hold| hold.by.source == from,
+    );
+    runner.emitter.dispatch();
+    tell_scripts(runner, source, |own, _, _| own == link);
+    source.state.held.lock().forget_link(link);
+}
+
+/// Lets scripts know that keys which are down at an input have been ended for them.
+pub(crate) fn tell_scripts(
+    runner: &mut RouteRunner<'_>,
+    source: RunningEndpoint<'_>,
+    wanted: impl Fn(u64, Finger, &Way) -> bool,
+) {
+    let ways = source.state.held.lock().scripted(wanted);
+    ways.iter().for_each(|(key, way)| tell_script(runner, source, *key, way));
+}
+
+fn tell_script(runner: &mut RouteRunner<'_>, source: RunningEndpoint<'_>, key: Finger, way: &Way) {
+    let (Finger::Key(channel, note), true) =
+        (key, way.entry.route.script.is_some() && way.entry.route.follows_keys())
+    else {
+        return;
+    };
+    let mut bytes = Vec::new();
+    write_release(channel, note, &mut bytes);
+    let RouteRunner { emitter, buffers, suspended } = runner;
+    if let Ok(message) = Message::parse(&bytes)
+        && way.entry.pattern.captures(message.address(), &mut buffers.captures)
+    {
+        let trip = Trip::new(source, &way.entry, &way.state, message);
+        ScriptCaller { emitter, suspended }.tell_of_release(
+            &trip,
+            &buffers.captures,
+            &mut buffers.endings,
+        );
+    }
+}

@@ -1,0 +1,92 @@
+//! One message on one route.
+
+use std::sync::Arc;
+
+use crosspatch_wire::osc::Message;
+
+use crate::base::stroke::{Finger, Stroke};
+use crate::mapping::values::ValuePlace;
+use crate::rig::route::{Entry, Kind, Route, spells_out};
+use crate::state::endpoint::RunningEndpoint;
+use crate::state::route::RouteState;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Trip<'t> {
+    pub source: RunningEndpoint<'t>,
+    pub entry: &'t Arc<Entry>,
+    pub state: &'t Arc<RouteState>,
+    /// The incoming address or, if that is a pattern, the route's own that it matched.
+    pub address: &'t [u8],
+    pub message: Message<'t>,
+    /// What it does to a key, pedal or wheel.
+    pub stroke: Option<Stroke>,
+    /// For the release of a press that took this route: a bit for each target where that had a voice.
+    pub press: Option<u64>,
+    /// It was held in doubt on a two-way route, and has turned out to be the last word.
+    pub is_settled: bool,
+}
+
+impl<'t> Trip<'t> {
+    #[inline]
+    pub fn new(
+        source: RunningEndpoint<'t>,
+        entry: &'t Arc<Entry>,
+        state: &'t Arc<RouteState>,
+        message: Message<'t>,
+    ) -> Self {
+        Self {
+            source,
+            entry,
+            state,
+            address: message.address(),
+            message,
+            stroke: None,
+            press: None,
+            is_settled: false,
+        }
+    }
+
+    /// For a message that has waited. It may have been a pattern.
+    pub fn resumed(
+        source: RunningEndpoint<'t>,
+        entry: &'t Arc<Entry>,
+        state: &'t Arc<RouteState>,
+        message: Message<'t>,
+    ) -> Self {
+        let address = entry.pattern.plain().unwrap_or(message.address());
+        Self { address, stroke: Stroke::of(&message), ..Self::new(source, entry, state, message) }
+    }
+
+    #[inline]
+    pub fn route(&self) -> &'t Route {
+        &self.entry.route
+    }
+
+    /// On a note route or through a script, any control can hold a voice: its last number says whether.
+    #[inline]
+    pub fn with_any_finger(self) -> Self {
+        let route = self.route();
+        if self.stroke.is_some() || (route.kind != Some(Kind::Note) && route.script.is_none()) {
+            return self;
+        }
+        let reading = ValuePlace::LastNumber.read(self.address, &self.message);
+        let (finger, value) = (Finger::Other(reading.control), reading.value.unwrap_or(1.0));
+        Self { stroke: Some(Stroke { finger, is_down: value != 0.0, value }), ..self }
+    }
+
+    /// Whether it is a key, or a pedal that the route takes for one whatever its target.
+    pub fn is_key_or_named_pedal(&self) -> bool {
+        match self.stroke.map(|stroke| stroke.finger) {
+            Some(Finger::Key(..)) => true,
+            Some(Finger::Pedal(_, number)) => {
+                spells_out(&self.entry.pattern, &[b'0' + number / 10, b'0' + number % 10])
+            }
+            _ => false,
+        }
+    }
+}
+
+/// The bit for a route's target, among those where a press has a voice.
+pub(crate) fn target_bit(index: u8) -> u64 {
+    1 << index.min(63)
+}

@@ -1,0 +1,241 @@
+//! Keeps the two sides of a `two_way` route at one value, and their echoes apart.
+
+use std::sync::Arc;
+
+use crosspatch_wire::format::Format;
+use crosspatch_wire::osc::{Arg, Message};
+
+use super::delivery::Delivery;
+use super::trip::Trip;
+use crate::base::flags::Merge;
+use crate::base::ids::EndpointId;
+use crate::base::origin::Origin;
+use crate::controls::records::RouteRecords;
+use crate::controls::stages;
+use crate::controls::two_way::{Doubt, FAR, Heard, NEAR, Nature, TwoWay, Word};
+use crate::mapping::builder::Scratch;
+use crate::mapping::error::NotSent;
+use crate::mapping::values::{Reading, hash_loosely};
+use crate::output::emitter::{Emitter, Manner};
+use crate::rig::route::{Kind, Route};
+use crate::rig::shape::Shape;
+use crate::state::endpoint::RunningEndpoint;
+use crate::state::route::RouteState;
+use crate::state::scheduler::Task;
+
+pub(crate) fn side_of(route: &Route) -> usize {
+    if route.inverse.is_some() { FAR } else { NEAR }
+}
+
+/// A true Note Off may come back as a Note On of 0, and a float as an integer.
+fn word(endpoint: RunningEndpoint<'_>, message: &Message<'_>, value: Option<f64>) -> Word {
+    let is_midi = endpoint.codec.format == Format::Midi && message.address().starts_with(b"/ch/");
+    let rounded = |arg: Arg<'_>| Arg::Int(arg.number().unwrap_or_default().round() as i32);
+    let hash = match is_midi {
+        true => hash_loosely(message.address(), message.args().take(1).map(rounded)),
+        false => hash_loosely(message.address(), message.args()),
+    };
+    Word { endpoint: endpoint.id, hash, value }
+}
+
+fn record_of(records: &mut RouteRecords, control: u64, now: u64) -> Option<&mut TwoWay> {
+    records.two_way.of_busy(control, now, |record| record.is_idle(now)).ok()
+}
+
+/// `near` is the message in the near side's terms.
+fn nature(trip: &Trip<'_>, near: &Message<'_>, reading: Reading, is_level: bool) -> Nature {
+    let route = trip.route();
+    let shape = route.shape.as_deref();
+    if shape.is_some_and(|it| it.toggle.is_some()) {
+        return if side_of(route) == NEAR { Nature::Lamp } else { Nature::Event };
+    }
+    let is_float = matches!(near.args().nth(reading.place), Some(Arg::Float(_) | Arg::Double(_)));
+    let may_be_level = route.kind.is_none() && !trip.stroke.is_some_and(|it| it.is_key());
+    let scale = route.mapping.scales.first().map(|scale| scale.span(side_of(route) == NEAR).0);
+    match reading.value.filter(|_| is_level || (is_float && may_be_level)) {
+        None => Nature::Event,
+        Some(value) => Nature::Level(match scale {
+            Some([low, high]) => high - low,
+            None if is_float => value.abs().max(1.0),
+            None => 127.0,
+        }),
+    }
+}
+
+/// Whether a message is its side's own word, and no echo. One that is in doubt is held.
+pub(super) fn is_own_word(
+    emitter: &mut Emitter<'_>,
+    trip: &Trip<'_>,
+    near: &Message<'_>,
+    reading: Reading,
+    origin: &Origin,
+) -> bool {
+    let (route, now) = (trip.route(), emitter.context.now.mono);
+    let (side, shape) = (side_of(route), route.shape.as_deref());
+    if trip.is_settled || (side == NEAR && shape.is_some_and(|it| it.encoder.is_some())) {
+        return true;
+    }
+    let records = &mut *trip.state.records.lock();
+    let Some(record) = record_of(records, reading.control, now) else { return true };
+    let nature = nature(trip, near, reading, record.is_level);
+    match record.hear(side, word(trip.source, &trip.message, reading.value), nature, now) {
+        Heard::Real => true,
+        Heard::Echo => false,
+        Heard::Doubtful(until, has_crossed) => {
+            let doubt = Doubt {
+                entry: trip.entry.clone(),
+                source: origin.source.unwrap_or_default(),
+                until,
+                has_crossed,
+            };
+            let is_held = record.sides[side].hold(trip.message.bytes(), doubt);
+            if is_held && record.settles_at == 0 {
+                record.settles_at = until;
+                emitter.outbox.schedule(until, Task::Settle(trip.state.clone(), reading.control));
+            }
+            !is_held
+        }
+    }
+}
+
+/// The way back, for a message that is mapped into the near side's terms. The stages follow it, and a
+/// toggle's state becomes its lamp's value.
+pub(super) fn come_back(
+    emitter: &mut Emitter<'_>,
+    trip: &Trip<'_>,
+    origin: &Origin,
+    mapped: &mut Vec<u8>,
+    scratch: &mut Scratch,
+    spare: &mut Vec<u8>,
+) -> Result<(), NotSent> {
+    let route = trip.route();
+    let Ok(near) = Message::parse(mapped) else { return Ok(()) };
+    let reading = route.value_place.read(near.address(), &near);
+    let is_own = is_own_word(emitter, trip, &near, reading, origin);
+    let Some(shape) = route.shape.as_deref() else {
+        return is_own.then_some(()).ok_or(NotSent::Filtered);
+    };
+    if is_own {
+        stages::follow_far_end(shape, &near, reading, &mut trip.state.records.lock().stages);
+    } else if !shape.counts() {
+        // A button or an endless knob does not know the value that it made, so its lamp needs the echo.
+        return Err(NotSent::Filtered);
+    }
+    if let Some(value) = lamp(shape, &near) {
+        scratch.replace_arg(near, reading.place, value, spare)?;
+        std::mem::swap(mapped, spare);
+    }
+    Ok(())
+}
+
+/// The value that lights a toggle's button, or puts it out.
+fn lamp(shape: &Shape, near: &Message<'_>) -> Option<Arg<'static>> {
+    let full = if near.address().starts_with(b"/ch/") { 127 } else { 1 };
+    stages::is_on(shape, near).map(|is_on| Arg::Int(if is_on { full } else { 0 }))
+}
+
+/// Notes a message that goes on to the other side.
+pub(super) fn note_sent(
+    emitter: &Emitter<'_>,
+    delivery: &Delivery<'_>,
+    scratch: &mut Scratch,
+    spare: &mut Vec<u8>,
+) {
+    let (trip, context) = (delivery.trip, emitter.context);
+    let (route, now) = (trip.route(), context.now.mono);
+    let Ok(mapped) = Message::parse(delivery.mapped) else { return };
+    let side = side_of(route);
+    let near = if side == NEAR { delivery.inputs.message } else { mapped };
+    let reading =
+        route.value_place.read(if side == NEAR { trip.address } else { near.address() }, &near);
+    let outputs =
+        || delivery.target.endpoints.iter().filter_map(|&id| context.running.endpoint(id));
+    let counting = route.shape.as_deref().filter(|shape| shape.counts());
+    let (is_toggle, counts) =
+        (counting.is_some_and(|shape| shape.toggle.is_some()), counting.is_some());
+    let is_level = route.kind != Some(Kind::Event)
+        && (counts
+            || outputs().all(|it| {
+                matches!(delivery.merge_at(&it, now), Merge::Level(_))
+                    || delivery.kind_at(&it).kind == Kind::Level
+            }));
+    let records = &mut *trip.state.records.lock();
+    let Some(record) = record_of(records, reading.control, now) else { return };
+    record.is_level |= is_level;
+    if side == NEAR || !counts {
+        record.pass(side, word(trip.source, &near, reading.value), now);
+    }
+    let time = emitter.time_of(delivery.origin).max(now);
+    for output in outputs().filter(|it| !it.is_muted()) {
+        let time = time.saturating_add_signed(output.timing.offset.max(0));
+        record.sides[1 - side].expect(word(output, &mapped, reading.value), time, now);
+    }
+    // A toggle's press is an event, which the far side is never sent again.
+    record.sides[FAR].show(if is_toggle {
+        &[]
+    } else if side == FAR {
+        trip.message.bytes()
+    } else {
+        delivery.mapped
+    });
+    let lit = counting.filter(|_| side == NEAR).and_then(|shape| lamp(shape, &near));
+    let lit = lit.and_then(|value| scratch.replace_arg(near, reading.place, value, spare).ok());
+    record.sides[NEAR].show(lit.unwrap_or(near).bytes());
+}
+
+/// What a control has been holding in doubt, once it rests. `message` gets the message.
+pub(crate) fn take_settled(
+    emitter: &mut Emitter<'_>,
+    state: &Arc<RouteState>,
+    control: u64,
+    message: &mut Vec<u8>,
+) -> Option<Doubt> {
+    let (now, records) = (emitter.context.now.mono, &mut *state.records.lock());
+    let record = records.two_way.records.get_mut(&control)?;
+    record.settles_at = 0;
+    let (side, until) = [NEAR, FAR]
+        .into_iter()
+        .find_map(|side| Some((side, record.sides[side].doubt.as_ref()?.until)))?;
+    let until = until.max(record.moves_until(1 - side));
+    if until > now {
+        record.settles_at = until;
+        emitter.outbox.schedule(until, Task::Settle(state.clone(), control));
+        return None;
+    }
+    record.sides[side].doubted.clone_into(message);
+    record.sides[side].doubt.take()
+}
+
+/// Sends a side the value that it should show, for one control or for all that are levels.
+pub(crate) fn show_again(
+    emitter: &mut Emitter<'_>,
+    route: &Route,
+    state: &RouteState,
+    side: usize,
+    (to, link): (EndpointId, Option<u64>),
+    only: Option<u64>,
+) {
+    let Some(output) =
+        emitter.context.running.endpoint(to).filter(|it| !it.is_muted() && !state.is_muted())
+    else {
+        return;
+    };
+    let (now, mut messages) = (emitter.context.now.mono, Vec::new());
+    for (control, record) in &mut state.records.lock().two_way.records {
+        let side = &mut record.sides[side];
+        if only.map_or(record.is_level, |only| only == *control)
+            && let Ok(message) = Message::parse(&side.shown)
+        {
+            let word = word(output, &message, record.value);
+            messages.push(side.shown.clone());
+            side.expect(word, now, now);
+            side.is_being_corrected = true;
+        }
+    }
+    messages.sort_unstable();
+    let origin =
+        Origin { sender: state.id, reliable: route.reliable, only_link: link, ..Origin::default() };
+    messages
+        .iter()
+        .for_each(|message| _ = emitter.emit(output, message, &origin, Manner::default()));
+}
