@@ -23,6 +23,7 @@ const MOVE_TIME: u64 = 250 * MS;
 const MOST_AWAITED: usize = 512;
 /// How far an echo may be off, as a part of the range: at first, and once a side's steps are known.
 const USUAL_ROUNDING: f64 = 0.02;
+const FINEST_ROUNDING: f64 = 0.01;
 const COARSEST_ROUNDING: f64 = 1.0 / 16.0;
 const LARGEST_KEPT: usize = 256;
 
@@ -45,6 +46,7 @@ pub(crate) struct TwoWay {
 pub(crate) struct Side {
     /// What it was sent lately, the oldest first.
     awaited: VecDeque<(Word, u64)>,
+    last_sent: Option<f64>,
     last_sent_at: u64,
     /// Whether that was the router's own doing, which nothing would repeat if a word crossed it.
     pub is_being_corrected: bool,
@@ -73,13 +75,15 @@ pub(crate) struct Word {
     pub value: Option<f64>,
 }
 
-/// A word that is being held.
+/// A word that is looked at again when its control rests.
 pub(crate) struct Doubt {
     pub entry: Arc<Entry>,
     pub source: (EndpointId, u64),
     pub until: u64,
     /// Whether what its side was last sent may have crossed it on the way.
     pub has_crossed: bool,
+    /// Whether it has gone on already, and only its own side may need it.
+    pub has_passed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -108,10 +112,13 @@ impl TwoWay {
 
     pub fn hear(&mut self, from: usize, word: Word, nature: Nature, now: u64) -> Heard {
         let others_move = self.moves_until(1 - from);
+        let is_contested = self.sides[1 - from].doubt.is_some();
         let side = &mut self.sides[from];
         let is_repeat = side.note(word);
         side.expire(now);
         let heard = match nature {
+            // Saying the same again does not overrule the other side.
+            Nature::Level(_) if is_repeat && is_contested => Heard::Echo,
             Nature::Level(range) => side.hear_level(
                 word,
                 range,
@@ -123,14 +130,18 @@ impl TwoWay {
             Nature::Lamp => side.hear_event(word, LAMP_ECHO_TIME, now),
         };
         if let Heard::Real = heard {
-            side.awaited.retain(|(sent, _)| sent.endpoint != word.endpoint);
+            // An echo that cannot have come yet is still to come.
+            let under_way = side.round_trip();
+            side.awaited
+                .retain(|&(sent, time)| sent.endpoint != word.endpoint || now < time + under_way);
             side.doubt = None;
         }
         heard
     }
 
-    /// A side's word has passed the stages, and is the control's value.
-    pub fn pass(&mut self, from: usize, word: Word, now: u64) {
+    /// A side's word has passed the stages, and is the control's value. If what that side was
+    /// sent just before may yet overwrite it there, this gives the time to set that right.
+    pub fn pass(&mut self, from: usize, word: Word, now: u64) -> Option<u64> {
         (self.value, self.sides[1 - from].doubt) = (word.value, None);
         let side = &mut self.sides[from];
         let is_same = |before: Word| {
@@ -142,6 +153,10 @@ impl TwoWay {
             }
             side.changed_at = now;
         }
+        let may_cross = (1..=ECHO_TIME).contains(&now.saturating_sub(side.last_sent_at));
+        let is_overwritten = may_cross && side.last_sent.is_some() && side.last_sent != word.value;
+        let is_under_way = now < side.last_sent_at + side.round_trip();
+        (is_overwritten && (side.moving_until > now || is_under_way)).then_some(now + MOVE_TIME)
     }
 }
 
@@ -154,7 +169,7 @@ impl Side {
             self.awaited.pop_front();
         }
         self.awaited.push_back((word, time));
-        self.last_sent_at = time;
+        (self.last_sent, self.last_sent_at) = (word.value, time);
     }
 
     pub fn show(&mut self, message: &[u8]) {
@@ -189,6 +204,11 @@ impl Side {
         }
     }
 
+    /// A little over what its echoes take, if it is known to echo promptly.
+    fn round_trip(&self) -> u64 {
+        self.lag.filter(|&lag| lag <= ECHO_TIME).map_or(0, |lag| lag + lag / 4)
+    }
+
     fn echo_time(&self) -> u64 {
         let unknown = if self.is_silent { ECHO_TIME } else { UNKNOWN_ECHO_TIME };
         self.lag.map_or(unknown, |lag| (2 * lag).clamp(ECHO_TIME, LONGEST_ECHO_TIME))
@@ -210,9 +230,12 @@ impl Side {
         others_move: u64,
         now: u64,
     ) -> Heard {
-        let coarsest =
-            self.step.filter(|&(_, count)| count >= 2).map_or(0.0, |(step, _)| step * 0.51);
-        let rounding = coarsest.clamp(range * USUAL_ROUNDING, range * COARSEST_ROUNDING);
+        let rounding = match self.step {
+            Some((step, 2..)) => {
+                (step * 0.51).clamp(range * FINEST_ROUNDING, range * COARSEST_ROUNDING)
+            }
+            _ => range * USUAL_ROUNDING,
+        };
         let distance = |sent: &Word| match sent.value.zip(word.value) {
             _ if sent.hash == word.hash => 0.0,
             Some((sent, heard)) => (sent - heard).abs(),
@@ -247,7 +270,7 @@ impl Side {
                 let mut place = 0..;
                 self.awaited
                     .retain(|(sent, _)| place.next() > Some(at) || sent.endpoint != word.endpoint);
-                self.doubt = None;
+                self.doubt.take_if(|doubt| !doubt.has_passed);
                 return match last_off <= rounding {
                     true => Heard::Echo,
                     false => Heard::Doubtful((last_time + age + ECHO_TIME).max(others_move), true),
@@ -257,6 +280,10 @@ impl Side {
         match () {
             () if may_be_stale && has_crossed && newest.is_some() => Heard::Echo,
             () if others_move > now => Heard::Doubtful(others_move, has_crossed),
+            // It is reported twice, and the hand may be about to move on.
+            () if may_be_stale && now < self.last_sent_at + MOVE_TIME => {
+                Heard::Doubtful(self.last_sent_at + MOVE_TIME, false)
+            }
             () if self.is_being_corrected && has_crossed => Heard::Doubtful(now + MOVE_TIME, true),
             () => Heard::Real,
         }

@@ -184,6 +184,9 @@ impl<'a> RouteRunner<'a> {
                 two_way::come_back(emitter, trip, origin, mapped, scratch, scaled)?;
             }
             let delivery = Delivery { trip, inputs: &inputs, target, mapped, origin, original };
+            if route.two_way {
+                two_way::note_passed(emitter, &delivery);
+            }
             if (route.pace.is_some() || state.is_pacing.load(Relaxed))
                 && !throttle::leaves_now(emitter, &delivery, scratch, scaled)?
             {
@@ -275,7 +278,9 @@ impl<'a> RouteRunner<'a> {
             return;
         }
         let trip = Trip { is_settled: true, ..Trip::resumed(source, &doubt.entry, state, message) };
-        self.run(trip, &Origin { source: Some(doubt.source), ..Origin::default() });
+        if !doubt.has_passed {
+            self.run(trip, &Origin { source: Some(doubt.source), ..Origin::default() });
+        }
         if doubt.has_crossed {
             two_way::show_again(
                 &mut self.emitter,

@@ -16,7 +16,9 @@ use crate::controls::two_way::{Doubt, FAR, Heard, NEAR, Nature, TwoWay, Word};
 use crate::mapping::builder::Scratch;
 use crate::mapping::error::NotSent;
 use crate::mapping::values::{Reading, hash_loosely};
+use crate::output::context::Context;
 use crate::output::emitter::{Emitter, Manner};
+use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Kind, Route};
 use crate::rig::shape::Shape;
 use crate::state::endpoint::RunningEndpoint;
@@ -82,20 +84,27 @@ pub(super) fn is_own_word(
         Heard::Real => true,
         Heard::Echo => false,
         Heard::Doubtful(until, has_crossed) => {
-            let doubt = Doubt {
-                entry: trip.entry.clone(),
-                source: origin.source.unwrap_or_default(),
-                until,
-                has_crossed,
-            };
-            let is_held = record.sides[side].hold(trip.message.bytes(), doubt);
-            if is_held && record.settles_at == 0 {
-                record.settles_at = until;
-                emitter.outbox.schedule(until, Task::Settle(trip.state.clone(), reading.control));
-            }
-            !is_held
+            let source = origin.source.unwrap_or_default();
+            let doubt =
+                Doubt { entry: trip.entry.clone(), source, until, has_crossed, has_passed: false };
+            !hold(emitter, trip, record, reading.control, doubt)
         }
     }
+}
+
+/// Keeps a message until its control rests. False if it is too large.
+fn hold(
+    emitter: &mut Emitter<'_>,
+    trip: &Trip<'_>,
+    record: &mut TwoWay,
+    control: u64,
+    doubt: Doubt,
+) -> bool {
+    if record.settles_at == 0 {
+        record.settles_at = doubt.until;
+        emitter.outbox.schedule(doubt.until, Task::Settle(trip.state.clone(), control));
+    }
+    record.sides[side_of(trip.route())].hold(trip.message.bytes(), doubt)
 }
 
 /// The way back, for a message that is mapped into the near side's terms. The stages follow it, and a
@@ -134,51 +143,71 @@ fn lamp(shape: &Shape, near: &Message<'_>) -> Option<Arg<'static>> {
     stages::is_on(shape, near).map(|is_on| Arg::Int(if is_on { full } else { 0 }))
 }
 
-/// Notes a message that goes on to the other side.
+/// A delivery's message as it leaves and in the near side's terms, with the control that it is.
+fn read<'d>(delivery: &Delivery<'d>) -> Option<(Message<'d>, Message<'d>, Reading)> {
+    let (route, mapped) = (delivery.trip.route(), Message::parse(delivery.mapped).ok()?);
+    let (address, near) = match side_of(route) {
+        NEAR => (delivery.trip.address, delivery.inputs.message),
+        _ => (mapped.address(), mapped),
+    };
+    Some((mapped, near, route.value_place.read(address, &near)))
+}
+
+/// Notes a message that has become its control's value, though it may wait for a `rate_limit`.
+pub(super) fn note_passed(emitter: &mut Emitter<'_>, delivery: &Delivery<'_>) {
+    let (trip, Context { running, now, .. }) = (delivery.trip, emitter.context);
+    let Some((_, near, reading)) = read(delivery) else { return };
+    let (route, shape) = (trip.route(), trip.route().shape.as_deref());
+    let counts = shape.is_some_and(Shape::counts);
+    let is_level_at = |output: &Endpoint| {
+        delivery.kind_at(output).kind == Kind::Level
+            || matches!(delivery.merge_at(output, now.mono), Merge::Level(_))
+    };
+    let mut outputs = delivery.target.endpoints.iter().filter_map(|&id| running.rig.endpoint(id));
+    let is_level = route.kind != Some(Kind::Event) && (counts || outputs.all(is_level_at));
+    let records = &mut *trip.state.records.lock();
+    let Some(record) = record_of(records, reading.control, now.mono) else { return };
+    record.is_level |= is_level;
+    if side_of(route) == FAR && counts {
+        return;
+    }
+    let crossed = record.pass(side_of(route), word(trip.source, &near, reading.value), now.mono);
+    let has_motor = !counts && shape.is_none_or(|shape| !shape.takeover);
+    if let Some(until) = crossed.filter(|_| record.is_level && has_motor) {
+        let (entry, source) = (trip.entry.clone(), delivery.origin.source.unwrap_or_default());
+        hold(
+            emitter,
+            trip,
+            record,
+            reading.control,
+            Doubt { entry, source, until, has_crossed: true, has_passed: true },
+        );
+    }
+}
+
+/// Notes a message that leaves for the other side.
 pub(super) fn note_sent(
     emitter: &Emitter<'_>,
     delivery: &Delivery<'_>,
     scratch: &mut Scratch,
     spare: &mut Vec<u8>,
 ) {
-    let (trip, context) = (delivery.trip, emitter.context);
-    let (route, now) = (trip.route(), context.now.mono);
-    let Ok(mapped) = Message::parse(delivery.mapped) else { return };
-    let side = side_of(route);
-    let near = if side == NEAR { delivery.inputs.message } else { mapped };
-    let reading =
-        route.value_place.read(if side == NEAR { trip.address } else { near.address() }, &near);
-    let outputs =
-        || delivery.target.endpoints.iter().filter_map(|&id| context.running.endpoint(id));
-    let counting = route.shape.as_deref().filter(|shape| shape.counts());
-    let (is_toggle, counts) =
-        (counting.is_some_and(|shape| shape.toggle.is_some()), counting.is_some());
-    let is_level = route.kind != Some(Kind::Event)
-        && (counts
-            || outputs().all(|it| {
-                matches!(delivery.merge_at(&it, now), Merge::Level(_))
-                    || delivery.kind_at(&it).kind == Kind::Level
-            }));
-    let records = &mut *trip.state.records.lock();
-    let Some(record) = record_of(records, reading.control, now) else { return };
-    record.is_level |= is_level;
-    if side == NEAR || !counts {
-        record.pass(side, word(trip.source, &near, reading.value), now);
-    }
-    let time = emitter.time_of(delivery.origin).max(now);
-    for output in outputs().filter(|it| !it.is_muted()) {
+    let (trip, Context { running, now, .. }) = (delivery.trip, emitter.context);
+    let Some((mapped, near, reading)) = read(delivery) else { return };
+    let (side, records) = (side_of(trip.route()), &mut *trip.state.records.lock());
+    let Some(record) = record_of(records, reading.control, now.mono) else { return };
+    let time = emitter.time_of(delivery.origin).max(now.mono);
+    let outputs = delivery.target.endpoints.iter().filter_map(|&id| running.endpoint(id));
+    for output in outputs.filter(|it| !it.is_muted()) {
         let time = time.saturating_add_signed(output.timing.offset.max(0));
-        record.sides[1 - side].expect(word(output, &mapped, reading.value), time, now);
+        record.sides[1 - side].expect(word(output, &mapped, reading.value), time, now.mono);
     }
+    let toggle = trip.route().shape.as_deref().filter(|shape| shape.toggle.is_some());
     // A toggle's press is an event, which the far side is never sent again.
-    record.sides[FAR].show(if is_toggle {
-        &[]
-    } else if side == FAR {
-        trip.message.bytes()
-    } else {
-        delivery.mapped
-    });
-    let lit = counting.filter(|_| side == NEAR).and_then(|shape| lamp(shape, &near));
+    if toggle.is_none() {
+        record.sides[FAR].show(if side == FAR { trip.message.bytes() } else { delivery.mapped });
+    }
+    let lit = toggle.filter(|_| side == NEAR).and_then(|shape| lamp(shape, &near));
     let lit = lit.and_then(|value| scratch.replace_arg(near, reading.place, value, spare).ok());
     record.sides[NEAR].show(lit.unwrap_or(near).bytes());
 }

@@ -113,9 +113,10 @@ impl Desk {
             if device.value != before {
                 device.set(device.value, true, self.now);
                 said += 1;
-                moving_since = if said == 2 { self.now + device.lag + TICK } else { moving_since };
+                // The first may pass for an echo, and a move takes two.
+                moving_since = if said == 3 { self.now + device.lag + TICK } else { moving_since };
             }
-            if is_contested && said > 2 && self.rng.bool() {
+            if is_contested && self.now > moving_since && self.rng.bool() {
                 self.devices[1 - side].set(self.rng.f64(), true, self.now);
             }
             (0..gap).for_each(|_| self.tick(true));
@@ -158,6 +159,8 @@ fn two_devices_come_to_rest_at_one_value_and_no_hand_is_fought() {
         let bench = Bench::new(&route("keys:/ch/1/cc/7", "b:/level", &keys));
         let mut desk =
             Desk { rng, bench, devices, now: 0, last_sent_to: [0; 2], story: vec![keys] };
+        desk.devices[1].set(0.0, true, 0);
+        desk.rest();
         for _ in 0..5 {
             let (side, is_contested) = (desk.rng.usize(..2), desk.rng.u8(..4) == 0);
             desk.sweep(side, is_contested);
