@@ -6,13 +6,14 @@ TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat 
 	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl systemd $(if $(shell command -v npm),,nodejs npm)
 PYTHON_TOOLS := $(TARGET)/python-tools
 SOAK_SECONDS ?= 1200
+MODEL_STEPS ?= 1000000
 FUZZ_SECONDS ?= 180
 PARSERS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
 CARGO_FUZZ ?= $(TARGET)/cargo-fuzz/bin/cargo-fuzz
 CARGO_DENY ?= $(TARGET)/cargo-deny/bin/cargo-deny
 CHECKS ?= advisories bans licenses sources
 
-.PHONY: build demo test lint bench soak fuzz audit memcheck dist tools
+.PHONY: build demo test lint bench soak models fuzz audit memcheck dist tools
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
@@ -47,6 +48,9 @@ soak: build tools
 	@tools/install-packages $(TEST_PACKAGES)
 	CROSSPATCH_BUILD=$(RELEASE) SOAK_SECONDS=$(SOAK_SECONDS) \
 		cargo test --workspace --locked --test soak -- --include-ignored --show-output
+
+models:
+	MODEL_STEPS=$(MODEL_STEPS) cargo test --release --locked -p crosspatch-core --test core models
 
 # Without a sanitizer, it needs no nightly compiler.
 fuzz: $(CARGO_FUZZ)
