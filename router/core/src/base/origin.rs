@@ -13,7 +13,7 @@ pub(crate) struct Origin {
     pub sender: SenderId,
     pub script: SenderId,
     /// Which of the route's targets it is for.
-    pub target: u8,
+    pub target: u32,
     /// The route's line and version, or the script's version.
     pub line: u32,
     pub version: u64,

@@ -46,6 +46,10 @@ impl Stroke {
         Some(Self { finger, is_down, value })
     }
 
+    pub fn is_pedal(&self) -> bool {
+        matches!(self.finger, Finger::Pedal(..))
+    }
+
     pub fn is_wheel(&self) -> bool {
         matches!(self.finger, Finger::Wheel(_))
     }

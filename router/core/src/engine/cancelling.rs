@@ -19,7 +19,7 @@ pub(super) struct Cancellation {
     pub drops: Option<(DropReason, &'static str)>,
 }
 
-/// Call it after the voices concerned have been cut: their starts and endings are then of no use.
+/// Call it after the voices concerned have been cut, since their starts are dropped.
 pub(super) fn cancel(
     emitter: &mut Emitter<'_>,
     how: Cancellation,
@@ -40,27 +40,21 @@ pub(super) fn cancel(
             if wanted(*to, &label) {
                 let is_ending = label.ending != Ending::No
                     || (label.step == VoiceStep::None && output.state.raised.is_ended_by(message));
-                match (label.step, how.drops) {
-                    (VoiceStep::End(_), _) => return false,
-                    _ if is_ending && how.hurries_endings => {
-                        let flags =
-                            SendFlags { ending: Ending::Likely, is_cleanup: true, ..*flags };
-                        emitter.send_now(
-                            *to,
-                            message,
-                            &[Label { ending: Ending::Likely, ..label }],
-                            flags,
-                        );
-                        return false;
-                    }
-                    _ if is_ending => {
-                        (label.ending, flags.ending) = (Ending::Likely, Ending::Likely)
-                    }
-                    (_, Some((reason, why))) => {
-                        reporter.drop_message(&output.name, reason, format_args!("{why}"));
-                        return false;
-                    }
-                    (_, None) => {}
+                if is_ending {
+                    label.ending = label.ending.max(Ending::Likely);
+                    flags.ending = flags.ending.max(Ending::Likely);
+                }
+                if is_ending && how.hurries_endings {
+                    emitter.send_now(
+                        *to,
+                        message,
+                        &[label],
+                        SendFlags { is_cleanup: true, ..*flags },
+                    );
+                    return false;
+                } else if let Some((reason, why)) = how.drops.filter(|_| !is_ending) {
+                    reporter.drop_message(&output.name, reason, format_args!("{why}"));
+                    return false;
                 }
             }
             rest.labels.push(label);
@@ -73,11 +67,9 @@ pub(super) fn cancel(
         }
     }
     for output in running.endpoints() {
-        let dropped = output
-            .state
-            .probes
-            .lock()
-            .discard(|held| how.drops.is_some() && wanted(output.id, &held.label));
+        let dropped = output.state.probes.lock().discard(|held| {
+            how.drops.is_some() && held.label.ending == Ending::No && wanted(output.id, &held.label)
+        });
         for (reason, why) in (0..dropped).filter_map(|_| how.drops) {
             reporter.drop_message(&output.name, reason, format_args!("{why}"));
         }

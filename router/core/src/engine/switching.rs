@@ -17,6 +17,7 @@ use crate::output::voicing::{cut, let_go, regrip};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::routing::keys::tell_scripts;
+use crate::routing::resuming::pace_step;
 use crate::routing::runner::RouteRunner;
 use crate::state::endpoint::RunningEndpoint;
 use crate::state::running::Running;
@@ -84,7 +85,7 @@ fn finish_pacing(runner: &mut RouteRunner<'_>, next: &Running) {
             .stop(|waiting| waiting.entry.route.pace.as_ref().is_some_and(|pace| pace.glide > 0));
         let controls: Vec<_> = records.pacing.controls.records.keys().copied().collect();
         drop(records);
-        controls.into_iter().for_each(|control| runner.pace_step(state, control));
+        controls.into_iter().for_each(|control| pace_step(runner, state, control));
     }
 }
 

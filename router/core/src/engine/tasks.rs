@@ -12,6 +12,7 @@ use crate::output::context::Context;
 use crate::output::emitter::Manner;
 use crate::output::midi_clock::CLOCK;
 use crate::output::{loop_guard, voicing};
+use crate::routing::resuming::{pace_step, settle};
 use crate::routing::runner::RouteRunner;
 use crate::state::running::Running;
 use crate::state::scheduler::Task;
@@ -42,8 +43,8 @@ fn run_task(runner: &mut RouteRunner<'_>, due: u64, task: Task) {
             runner.emitter.send_now(to, &parcel.packet, &parcel.labels, flags);
             timeline.scheduler.lock().recycle(parcel);
         }
-        Task::Pace(state, control) => runner.pace_step(&state, control),
-        Task::Settle(state, control) => runner.settle(&state, control),
+        Task::Pace(state, control) => pace_step(runner, &state, control),
+        Task::Settle(state, control) => _ = settle(runner, &state, control),
         Task::Timers => runner.scripts().call_all(Script::run_timers),
         Task::Sensing(id, link) => running
             .endpoint(id)

@@ -1,7 +1,8 @@
 //! Works out, at a press, the message that will end it. Nothing here remembers or sends.
 
-use crosspatch_wire::osc::Message;
+use crosspatch_wire::osc::{Arg, Message};
 
+use super::delivery::Delivery;
 use super::trip::Trip;
 use crate::base::stroke::Finger;
 use crate::controls::stages;
@@ -9,6 +10,9 @@ use crate::mapping::builder::Scratch;
 use crate::mapping::operand::Inputs;
 use crate::mapping::values::{ValuePlace, subject_of};
 use crate::rig::route::Target;
+
+/// A velocity of 1 in 127.
+const SOFTEST_FLOAT: f64 = 1.0 / 127.0;
 
 #[derive(Default)]
 pub(crate) struct EndingBuffers {
@@ -46,13 +50,11 @@ pub(super) fn map_release<'b>(
 /// The start and ending of a note to a target that is not MIDI. The ending is the press with a
 /// velocity of 0, past all that would change that. `rounds` is whether its output makes integers.
 pub(super) fn note<'b>(
-    trip: &Trip<'_>,
-    inputs: &Inputs<'_, '_>,
-    target: &Target,
-    mapped: &'b [u8],
+    delivery: &Delivery<'b>,
     rounds: bool,
     buffers: &'b mut EndingBuffers,
 ) -> Option<(&'b [u8], &'b [u8])> {
+    let Delivery { trip, inputs, target, mapped, .. } = *delivery;
     let (mapping, address) = (&trip.route().mapping, target.address.as_ref());
     let EndingBuffers { scratch, steps: [scaled, changed], ending, softest } = buffers;
     if !mapping.passes_arguments(address) {
@@ -72,7 +74,7 @@ pub(super) fn note<'b>(
         let value = if velocity.number().is_some() {
             velocity.with_number(number)
         } else {
-            crosspatch_wire::osc::Arg::Int(number as i32)
+            Arg::Int(number as i32)
         };
         let message = scratch.replace_arg(scaled, place, value, changed).ok()?;
         out.clear();
@@ -99,9 +101,6 @@ pub(super) fn note<'b>(
     }
     Some((softest, ending))
 }
-
-/// A velocity of 1 in 127.
-const SOFTEST_FLOAT: f64 = 1.0 / 127.0;
 
 /// Whether something that a script sends for a release can be taken for an ending, and not a cue.
 pub(super) fn looks_like_ending(message: &[u8]) -> bool {

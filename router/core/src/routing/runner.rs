@@ -1,6 +1,5 @@
 //! Takes a message through one route.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::notation::Escaped;
@@ -10,18 +9,16 @@ use super::buffers::Buffers;
 use super::delivery::Delivery;
 use super::scripts::ScriptCaller;
 use super::trip::{Trip, target_bit};
-use super::{throttle, two_way};
+use super::{notes, throttle, two_way};
 use crate::base::ids::SenderId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
-use crate::controls::pacing::Waiting;
 use crate::controls::stages::{self, Reach};
 use crate::mapping::error::{MappingError, NotSent};
 use crate::mapping::operand::Inputs;
 use crate::output::emitter::Emitter;
 use crate::output::voicing;
 use crate::rig::route::Route;
-use crate::state::route::RouteState;
 use crate::trace::events::Verdict;
 use crate::voices::hold::{Grip, Hold};
 
@@ -83,7 +80,7 @@ impl<'a> RouteRunner<'a> {
     }
 
     #[inline]
-    fn origin_on(&self, trip: &Trip<'_>, origin: &Origin) -> Origin {
+    pub(super) fn origin_on(&self, trip: &Trip<'_>, origin: &Origin) -> Origin {
         let (route, now) = (trip.route(), self.emitter.context.now.mono);
         let mut origin = Origin {
             finger: trip.stroke.map(|stroke| stroke.finger).unwrap_or_default(),
@@ -153,7 +150,7 @@ impl<'a> RouteRunner<'a> {
             }
         }
         for (index, target) in route.targets.iter().enumerate() {
-            origin.target = index.min(u8::MAX.into()) as u8;
+            origin.target = index as u32;
             let is_as_it_came = target.address.is_none()
                 && route.mapping.is_empty()
                 && std::ptr::eq(inputs.address, inputs.message.address());
@@ -195,102 +192,11 @@ impl<'a> RouteRunner<'a> {
             if route.two_way {
                 two_way::note_sent(emitter, &delivery, scratch, scaled);
             }
-            if delivery.deliver(emitter, endings) {
+            if notes::deliver(emitter, &delivery, endings) {
                 *voiced |= target_bit(origin.target);
             }
         }
         Ok(())
-    }
-
-    /// Sends a paced control's next value, by the route as it was when that came.
-    pub fn pace_step(&mut self, state: &Arc<RouteState>, control: u64) {
-        let mut bytes = std::mem::take(&mut self.buffers.shaped);
-        let waiting = throttle::take_turn(state, control, &mut bytes);
-        if let Some((Waiting { entry, origin }, message)) =
-            waiting.as_ref().zip(Message::parse(&bytes).ok())
-        {
-            let running = self.emitter.context.running;
-            match origin.source.and_then(|(id, _)| running.endpoint(id)) {
-                Some(source) => {
-                    self.send_step(&Trip::resumed(source, entry, state, message), control, origin)
-                }
-                None => state.records.lock().pacing.abandon(control),
-            }
-        }
-        self.buffers.shaped = bytes;
-    }
-
-    fn send_step(&mut self, trip: &Trip<'_>, control: u64, origin: &Origin) {
-        let origin = &self.origin_on(trip, &Origin { bundle: None, at: None, ..*origin });
-        let (emitter, route) = (&mut self.emitter, trip.route());
-        let Buffers { captures, scratch, scaled, stepped, mapped, endings, .. } =
-            &mut *self.buffers;
-        trip.entry.pattern.captures_of_match(trip.address, captures);
-        let (inputs, target) = (
-            Inputs { address: trip.address, captures, message: trip.message },
-            &route.targets[usize::from(origin.target)],
-        );
-        let Some(message) = throttle::next_step(
-            emitter,
-            route,
-            (trip.state, control),
-            &inputs,
-            scratch,
-            [scaled, stepped],
-        ) else {
-            return;
-        };
-        mapped.clear();
-        if route
-            .mapping
-            .apply_to_scaled(
-                target.address.as_ref(),
-                &Inputs { message, ..inputs },
-                scratch,
-                mapped,
-            )
-            .is_ok()
-        {
-            let delivery =
-                Delivery { trip, inputs: &inputs, target, mapped, origin, original: &[] };
-            if route.two_way {
-                two_way::note_sent(emitter, &delivery, scratch, scaled);
-            }
-            delivery.deliver(emitter, endings);
-        }
-    }
-
-    /// Lets a two-way control's last word go on, once the control rests.
-    pub fn settle(&mut self, state: &Arc<RouteState>, control: u64) {
-        let (running, mut bytes) = (self.emitter.context.running, Vec::new());
-        let Some(doubt) = two_way::take_settled(&mut self.emitter, state, control, &mut bytes)
-        else {
-            return;
-        };
-        let (Some(source), Ok(message)) =
-            (running.endpoint(doubt.source.0), Message::parse(&bytes))
-        else {
-            return;
-        };
-        let route = &doubt.entry.route;
-        if source.is_muted() || state.is_muted() || !running.rig.versions.contains(&route.version())
-        {
-            return;
-        }
-        let trip = Trip { is_settled: true, ..Trip::resumed(source, &doubt.entry, state, message) };
-        if !doubt.has_passed {
-            self.run(trip, &Origin { source: Some(doubt.source), ..Origin::default() });
-        }
-        if doubt.has_crossed {
-            two_way::show_again(
-                &mut self.emitter,
-                route,
-                state,
-                two_way::side_of(route),
-                (source.id, None),
-                Some(control),
-            );
-        }
     }
 }
 

@@ -5,13 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
+use super::trip::Trip;
 use crate::base::ids::hash_of;
 use crate::controls::pacing::Waiting;
 use crate::mapping::builder::Scratch;
 use crate::mapping::error::MappingError;
-use crate::mapping::operand::Inputs;
 use crate::output::emitter::Emitter;
-use crate::rig::route::Route;
 use crate::state::route::RouteState;
 use crate::state::scheduler::Task;
 
@@ -78,18 +77,17 @@ pub(super) fn take_turn(
 /// The scaled message for a control's next step, unless that would only repeat the last.
 pub(super) fn next_step<'m>(
     emitter: &mut Emitter<'_>,
-    route: &Route,
-    (state, control): (&std::sync::Arc<RouteState>, u64),
-    inputs: &Inputs<'_, 'm>,
+    trip: &Trip<'m>,
+    control: u64,
     scratch: &mut Scratch,
     [scaled, stepped]: [&'m mut Vec<u8>; 2],
 ) -> Option<Message<'m>> {
-    let (now, place) =
-        (emitter.context.now.mono, route.value_place.read(&[], &inputs.message).place);
-    let goal = route.mapping.apply_scales(inputs.message, scratch, scaled).ok();
+    let (route, Trip { state, message, .. }) = (trip.route(), *trip);
+    let (now, place) = (emitter.context.now.mono, route.value_place.read(&[], &message).place);
+    let goal = route.mapping.apply_scales(message, scratch, scaled).ok();
     let pacing = &mut state.records.lock().pacing;
     let value = goal.and_then(|goal| glide_value(&goal, place));
-    let step = pacing.step(control, route.pace.as_ref()?, inputs.message.bytes(), value, now)?;
+    let step = pacing.step(control, route.pace.as_ref()?, message.bytes(), value, now)?;
     if let Some(due) = step.next_at {
         emitter.outbox.schedule(due, Task::Pace(state.clone(), control));
     }

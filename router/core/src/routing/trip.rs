@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crosspatch_wire::format::Format;
+use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::Message;
 
 use crate::base::stroke::{Finger, Stroke};
@@ -69,6 +71,12 @@ impl<'t> Trip<'t> {
         if self.stroke.is_some() || (route.kind != Some(Kind::Note) && route.script.is_none()) {
             return self;
         }
+        // A note route for a whole keyboard does not make notes of its knobs.
+        let is_midi =
+            self.source.codec.format == Format::Midi || channel_subject(self.address).is_some();
+        if is_midi && route.script.is_none() && !spells_out(&self.entry.pattern, b"cc") {
+            return self;
+        }
         let reading = ValuePlace::LastNumber.read(self.address, &self.message);
         let (finger, value) = (Finger::Other(reading.control), reading.value.unwrap_or(1.0));
         Self { stroke: Some(Stroke { finger, is_down: value != 0.0, value }), ..self }
@@ -87,6 +95,6 @@ impl<'t> Trip<'t> {
 }
 
 /// The bit for a route's target, among those where a press has a voice.
-pub(crate) fn target_bit(index: u8) -> u64 {
+pub(crate) fn target_bit(index: u32) -> u64 {
     1 << index.min(63)
 }

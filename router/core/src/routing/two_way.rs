@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crosspatch_wire::format::Format;
+use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
@@ -139,7 +140,7 @@ pub(super) fn come_back(
 
 /// The value that lights a toggle's button, or puts it out.
 fn lamp(shape: &Shape, near: &Message<'_>) -> Option<Arg<'static>> {
-    let full = if near.address().starts_with(b"/ch/") { 127 } else { 1 };
+    let full = if channel_subject(near.address()).is_some() { 127 } else { 1 };
     stages::is_on(shape, near).map(|is_on| Arg::Int(if is_on { full } else { 0 }))
 }
 

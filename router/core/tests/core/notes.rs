@@ -303,3 +303,17 @@ fn a_full_ledger_ends_its_oldest_voice() {
     assert!(bench.log().contains("limit of 4096 voices"));
     assert_eq!(bench.panic().len(), 4096);
 }
+
+#[test]
+fn a_note_route_for_a_whole_keyboard_makes_no_notes_of_its_knobs() {
+    let mut bench = Bench::new(
+        &(route("keys", "b", "kind = 'note'")
+            + route("keys:/ch/2/cc/*", "c:/pad", "kind = 'note'").as_str()),
+    );
+    assert_eq!(
+        play(&mut bench, &[0xb0, 7, 0, 7, 90, 0xc0, 0]),
+        "b:/ch/1/cc/7 0 b:/ch/1/cc/7 90 b:/ch/1/program 0"
+    );
+    play(&mut bench, &[0xb1, 20, 127]);
+    assert_eq!(bench.panic(), ["c:/pad 0"]);
+}
