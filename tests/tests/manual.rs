@@ -7,10 +7,12 @@ use serde_json::Value;
 /// Each key of a schema, with the transport whose table it is in.
 fn collect_keys<'a>(schema: &'a Value, transport: &'a str, keys: &mut Vec<(&'a str, &'a str)>) {
     let transport = schema["properties"]["type"]["const"].as_str().unwrap_or(transport);
-    let own = schema["properties"].as_object().into_iter().flatten();
-    keys.extend(own.map(|(key, _)| (&**key, transport)));
-    let members = schema.as_object().into_iter().flat_map(|all| all.values());
-    for below in members.chain(schema.as_array().into_iter().flatten()) {
+    for (key, below) in schema["properties"].as_object().into_iter().flatten() {
+        keys.push((key, transport));
+        collect_keys(below, transport, keys);
+    }
+    let members = schema.as_object().into_iter().flatten().filter(|(key, _)| *key != "properties");
+    for below in members.map(|(_, value)| value).chain(schema.as_array().into_iter().flatten()) {
         collect_keys(below, transport, keys);
     }
 }
