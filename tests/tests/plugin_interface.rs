@@ -46,7 +46,7 @@ fn the_c_header_and_the_rust_interface_have_one_layout() {
         cp_report Report: size context error device +;
         cp_open Open: size host endpoint options option_count inherited inherited_count +;
         cp_plugin Plugin: abi_version flags size name summary default_format options option_count
-            check list_devices open poll wake send write close_link close +;
+            check list_devices open poll wake send write close_link close + byte_time unsent discard;
     });
     equal.extend(constants! {
         HOST_V1_SIZE REPORT_V1_SIZE OPEN_V1_SIZE PLUGIN_V1_SIZE OPTION_SEND_URL OPTION_DUMP_URL

@@ -233,6 +233,19 @@ typedef struct cp_plugin {
     /* Ends the instance and its threads. No other call is running or will follow. If
      * `has_successor` is not 0, it may call hand_over. [endpoint] */
     void (*close)(void *instance, uint32_t has_successor);
+
+    /* What follows came after version 1. Each may be NULL, and an older host calls none. */
+
+    /* The nanoseconds that a byte takes on a slow wire, or 0. The host then keeps the backlog to
+     * itself: by unsent if that can tell, and else by writing no faster than this. It asks once
+     * for each link, and again after an edit. [sending] */
+    uint64_t (*byte_time)(void *instance, uint64_t link);
+    /* Sets how many of the bytes that it took have yet to leave; too many is safe. Returns 0 if it
+     * cannot tell. [sending] */
+    uint32_t (*unsent)(void *instance, uint64_t link, size_t *bytes);
+    /* For Panic: drops what has yet to leave, and returns whether there may have been any. A
+     * stream may be cut anywhere. Not called while an ending may be among those bytes. [sending] */
+    uint32_t (*discard)(void *instance, uint64_t link);
 } cp_plugin;
 
 #ifdef __cplusplus

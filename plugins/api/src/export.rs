@@ -29,7 +29,12 @@ macro_rules! export {
 
 /// Builds the description, once: its text is never freed.
 pub fn describe_whole<T: Transport>(name: &str) -> Grown<abi::Plugin> {
-    Grown::new(describe::<T>(name), PluginLater {})
+    let later = PluginLater {
+        byte_time: Some(byte_time::<T>),
+        unsent: Some(unsent::<T>),
+        discard: Some(discard::<T>),
+    };
+    Grown::new(describe::<T>(name), later)
 }
 
 /// Version 1's part of the description, which is also valid alone.
@@ -241,6 +246,29 @@ unsafe extern "C" fn write<T: Transport>(
 unsafe extern "C" fn close_link<T: Transport>(instance: abi::Instance, link: u64) {
     // SAFETY: this is a sending call.
     unsafe { with_sender::<T, _>(instance, |sender| sender.close_link(link)) }
+}
+
+unsafe extern "C" fn byte_time<T: Transport>(instance: abi::Instance, link: u64) -> u64 {
+    // SAFETY: this is a sending call.
+    let time = unsafe { with_sender::<T, _>(instance, |sender| sender.byte_time(link)) };
+    time.map_or(0, |time| time.as_nanos().try_into().unwrap_or(u64::MAX))
+}
+
+unsafe extern "C" fn unsent<T: Transport>(
+    instance: abi::Instance,
+    link: u64,
+    bytes: *mut usize,
+) -> u32 {
+    // SAFETY: this is a sending call, and the host lends a place for the answer.
+    unsafe {
+        let unsent = with_sender::<T, _>(instance, |sender| sender.unsent(link));
+        unsent.inspect(|&unsent| bytes.write(unsent)).is_some().into()
+    }
+}
+
+unsafe extern "C" fn discard<T: Transport>(instance: abi::Instance, link: u64) -> u32 {
+    // SAFETY: this is a sending call.
+    unsafe { with_sender::<T, _>(instance, |sender| sender.discard(link)) }.into()
 }
 
 unsafe extern "C" fn close<T: Transport>(instance: abi::Instance, has_successor: u32) {

@@ -60,7 +60,11 @@ growing! {
     Host, HOST_V1_SIZE, HostLater {}
     Report, REPORT_V1_SIZE, ReportLater {}
     Open, OPEN_V1_SIZE, OpenLater {}
-    Plugin, PLUGIN_V1_SIZE, PluginLater {}
+    Plugin, PLUGIN_V1_SIZE, PluginLater {
+        byte_time: unsafe extern "C" fn(abi::Instance, u64) -> u64,
+        unsent: unsafe extern "C" fn(abi::Instance, u64, *mut usize) -> u32,
+        discard: unsafe extern "C" fn(abi::Instance, u64) -> u32,
+    }
 }
 
 /// A struct with every field that this build knows, laid out as in the header.

@@ -98,6 +98,24 @@ pub trait Sender: Send + 'static {
 
     /// Asks for a link to be hung up. [`Host::link_down`] follows from [`Transport::poll`].
     fn close_link(&mut self, _link: u64) {}
+
+    /// How long a byte takes on a slow wire. The router then keeps the backlog to itself: by
+    /// [`unsent`](Self::unsent) if that can tell, and else by writing no faster than this.
+    /// It asks once for each link, and again after an edit.
+    fn byte_time(&mut self, _link: u64) -> Option<Duration> {
+        None
+    }
+
+    /// How many of the bytes that it took have yet to leave, if it can tell. Too many is safe.
+    fn unsent(&mut self, _link: u64) -> Option<usize> {
+        None
+    }
+
+    /// For Panic: drops what has yet to leave, and says whether there may have been any. A stream
+    /// may be cut anywhere. The router does not ask while an ending may be among those bytes.
+    fn discard(&mut self, _link: u64) -> bool {
+        false
+    }
 }
 
 /// A device that an option would choose.
