@@ -131,6 +131,11 @@ impl Way for Config {
         Ok(Some((self.socket(0)?, self.connect.unwrap_or_default().at(self.channel))))
     }
 
+    /// The least that the system allows, so that a backlog stays where the router can merge it.
+    fn tune(&self, socket: &Socket) -> io::Result<()> {
+        socket.set_send_buffer_size(1)
+    }
+
     fn name(&self, address: &SockAddr) -> String {
         // SAFETY: the storage is larger than this struct, and any bytes are a valid one.
         let raw = unsafe { address.as_ptr().cast::<RawAddress>().read() };

@@ -1,7 +1,7 @@
 //! Output at a pace that the receiver can follow. The system loses what overruns a receiver and
-//! reports success, so what cannot leave at once waits here for a thread of its own.
+//! reports success, so a message that cannot leave at once goes to a thread of its own. It takes
+//! one at a time: the rest wait in the router, which knows which of them matter most.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{JoinHandle, sleep};
 use std::time::{Duration, Instant};
@@ -14,10 +14,9 @@ use crate::system::Output;
 
 /// The endpoint's only link.
 pub const LINK: u64 = 0;
-/// In bytes; one longer message is taken too. It is small, because the router's queue behind it
-/// knows which messages matter most.
-const CAPACITY: usize = 4096;
-/// How long closing waits for what is pending, and then for the note releases behind a SysEx.
+/// Panic lets a SysEx message of up to this length finish.
+const SHORT_SYSEX: usize = 256;
+/// How long closing waits for the message in hand, and then for room to end a SysEx.
 const LONGEST_FLUSH: Duration = Duration::from_secs(3);
 const LAST_CALL: Duration = Duration::from_millis(500);
 const ROOM_CHECK: Duration = Duration::from_millis(1);
@@ -26,10 +25,12 @@ const END_OF_SYSEX: u8 = 0xF7;
 
 #[derive(Default)]
 struct Queue {
-    bytes: VecDeque<u8>,
-    lengths: VecDeque<usize>,
-    /// The thread has a message in hand.
-    busy: bool,
+    /// The message that the thread has yet to take.
+    next: Vec<u8>,
+    /// The length of that one, or of the one that it has in hand; else 0.
+    pending: usize,
+    /// A panic has asked for that one to be cut short.
+    is_cancelled: bool,
     /// The router waits to hear that there is room.
     refused: bool,
     /// Counts the links, so that a message in hand never reaches the next one.
@@ -75,8 +76,9 @@ impl Outbox {
     /// Drops what is pending, which must not be fired late.
     pub fn disconnect(&self) {
         let mut queue = lock(&self.shared.queue);
-        let pending = queue.lengths.len() as u64;
-        *queue = Queue { link: queue.link + 1, busy: queue.busy, ..Queue::default() };
+        let pending = u64::from(!queue.next.is_empty());
+        let in_hand = if pending > 0 { 0 } else { queue.pending };
+        *queue = Queue { link: queue.link + 1, pending: in_hand, ..Queue::default() };
         drop(queue);
         *lock(&self.shared.output) = None;
         if pending > 0 {
@@ -104,21 +106,27 @@ impl Sender for Intake {
         let mut queue = lock(&self.0.queue);
         let mut taken = 0;
         for message in packets.iter().map(Packet::bytes) {
-            if queue.bytes.len() >= CAPACITY {
+            if queue.pending > 0 {
                 queue.refused = true;
                 break;
             }
-            let is_next = queue.lengths.is_empty() && !queue.busy;
-            if !(message.is_empty() || is_next && self.send_now(message)) {
-                queue.bytes.extend(message);
-                queue.lengths.push_back(message.len());
+            if !(message.is_empty() || self.send_now(message)) {
+                queue.next.extend(message);
+                queue.pending = message.len();
+                self.0.filled.notify_one();
             }
             taken += 1;
         }
-        if !queue.lengths.is_empty() {
-            self.0.filled.notify_one();
-        }
         taken
+    }
+
+    fn unsent(&mut self, _link: u64) -> Option<usize> {
+        Some(lock(&self.0.queue).pending)
+    }
+
+    fn discard(&mut self, _link: u64) -> bool {
+        let mut queue = lock(&self.0.queue);
+        queue.pending > SHORT_SYSEX && !std::mem::replace(&mut queue.is_cancelled, true)
     }
 }
 
@@ -137,6 +145,8 @@ impl Intake {
 
 const GONE: &str = "the MIDI port went away";
 const CLOSED: &str = "the MIDI port was closed before this could be sent";
+/// The router has counted this one itself.
+const CANCELLED: &str = "cancelled";
 
 struct Writer {
     shared: Arc<Shared>,
@@ -154,7 +164,7 @@ impl Writer {
                 SYSEX => self.send_sysex(link, &message),
                 _ => self.send(link, &message, Instant::now(), LAST_CALL),
             };
-            if let Err(why) = sent {
+            if let Some(why) = sent.err().filter(|why| why != CANCELLED) {
                 self.shared.host.dropped(1, why);
             }
         }
@@ -163,21 +173,20 @@ impl Writer {
     /// Waits for the next message, and gives its link. `None` is the end.
     fn take(&self, message: &mut Vec<u8>) -> Option<u64> {
         let mut queue = lock(&self.shared.queue);
-        queue.busy = false;
-        let is_idle = |queue: &mut Queue| queue.lengths.is_empty() && queue.closing.is_none();
-        queue =
-            self.shared.filled.wait_while(queue, is_idle).unwrap_or_else(PoisonError::into_inner);
-        let length = queue.lengths.pop_front()?;
-        message.clear();
-        message.extend(queue.bytes.drain(..length));
-        queue.busy = true;
-        let link = queue.link;
-        if queue.refused && queue.bytes.len() <= CAPACITY / 2 && queue.closing.is_none() {
-            queue.refused = false;
+        if queue.next.is_empty() {
+            (queue.pending, queue.is_cancelled) = (0, false);
+        }
+        if std::mem::take(&mut queue.refused) && queue.closing.is_none() {
             drop(queue);
             self.shared.host.writable(LINK);
+            queue = lock(&self.shared.queue);
         }
-        Some(link)
+        let is_idle = |queue: &mut Queue| queue.next.is_empty() && queue.closing.is_none();
+        queue =
+            self.shared.filled.wait_while(queue, is_idle).unwrap_or_else(PoisonError::into_inner);
+        message.clear();
+        std::mem::swap(message, &mut queue.next);
+        (!message.is_empty()).then_some(queue.link)
     }
 
     fn send_sysex(&mut self, link: u64, message: &[u8]) -> Result<(), String> {
@@ -205,11 +214,14 @@ impl Writer {
                 Queue { closing: Some(end), .. } if *end + grace < Instant::now() => {
                     return Err(CLOSED.to_owned());
                 }
+                Queue { is_cancelled: true, .. } if bytes != [END_OF_SYSEX] => {
+                    return Err(CANCELLED.to_owned());
+                }
                 _ => {}
             }
             let early = due - Instant::now();
             if !early.is_zero() {
-                sleep(early.min(Duration::from_millis(50)));
+                sleep(early.min(Duration::from_millis(10)));
                 continue;
             }
             let mut slot = lock(&self.shared.output);

@@ -31,6 +31,8 @@ pub struct Config {
     pub dtr: bool,
     pub rts: bool,
     baud: u32,
+    /// Whether the route file gives the speed.
+    pub has_baud: bool,
     data_bits: DataBits,
     parity: Parity,
     stop_bits: StopBits,
@@ -58,6 +60,7 @@ impl Config {
             dtr: options.get("dtr", "true or false").unwrap_or(true),
             rts: options.get("rts", "true or false").unwrap_or(true),
             baud: options.get("baud", "a speed, such as 9600").map_or(115_200, NonZeroU32::get),
+            has_baud: options.text("baud").is_some(),
             data_bits: options.choice("data_bits", &data_bits).unwrap_or(Eight),
             parity: options.choice("parity", &parities).unwrap_or(Parity::None),
             stop_bits: options.choice("stop_bits", &stop_bits).unwrap_or(StopBits::One),
@@ -89,6 +92,13 @@ impl Config {
             FlowControl::Hardware => Ok(()),
             _ => port.write_request_to_send(self.rts),
         }
+    }
+
+    /// With its start, parity and stop bits.
+    pub fn byte_time(&self) -> Duration {
+        let parity = u8::from(self.parity != Parity::None);
+        let bits = 1 + u8::from(self.data_bits) + parity + u8::from(self.stop_bits);
+        Duration::from_secs(bits.into()) / self.baud
     }
 
     /// The settings as manuals write them: "9600 baud, 8N1".
@@ -150,6 +160,16 @@ mod tests {
         let mistakes = options.into_mistakes();
         let keys: Vec<_> = mistakes.iter().filter_map(Error::key).collect();
         assert_eq!(keys, ["settle", "baud", "parity", "usb"]);
+    }
+
+    #[test]
+    fn a_byte_takes_all_its_bits() {
+        let time = |keys: &[(&'static str, &'static str)]| {
+            let options = Options::new([("port", "COM3")].iter().chain(keys).copied());
+            Config::read(&options).unwrap().byte_time().as_micros()
+        };
+        assert_eq!(time(&[("baud", "31250")]), 320);
+        assert_eq!(time(&[("baud", "1000"), ("parity", "odd"), ("stop_bits", "2")]), 12_000);
     }
 
     #[test]

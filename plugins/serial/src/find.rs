@@ -102,6 +102,11 @@ pub fn real_path(path: &str) -> String {
     real.map_or(path.to_owned(), |real| real.to_string_lossy().into_owned())
 }
 
+/// `real` is a [`real_path`]. The second form is that of macOS.
+pub fn is_pty(real: &str) -> bool {
+    real.starts_with("/dev/pts/") || real.starts_with("/dev/ttys")
+}
+
 pub fn devices() -> Vec<Device> {
     let ports = ports();
     let describe = |port: &SerialPortInfo| {

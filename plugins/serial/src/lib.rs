@@ -59,7 +59,12 @@ impl Transport for Serial {
 
     fn open(config: Config, host: Host, inherited: Vec<Handover>) -> Result<(Self, Writer), Error> {
         let (shared, bell) = (Shared::default(), Bell::new()?);
-        let writer = Writer { shared: shared.clone(), bell: bell.clone() };
+        let writer = Writer {
+            shared: shared.clone(),
+            bell: bell.clone(),
+            byte_time: config.byte_time(),
+            has_baud: config.has_baud,
+        };
         let phase = Phase::Absent { retry: Instant::now() };
         let mut serial =
             Self { config, host, shared, bell, phase, path: String::new(), identity: None };
@@ -191,7 +196,8 @@ impl Serial {
         if !settle.is_zero() {
             self.host.waiting(format_args!("waiting {settle:?} for {path} to settle"));
         }
-        *self.shared.lock() = State { line: Some(line), ..State::default() };
+        *self.shared.lock() =
+            State { line: Some(line), is_pty: find::is_pty(&path), ..State::default() };
         self.path = path;
         self.phase = Phase::Settling { until: Instant::now() + settle };
     }
@@ -235,6 +241,8 @@ impl Drop for Serial {
 struct Writer {
     shared: Shared<Line>,
     bell: Bell,
+    byte_time: Duration,
+    has_baud: bool,
 }
 
 impl Sender for Writer {
@@ -255,6 +263,19 @@ impl Sender for Writer {
     fn close_link(&mut self, _link: u64) {
         self.shared.lock().fault = Some(io::Error::other("the router closed it"));
         self.bell.ring();
+    }
+
+    fn byte_time(&mut self, _link: u64) -> Option<Duration> {
+        (self.has_baud || self.unsent(LINK).is_some()).then_some(self.byte_time)
+    }
+
+    fn unsent(&mut self, _link: u64) -> Option<usize> {
+        let state = self.shared.lock();
+        state.line.as_ref().filter(|_| !state.is_pty)?.unsent()
+    }
+
+    fn discard(&mut self, _link: u64) -> bool {
+        self.shared.lock().line.as_mut().is_some_and(Line::discard_unsent)
     }
 }
 

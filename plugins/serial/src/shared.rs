@@ -8,6 +8,8 @@ pub struct Shared<L>(Arc<Mutex<State<L>>>);
 
 pub struct State<L> {
     pub line: Option<L>,
+    /// A pty has no wire, and always says that nothing is unsent.
+    pub is_pty: bool,
     /// The router waits to hear that there is room.
     pub full: bool,
     /// Why the sending half wants the port closed.
@@ -22,7 +24,7 @@ impl<L> Shared<L> {
 
 impl<L> Default for State<L> {
     fn default() -> Self {
-        Self { line: None, full: false, fault: None }
+        Self { line: None, is_pty: false, full: false, fault: None }
     }
 }
 

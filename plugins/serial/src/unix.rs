@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use serialport::{SerialPort, TTYPort};
+use serialport::{ClearBuffer, SerialPort, TTYPort};
 
 use crate::shared::Shared;
 
@@ -45,7 +45,15 @@ impl Line {
     }
 
     pub fn has_unsent(&mut self) -> bool {
-        self.0.bytes_to_write().is_ok_and(|count| count > 0)
+        self.unsent().is_some_and(|count| count > 0)
+    }
+
+    pub fn unsent(&self) -> Option<usize> {
+        self.0.bytes_to_write().ok().map(|count| count as usize)
+    }
+
+    pub fn discard_unsent(&mut self) -> bool {
+        self.0.clear(ClearBuffer::Output).is_ok()
     }
 
     fn fd(&self) -> BorrowedFd<'_> {

@@ -63,6 +63,16 @@ impl Line {
         }
         !self.unsent.is_empty()
     }
+
+    /// A write returns once the driver has sent it, so only this buffer holds any.
+    pub fn unsent(&self) -> Option<usize> {
+        Some(self.unsent.len())
+    }
+
+    /// Not while a write is under way, which will remove its own bytes.
+    pub fn discard_unsent(&mut self) -> bool {
+        self.writer.is_some() && !std::mem::take(&mut self.unsent).is_empty()
+    }
 }
 
 /// Makes a [`wait`](Self::wait) return, from any thread.

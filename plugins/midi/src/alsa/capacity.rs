@@ -12,7 +12,9 @@ use super::driver::Driver;
 use crate::lock::lock;
 
 /// The most that is sent on one look, since others may fill the same queues.
-const ALLOWANCE: Space = Space { events: 64, bytes: 1024 };
+const ALLOWANCE: Space = Space { events: 64, bytes: 1024, short_bytes: 1024 };
+/// What a device's driver may hold of short messages: under 20 ms on a MIDI cable.
+const MOST_IN_DRIVER: usize = 60;
 /// The bytes of SysEx that fit in one of the kernel's events.
 const EVENT_SIZE: usize = 28;
 /// How long one full receiver may hold up the others.
@@ -24,17 +26,21 @@ const HOPS: u8 = 3;
 struct Space {
     events: usize,
     bytes: usize,
+    /// How many of those may be short messages. SysEx has a pace of its own.
+    short_bytes: usize,
 }
 
 impl Space {
     fn for_message(length: usize) -> Self {
         let events = if length > 3 { 1 + length.div_ceil(EVENT_SIZE) } else { 1 };
-        Self { events, bytes: length }
+        Self { events, bytes: length, short_bytes: if length > 3 { 0 } else { length } }
     }
 
     fn holds(self, length: usize) -> bool {
         let needed = Self::for_message(length);
-        self.events >= needed.events && self.bytes >= needed.bytes
+        self.events >= needed.events
+            && self.bytes >= needed.bytes
+            && self.short_bytes >= needed.short_bytes
     }
 }
 
@@ -61,6 +67,7 @@ impl Room {
         let spent = Space::for_message(length);
         self.left.events = self.left.events.saturating_sub(spent.events);
         self.left.bytes = self.left.bytes.saturating_sub(spent.bytes);
+        self.left.short_bytes = self.left.short_bytes.saturating_sub(spent.bytes);
     }
 
     pub fn has_stuck_receiver(&self) -> bool {
@@ -72,7 +79,7 @@ impl Room {
         find_receivers(&lock(&client.seq), client.address, self.port, HOPS, &mut receivers);
         let spaces: Vec<_> = receivers.iter().map(|(port, gauge)| (*port, gauge.read())).collect();
         let since = |port| self.full.iter().find(|full| full.0 == port).map(|full| full.1);
-        self.full = (spaces.iter().filter(|(_, space)| !space.holds(256)))
+        self.full = (spaces.iter().filter(|(_, space)| !(space.holds(256) && space.holds(3))))
             .map(|&(port, _)| (port, since(port).unwrap_or_else(Instant::now)))
             .collect();
         let others_wait = self.full.len() < spaces.len();
@@ -85,6 +92,7 @@ impl Room {
             if !is_stuck(port) {
                 left.events = left.events.min(space.events);
                 left.bytes = left.bytes.min(space.bytes);
+                left.short_bytes = left.short_bytes.min(space.short_bytes);
                 continue;
             }
             has_stuck_receiver = true;
@@ -109,9 +117,14 @@ impl Gauge {
     fn read(&self) -> Space {
         match self {
             Self::Program { free_events } => Space { events: *free_events, ..ALLOWANCE },
-            Self::Card(driver) => {
-                Space { bytes: driver.room().unwrap_or(ALLOWANCE.bytes), ..ALLOWANCE }
-            }
+            Self::Card(driver) => match driver.room_and_backlog() {
+                Some((bytes, _)) if driver.is_virtual => Space { bytes, ..ALLOWANCE },
+                Some((bytes, backlog)) => {
+                    let short_bytes = MOST_IN_DRIVER.saturating_sub(backlog);
+                    Space { bytes, short_bytes, ..ALLOWANCE }
+                }
+                None => ALLOWANCE,
+            },
         }
     }
 }

@@ -11,7 +11,7 @@ pub struct Driver {
     device: i32,
     cable: i32,
     /// On a virtual card the directions are swapped: what we send is its reader's input.
-    is_virtual: bool,
+    pub is_virtual: bool,
 }
 
 impl Driver {
@@ -28,14 +28,13 @@ impl Driver {
         })
     }
 
-    /// How many bytes it can take now.
-    pub fn room(&self) -> Option<usize> {
+    /// How many bytes it can take now, and how many wait for a real device.
+    pub fn room_and_backlog(&self) -> Option<(usize, usize)> {
         let status = self.status()?;
-        if !self.is_virtual {
-            return self.figure(&status, "Output", "Avail");
-        }
-        let size = self.figure(&status, "Input", "Buffer size")?;
-        size.checked_sub(self.figure(&status, "Input", "Avail")?)
+        let direction = if self.is_virtual { "Input" } else { "Output" };
+        let available = self.figure(&status, direction, "Avail")?;
+        let rest = self.figure(&status, direction, "Buffer size")?.checked_sub(available)?;
+        Some(if self.is_virtual { (rest, 0) } else { (available, rest) })
     }
 
     /// How many bytes from the device it has lost so far.
