@@ -61,9 +61,9 @@ TCP = (
     + endpoint("mixer", 'type = "tcp", connect = "127.0.0.1:<out0>", framing = "length"')
     + ANY_FADER
 )
-SERIAL = endpoint("desk", 'type = "serial", port = "<in>", baud = 115200') + BACK
+SERIAL = endpoint("desk", 'type = "serial", port = "<in>"') + BACK
 MIDI = (
-    endpoint("desk", 'type = "serial", port = "<in>", baud = 38400, format = "midi"')
+    endpoint("desk", 'type = "serial", port = "<in>", format = "midi"')
     + MIXER
     + route("desk:/ch/1/bend", "mixer:/mix/7/level", "scale = { from = [-8192, 8191], to = [0.0, 32766.0] }")
 )

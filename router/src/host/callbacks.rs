@@ -54,14 +54,19 @@ pub fn host(port: &Arc<Port>) -> abi::Host {
             // SAFETY: the plugin lends that many packets.
             links::receive(port, link, unsafe { abi::slice(packets, count) })
         }),
-        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| links::link_up(port, link, flags, &text)),
+        link_up: callback!(|port, link: u64, flags: u32, _peer: *const Peer; text| {
+            links::link_up(port, link, flags, &text);
+            let mut output = port.output.lock();
+            output.pay();
+            port.mind_deadline(&mut output);
+        }),
         link_down: callback!(|port, link: u64; text| links::link_down(port, link, &text)),
         writable: callback!(|port, link: u64| {
             let mut output = port.output.lock();
             if let Some(index) = output.links.iter().position(|known| known.id == link) {
                 output.drain_link(index);
             }
-            port.time_pauses(&mut output);
+            port.mind_deadline(&mut output);
         }),
         waiting: callback!(|port; text| {
             if std::mem::replace(&mut port.control.lock().waiting_for, text.clone()) != text {

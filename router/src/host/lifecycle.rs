@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use crosspatch_core::Level;
+use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::{Handover, abi};
 
 use super::input::Input;
@@ -21,8 +21,12 @@ const SPIN_TIME: u64 = 10_000_000_000;
 /// A spinning thread lets others on its core run this often. Each turn costs a system call, in
 /// which an arrival would have to wait.
 const SPIN_TURN: u64 = 20_000;
-/// How long queues may take to empty before an endpoint closes.
+/// How long queues may take to empty before an endpoint closes, and those of a cable.
 const DRAIN_TIME: Duration = Duration::from_secs(1);
+const SLOW_DRAIN_TIME: Duration = Duration::from_secs(3);
+/// How long the endings may take after that, if the device goes on taking them.
+pub const LONGEST_FOR_ENDINGS: Duration = Duration::from_secs(10);
+const DRAIN_POLL: u64 = 5_000_000;
 
 /// Keeps what is sent from now on, if [`set`] is about to change the endpoint.
 pub fn hold_for(port: &Port, config: &TransportConfig) {
@@ -202,13 +206,8 @@ fn serve(port: &Port, instance: Instance, config: &TransportConfig) -> Option<Fa
     let (failure, has_successor) =
         (control.failure.clone(), control.failure.is_none() && control.wanted.is_some());
     drop(control);
-    let deadline = Instant::now() + DRAIN_TIME;
-    while failure.is_none()
-        && !has_successor
-        && !port.output.lock().is_drained()
-        && Instant::now() < deadline
-    {
-        poll(port, instance, 5_000_000);
+    if failure.is_none() && !has_successor {
+        finish_sending(port, instance);
     }
     port.output.lock().detach();
     port.control.lock().instance = None;
@@ -223,14 +222,48 @@ fn serve(port: &Port, instance: Instance, config: &TransportConfig) -> Option<Fa
     failure
 }
 
+/// Gives the queues a while to empty, and then the endings alone.
+fn finish_sending(port: &Port, instance: Instance) {
+    let time = if port.output.lock().is_slow() { SLOW_DRAIN_TIME } else { DRAIN_TIME };
+    let deadline = Instant::now() + time;
+    while !port.output.lock().is_drained() {
+        if Instant::now() >= deadline {
+            let why = "the endpoint closed before they could leave";
+            port.output.lock().clear_queues(DropReason::Absent, why);
+            return send_endings(port, instance);
+        }
+        poll(port, instance, DRAIN_POLL);
+    }
+}
+
+fn send_endings(port: &Port, instance: Instance) {
+    let started = Instant::now();
+    let (mut moved, mut sent) = (started, 0);
+    loop {
+        let output = port.output.lock();
+        if std::mem::replace(&mut sent, output.sent) != output.sent || !output.is_stuck() {
+            moved = Instant::now();
+        }
+        if output.is_drained() {
+            return;
+        }
+        drop(output);
+        if moved.elapsed() > DRAIN_TIME || started.elapsed() > LONGEST_FOR_ENDINGS {
+            let text = format_args!("closed before all its endings could leave");
+            return log::line(Level::Warning, &port.name, text);
+        }
+        poll(port, instance, DRAIN_POLL);
+    }
+}
+
 fn poll(port: &Port, instance: Instance, longest: u64) {
-    let resume = port.output.lock().next_resume();
+    let resume = port.output.lock().plan();
     let timeout =
         resume.map_or(longest, |resume| resume.saturating_sub(clock::mono()).min(longest));
     // SAFETY: this is the endpoint's thread, and the instance is open.
     unsafe { instance.poll(timeout.div_ceil(1_000_000) as u32) };
     if resume.is_some() {
-        port.output.lock().drain();
+        port.output.lock().drain_due();
     }
 }
 

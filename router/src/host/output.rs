@@ -2,22 +2,22 @@
 
 use std::time::Duration;
 
-use arrayvec::ArrayVec;
-use crosspatch_core::{DropReason, Outgoing};
+use crosspatch_core::{DropReason, Ending, LinkSettings, Outgoing};
 use crosspatch_net::{Budget, Share};
-use crosspatch_plugin::{Packet, Peer};
-use crosspatch_wire::format::{Codec, Encoder, Format, Framing};
+use crosspatch_plugin::Peer;
+use crosspatch_wire::format::{Codec, Framing};
 
-use super::clock;
-use super::queue::Queue;
+use super::outlet::{Outlet, Terms};
+use super::owed::Owed;
+use super::parcel::Parcel;
+use super::pipe::{Pipe, PluginPipe};
+use super::queue::{Queue, Tally};
+use super::{advice, clock};
 use crate::log;
 use crate::plugins::Instance;
 
-const BATCH: usize = 64;
-/// Framing stops at this much until the stream has taken it.
-const CHUNK: usize = 4096;
-/// How long a byte takes on a MIDI cable: the pause after SysEx counts from its last one.
-const MIDI_BYTE_TIME: u64 = 320_000;
+/// A link that is this many nanoseconds behind is worth a warning.
+const FAR_BEHIND: u64 = 1_000_000_000;
 
 static CLIENTS_QUEUES: Budget = Budget::new(32 << 20);
 
@@ -33,15 +33,13 @@ pub struct Link {
     pub framing: Option<Framing>,
     /// Set while a successor has yet to announce it.
     pub is_orphan: bool,
-    encoder: Encoder,
-    /// Framed bytes that the stream has yet to take, and how many packets they began as.
-    unwritten: Vec<u8>,
-    unwritten_count: usize,
-    queue: Queue,
+    /// Whether it has had its chance of the endings that are owed.
+    is_paid: bool,
+    /// Whether it has been reported as far behind, since it last caught up.
+    is_reported: bool,
+    outlet: Outlet,
     /// The route file bounds the number of other links, so only those who called us have one.
     share: Option<Share>,
-    /// When the pause after a SysEx message ends.
-    paused_until: Option<u64>,
 }
 
 impl Link {
@@ -50,24 +48,9 @@ impl Link {
         Self { id, text: text.into(), is_input, share, ..Self::default() }
     }
 
-    fn waiting(&self) -> usize {
-        self.queue.len() + self.unwritten_count
-    }
-
-    /// Tells the budget what a client holds now.
-    #[inline]
-    fn settle(&mut self) {
-        if let Some(share) = &mut self.share {
-            if self.unwritten.is_empty() {
-                self.unwritten.shrink_to(2 * CHUNK);
-            }
-            share.set(self.queue.bytes() + self.unwritten.capacity());
-        }
-    }
-
     /// After an edit it may lead to another device, which has heard no running status.
     pub fn forget_device(&mut self) {
-        self.encoder = Encoder::default();
+        self.outlet.forget_running_status();
     }
 }
 
@@ -76,18 +59,29 @@ impl Link {
 pub struct Output {
     pub name: String,
     pub codec: Codec,
-    pub sysex_gap: Duration,
     pub links: Vec<Link>,
+    settings: LinkSettings,
     instance: Option<Instance>,
     /// While the transport is opening or being replaced, what is sent waits here.
     held: Option<Queue>,
-    /// Whether a pause has begun that the endpoint's thread must be woken to time.
-    pub has_new_pause: bool,
-    /// How many packets the links have taken.
+    owed: Owed,
+    /// When the endpoint's thread means to come by, and whether it must be woken to come sooner.
+    planned: Option<u64>,
+    pub has_new_deadline: bool,
+    /// How many packets the links have taken, and how many levels gave way to newer ones.
     pub sent: u64,
+    pub merged: u64,
+    has_explained_merging: bool,
 }
 
 impl Output {
+    pub fn configure(&mut self, settings: LinkSettings) {
+        if std::mem::replace(&mut self.settings, settings) != settings {
+            self.has_explained_merging = false;
+            self.retune();
+        }
+    }
+
     pub fn link(&mut self, id: u64) -> Option<&mut Link> {
         self.links.iter_mut().find(|link| link.id == id)
     }
@@ -96,14 +90,9 @@ impl Output {
         let Some(link) = self.links.extract_if(.., |link| link.id == id).next() else {
             return false;
         };
-        if let lost @ 1.. = link.waiting() {
-            log::dropped(
-                &self.name,
-                DropReason::Absent,
-                lost as u64,
-                format_args!("the link went before they could leave"),
-            );
-        }
+        let owed = link.outlet.endings().filter(|ending| self.owed.add(ending)).map(Parcel::count);
+        let lost = link.outlet.waiting().saturating_sub(owed.sum());
+        self.count(DropReason::Absent, lost as u64, "the link went before they could leave");
         true
     }
 
@@ -126,144 +115,193 @@ impl Output {
 
     pub fn attach(&mut self, instance: Option<Instance>) {
         self.instance = instance;
-        self.drain();
-        let held = self.held.take().unwrap_or_default();
-        self.send(held.iter());
+        self.retune();
+        let mut held = self.held.take().unwrap_or_default();
+        if let Some(expire) = self.settings.expire {
+            held.expire(clock::mono().saturating_sub(expire.as_nanos() as u64));
+            self.report(held.tally);
+        }
+        self.distribute(held.iter());
     }
 
     pub fn is_drained(&self) -> bool {
-        self.links.iter().all(|link| link.waiting() == 0)
+        self.links.iter().all(|link| link.outlet.is_drained())
+    }
+
+    /// Whether all that still waits is waiting for a device, and not merely for its turn.
+    pub fn is_stuck(&self) -> bool {
+        self.links.iter().all(|link| link.outlet.is_drained() || link.outlet.is_stuck())
+    }
+
+    /// Whether it has a link that is slow by nature, as a cable is.
+    pub fn is_slow(&mut self) -> bool {
+        (0..self.links.len()).any(|index| {
+            self.with_outlet(index, |outlet, pipe, _| outlet.is_paced() || pipe.unsent().is_some())
+        })
     }
 
     pub fn queued(&self) -> usize {
-        self.links.iter().map(Link::waiting).chain(self.held.iter().map(Queue::len)).sum()
+        let waiting = self.links.iter().map(|link| link.outlet.waiting());
+        waiting.chain(self.held.iter().map(Queue::len)).sum()
     }
 
-    /// Drops all that is queued, except for releases.
-    pub fn clear_queues(&mut self) {
-        let before = self.queued();
-        let queues = self.links.iter_mut().map(|link| &mut link.queue).chain(&mut self.held);
-        queues.for_each(Queue::keep_only_releases);
-        if let count @ 1.. = (before - self.queued()) as u64 {
-            log::dropped(
-                &self.name,
-                DropReason::Panic,
-                count,
-                format_args!("a panic cleared its queue"),
-            );
-        }
+    /// How far behind its slowest link is.
+    pub fn behind(&self) -> Duration {
+        let now = clock::mono();
+        let held = self.held.iter().filter_map(Queue::since).map(|since| now.saturating_sub(since));
+        let lags = self.links.iter().map(|link| link.outlet.lag(now));
+        Duration::from_nanos(lags.chain(held).max().unwrap_or(0))
     }
 
-    pub fn next_resume(&self) -> Option<u64> {
-        self.links.iter().filter_map(|link| link.paused_until).min()
-    }
-
-    pub fn send<'a>(&mut self, packets: impl Iterator<Item = Outgoing<'a>> + Clone) {
-        if let Some(held) = &mut self.held {
-            return packets.for_each(|packet| held.push(&self.name, packet, usize::MAX));
-        }
-        if self.links.is_empty() {
-            if let count @ 1.. = packets.count() {
-                log::dropped(
-                    &self.name,
-                    DropReason::Absent,
-                    count as u64,
-                    format_args!("nothing is connected"),
-                );
-            }
-            return;
-        }
+    /// Drops all that is queued, except for endings.
+    pub fn clear_queues(&mut self, reason: DropReason, why: &str) {
+        let mut count = self.held.as_mut().map_or(0, Queue::keep_only_endings);
         for index in 0..self.links.len() {
-            let Link { id, is_input: false, .. } = self.links[index] else { continue };
-            let mut rest =
-                packets.clone().filter(move |packet| packet.link.is_none_or(|only| only == id));
-            let room = self.links[index].share.as_ref().map_or(usize::MAX, Share::room);
-            // A packet too large for the room is refused, and must not leave the next ones queued
-            // behind a link that is free.
-            while self.links[index].queue.len() == 0 {
-                let fitting = rest.clone().take_while(|packet| packet.bytes.len() <= room);
-                let Some(next) = rest.nth(self.offer(index, fitting)) else { break };
-                self.links[index].queue.push(&self.name, next, room);
-            }
-            let link = &mut self.links[index];
-            rest.for_each(|packet| link.queue.push(&self.name, packet, room));
-            link.settle();
+            count += self.with_outlet(index, |outlet, pipe, terms| outlet.clear(pipe, terms));
+            self.drain_link(index);
+        }
+        self.count(reason, count, why);
+    }
+
+    /// For the endpoint's thread: when it has to call [`Self::drain_due`].
+    pub fn plan(&mut self) -> Option<u64> {
+        let deadlines = self.links.iter().filter_map(|link| link.outlet.deadline(&self.settings));
+        self.planned = deadlines.min();
+        self.planned
+    }
+
+    #[inline]
+    pub fn send<'a>(&mut self, packets: impl Iterator<Item = Outgoing<'a>> + Clone) {
+        if self.owed.is_empty() {
+            return self.distribute(packets);
+        }
+        // What is owed follows a new link's greeting, and precedes any note that it could cut off.
+        let is_greeting = |packet: &Outgoing<'_>| packet.link.is_some();
+        self.distribute(packets.clone().take_while(is_greeting));
+        let mut rest = packets.skip_while(is_greeting).peekable();
+        if rest.peek().is_some() {
+            self.pay();
+            self.distribute(rest);
         }
     }
 
-    /// Sends what has been waiting, as far as the links take it.
-    pub fn drain(&mut self) {
-        (0..self.links.len()).for_each(|index| self.drain_link(index));
+    /// Sends what is owed to a link that has just come up.
+    pub fn pay(&mut self) {
+        for index in 0..self.links.len() {
+            let link = &mut self.links[index];
+            if !std::mem::replace(&mut link.is_paid, true) && !link.is_input {
+                let (id, owed) = (link.id, std::mem::take(&mut self.owed));
+                self.distribute(owed.packets_for(id));
+            }
+        }
     }
 
+    /// Drains the links whose time has come.
+    pub fn drain_due(&mut self) {
+        let now = clock::mono();
+        for index in 0..self.links.len() {
+            if self.links[index].outlet.deadline(&self.settings).is_some_and(|due| due <= now) {
+                // The endpoint's thread is here, and is about to plan anew.
+                self.planned = Some(0);
+                self.drain_link(index);
+            }
+        }
+    }
+
+    /// Sends what has been waiting, as far as the link takes it.
     pub fn drain_link(&mut self, index: usize) {
-        let mut queue = std::mem::take(&mut self.links[index].queue);
-        let taken = self.offer(index, queue.iter());
-        queue.remove_first(taken);
-        self.links[index].queue = queue;
-        self.links[index].settle();
+        self.with_outlet(index, |outlet, pipe, terms| outlet.drain(pipe, terms));
     }
 
-    /// Gives how many packets, from the first, the link took.
-    fn offer<'a>(
+    fn retune(&mut self) {
+        for index in 0..self.links.len() {
+            self.links[index].outlet.retune();
+            self.drain_link(index);
+        }
+    }
+
+    #[inline]
+    fn distribute<'a>(&mut self, packets: impl Iterator<Item = Outgoing<'a>> + Clone) {
+        if let Some(held) = &mut self.held {
+            held.push(packets, clock::mono(), usize::MAX);
+            let tally = std::mem::take(&mut held.tally);
+            return self.report(tally);
+        }
+        let mut has_link = false;
+        for index in 0..self.links.len() {
+            let Link { id, is_input: false, ref share, .. } = self.links[index] else { continue };
+            let own = packets.clone().filter(|packet| packet.link.is_none_or(|only| only == id));
+            let budget = share.as_ref().map_or(usize::MAX, Share::room);
+            self.with_outlet(index, |outlet, pipe, terms| outlet.send(pipe, terms, own, budget));
+            has_link = true;
+        }
+        if !has_link {
+            let endings = packets.clone().filter(|packet| packet.ending == Ending::Certain);
+            let owed = Parcel::gather(endings).filter(|ending| self.owed.add(ending));
+            let lost = packets.count() - owed.map(|ending| ending.count()).sum::<usize>();
+            if self.links.is_empty() {
+                self.count(DropReason::Absent, lost as u64, "nothing is connected");
+            }
+        }
+    }
+
+    /// Works on a link, and then books and logs what has happened to it.
+    #[inline]
+    fn with_outlet<R>(
         &mut self,
         index: usize,
-        mut packets: impl Iterator<Item = Outgoing<'a>>,
-    ) -> usize {
-        let (link, Some(instance)) = (&mut self.links[index], self.instance) else { return 0 };
-        let gap = Some(self.sysex_gap.as_nanos() as u64)
-            .filter(|&gap| gap > 0 && self.codec.format == Format::Midi);
-        link.paused_until.take_if(|&mut until| until <= clock::mono());
-        let mut taken = 0;
-        loop {
-            if !link.unwritten.is_empty() {
-                // SAFETY: a sending call, under the lock, on an instance that `detach` has not taken.
-                let written = unsafe { instance.write(link.id, &link.unwritten) };
-                link.unwritten.drain(..written.min(link.unwritten.len()));
-            }
-            if link.unwritten.is_empty() {
-                self.sent += std::mem::take(&mut link.unwritten_count) as u64;
-            }
-            if !link.unwritten.is_empty() || link.paused_until.is_some() {
-                return taken;
-            }
-            let (mut batch, mut size) = (ArrayVec::<_, BATCH>::new(), 0);
-            for packet in packets.by_ref().take(if gap.is_some() { 1 } else { BATCH }) {
-                let plain =
-                    Packet::new(packet.bytes).with_peer(link.peer).with_reliable(packet.reliable);
-                batch.push(packet.asker.map_or(plain, |&asker| plain.reply_to(asker)));
-                size += packet.bytes.len();
-                if self.codec.stream && size >= CHUNK {
-                    break;
-                }
-            }
-            let len = batch.len();
-            let accepted = match &batch[..] {
-                [] => return taken,
-                batch if self.codec.stream => {
-                    batch.iter().for_each(|packet| {
-                        link.encoder.frame(
-                            &self.codec,
-                            link.framing,
-                            packet.bytes(),
-                            &mut link.unwritten,
-                        )
-                    });
-                    link.unwritten_count = len;
-                    len
-                }
-                // SAFETY: as above.
-                batch => unsafe { instance.send(link.id, batch) }.min(len),
-            };
-            taken += accepted;
-            self.sent += (accepted - link.unwritten_count) as u64;
-            if accepted < len {
-                return taken;
-            }
-            if let (Some(gap), sysex @ [0xf0, ..]) = (gap, batch[0].bytes()) {
-                link.paused_until = Some(clock::mono() + sysex.len() as u64 * MIDI_BYTE_TIME + gap);
-                self.has_new_pause = true;
-            }
+        work: impl FnOnce(&mut Outlet, &mut PluginPipe, &Terms<'_>) -> R,
+    ) -> R {
+        let Link { id, peer, framing, ref mut outlet, ref mut share, .. } = self.links[index];
+        // SAFETY: this is under the lock, and `detach` has not taken the instance.
+        let mut pipe = unsafe { PluginPipe::new(self.instance, id) };
+        let terms = Terms { codec: &self.codec, settings: &self.settings, peer, framing };
+        let result = work(outlet, &mut pipe, &terms);
+        self.sent += outlet.take_sent();
+        if let Some(share) = share {
+            share.set(outlet.trim());
+        }
+        let (tally, is_drained) = (outlet.take_tally(), outlet.is_drained());
+        if tally != Tally::default() {
+            self.report(tally);
+        }
+        if !is_drained {
+            self.watch(index);
+        }
+        result
+    }
+
+    /// Looks after a link on which something waits.
+    fn watch(&mut self, index: usize) {
+        let link = &mut self.links[index];
+        if let Some(due) = link.outlet.deadline(&self.settings)
+            && self.planned.is_none_or(|planned| due < planned)
+        {
+            (self.planned, self.has_new_deadline) = (Some(due), true);
+        }
+        link.is_reported &= link.outlet.is_behind();
+        if link.outlet.is_behind()
+            && !link.is_reported
+            && let lag @ FAR_BEHIND.. = link.outlet.lag(clock::mono())
+        {
+            link.is_reported = true;
+            advice::far_behind(&self.name, Duration::from_nanos(lag), &self.settings);
+        }
+    }
+
+    fn report(&mut self, tally: Tally) {
+        self.merged += tally.merged;
+        if tally.merged > 0 && !std::mem::replace(&mut self.has_explained_merging, true) {
+            advice::merging(&self.name);
+        }
+        self.count(DropReason::Expired, tally.expired, advice::EXPIRED);
+        self.count(DropReason::QueueFull, tally.overflowed, advice::QUEUE_IS_FULL);
+        self.count(DropReason::QueueFull, tally.over_budget, advice::BUDGET_IS_SPENT);
+    }
+
+    fn count(&self, reason: DropReason, count: u64, why: &str) {
+        if count > 0 {
+            log::dropped(&self.name, reason, count, format_args!("{why}"));
         }
     }
 }

@@ -119,14 +119,14 @@ impl Port {
             failure: control.outcome.clone().and_then(Result::err).map(|(_, why)| why),
             sent: output.sent,
             queued: output.queued(),
-            behind: Default::default(),
-            merged: 0,
+            behind: output.behind(),
+            merged: output.merged,
         }
     }
 
-    /// Has the thread time any pause that sending has just begun.
-    pub fn time_pauses(&self, output: &mut Output) {
-        if std::mem::take(&mut output.has_new_pause) {
+    /// Wakes the thread if a link now needs it sooner than it had planned.
+    pub fn mind_deadline(&self, output: &mut Output) {
+        if std::mem::take(&mut output.has_new_deadline) {
             self.wake();
         }
     }
@@ -142,7 +142,7 @@ pub struct PortView {
     /// How many packets were handed to it, and how many wait in its queues.
     pub sent: u64,
     pub queued: usize,
-    /// How long its oldest packet has been waiting, and how many levels have given way to newer ones.
+    /// How far behind its slowest link is, and how many levels have given way to newer ones.
     pub behind: std::time::Duration,
     pub merged: u64,
 }

@@ -58,11 +58,10 @@ impl Router {
         for endpoint in rig.endpoints() {
             let index = endpoint.id.0 as usize;
             ports.resize(ports.len().max(index + 1), None);
-            ports[index]
-                .get_or_insert_with(|| Port::new(endpoint, self.0.clone()))
-                .output
-                .lock()
-                .sysex_gap = endpoint.link.sysex_gap;
+            let port = ports[index].get_or_insert_with(|| Port::new(endpoint, self.0.clone()));
+            let mut output = port.output.lock();
+            output.configure(endpoint.link);
+            port.mind_deadline(&mut output);
         }
         self.0.ports.store(Arc::new(ports.clone()));
         self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
@@ -76,7 +75,7 @@ impl Router {
             .iter_mut()
             .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none()))
             .collect();
-        close(&removed);
+        close(&removed, OPEN_CLOSE_TIMEOUT);
         self.0.ports.store(Arc::new(ports));
         self.0.rewired.notify_one();
         self.rewire(rig, registry)
@@ -122,7 +121,8 @@ impl Router {
 
     /// Lets the queues empty, and closes every endpoint.
     pub fn close(self) {
-        close(&self.0.ports.load().iter().flatten().cloned().collect::<Vec<_>>());
+        let ports: Vec<_> = self.0.ports.load().iter().flatten().cloned().collect();
+        close(&ports, OPEN_CLOSE_TIMEOUT + lifecycle::LONGEST_FOR_ENDINGS);
     }
 }
 
@@ -131,8 +131,8 @@ fn config_of(rig: &Rig, registry: &Registry, port: &Port) -> Option<TransportCon
     Some(TransportConfig::new(endpoint, registry.find(&endpoint.transport)?))
 }
 
-fn close(ports: &[Arc<Port>]) {
-    let deadline = Instant::now() + OPEN_CLOSE_TIMEOUT;
+fn close(ports: &[Arc<Port>], timeout: Duration) {
+    let deadline = Instant::now() + timeout;
     ports.iter().for_each(|port| lifecycle::set(port, None));
     ports.iter().for_each(|port| drop(lifecycle::outcome(port, deadline)));
 }

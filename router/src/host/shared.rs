@@ -36,7 +36,7 @@ impl Shared {
             Some(Some(port)) => {
                 let mut output = port.output.lock();
                 output.send(packets);
-                port.time_pauses(&mut output);
+                port.mind_deadline(&mut output);
             }
             _ => log::dropped(
                 "router",
@@ -58,7 +58,11 @@ impl Shared {
 
     /// Releases every note, and drops all that is scheduled or queued.
     pub fn panic(&self) {
-        self.ports.load().iter().flatten().for_each(|port| port.output.lock().clear_queues());
+        for port in self.ports.load().iter().flatten() {
+            let mut output = port.output.lock();
+            output.clear_queues(DropReason::Panic, "a panic cleared its queue");
+            port.mind_deadline(&mut output);
+        }
         self.route(Core::panic);
     }
 

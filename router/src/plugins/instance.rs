@@ -33,5 +33,8 @@ impl Instance {
         v1.write(link: u64, bytes: &[u8]) -> usize = (link, bytes.as_ptr(), bytes.len());
         v1.close_link(link: u64) = (link);
         v1.close(has_successor: bool) = (has_successor.into());
+        later.byte_time(link: u64) -> u64 = (link);
+        later.unsent(link: u64, bytes: &mut usize) -> u32 = (link, bytes);
+        later.discard(link: u64) -> u32 = (link);
     }
 }

@@ -1,0 +1,38 @@
+//! What the log says of a link that does not keep up, and what can be done about it.
+
+use std::time::Duration;
+
+use crosspatch_core::{Level, LinkSettings, MaxRate};
+
+use crate::log;
+
+pub const EXPIRED: &str = "the link is behind, and they had waited longer than its `expire`";
+pub const QUEUE_IS_FULL: &str =
+    "the link is too slow or has stalled, and its queue is at the limit of 2 MiB";
+pub const BUDGET_IS_SPENT: &str =
+    "clients have stalled, and all their queues are at the limit of 32 MiB";
+
+pub fn merging(endpoint: &str) {
+    let text = format_args!(
+        "the link has fallen 100 ms behind, so waiting levels are merged into their newest value; \
+         to get every value through, make the link faster (`baud`, `max_rate`) or send less \
+         (`rate_limit`), or write backlog = \"keep\" to have them late"
+    );
+    log::line(Level::Warning, endpoint, text);
+}
+
+pub fn far_behind(endpoint: &str, lag: Duration, settings: &LinkSettings) {
+    let merge = match settings.merges {
+        true => " with nothing to merge; write kind = \"level\" on routes that carry faders",
+        false => "; write backlog = \"merge\" to send only the newest value of each fader",
+    };
+    let speed = match settings.max_rate {
+        MaxRate::Messages(_) | MaxRate::Din => "a higher `max_rate`",
+        MaxRate::Wire | MaxRate::Unlimited => "a faster link (a higher `baud`)",
+    };
+    let seconds = lag.as_secs_f64();
+    let text = format_args!(
+        "the link is {seconds:.1} s behind{merge}, use {speed}, or see that the device is reading"
+    );
+    log::limited(Level::Warning, endpoint, text);
+}

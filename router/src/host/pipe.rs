@@ -1,0 +1,62 @@
+//! All that sending needs of the world: one link of a transport, and the time.
+
+use crosspatch_plugin::Packet;
+
+use super::clock;
+use crate::plugins::Instance;
+
+/// The plugin interface's sending calls. Tests make up their own.
+pub trait Pipe {
+    fn now(&self) -> u64;
+    fn send(&mut self, packets: &[Packet<'_>]) -> usize;
+    fn write(&mut self, bytes: &[u8]) -> usize;
+    fn byte_time(&mut self) -> u64;
+    fn unsent(&mut self) -> Option<usize>;
+    fn discard(&mut self) -> bool;
+}
+
+/// A real link. It takes nothing while its transport is being replaced.
+pub struct PluginPipe(Option<Instance>, u64);
+
+impl PluginPipe {
+    /// # Safety
+    /// While it lives, the instance stays open and gets no other sending call.
+    #[inline]
+    pub unsafe fn new(instance: Option<Instance>, link: u64) -> Self {
+        Self(instance, link)
+    }
+}
+
+impl Pipe for PluginPipe {
+    fn now(&self) -> u64 {
+        clock::mono()
+    }
+
+    #[inline]
+    fn send(&mut self, packets: &[Packet<'_>]) -> usize {
+        // SAFETY: the promise of `new`.
+        self.0.as_ref().map_or(0, |it| unsafe { it.send(self.1, packets) }.min(packets.len()))
+    }
+
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> usize {
+        // SAFETY: the promise of `new`.
+        self.0.as_ref().map_or(0, |it| unsafe { it.write(self.1, bytes) }.min(bytes.len()))
+    }
+
+    fn byte_time(&mut self) -> u64 {
+        // SAFETY: the promise of `new`.
+        self.0.as_ref().map_or(0, |it| unsafe { it.byte_time(self.1) })
+    }
+
+    fn unsent(&mut self) -> Option<usize> {
+        let mut bytes = 0;
+        // SAFETY: the promise of `new`.
+        (unsafe { self.0.as_ref()?.unsent(self.1, &mut bytes) } != 0).then_some(bytes)
+    }
+
+    fn discard(&mut self) -> bool {
+        // SAFETY: the promise of `new`.
+        self.0.as_ref().is_some_and(|it| unsafe { it.discard(self.1) } != 0)
+    }
+}
