@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 mod cable;
+pub mod guest;
 mod http;
 mod imports;
 mod namespace;

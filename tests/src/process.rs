@@ -6,6 +6,7 @@ use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{WaitPidFlag, waitpid};
 use nix::unistd::Pid;
 
 use crate::PATIENCE;
@@ -83,6 +84,14 @@ impl Process {
     /// Sends it a signal.
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+    }
+
+    /// Holds it still during `meanwhile`.
+    pub fn while_stopped(&self, meanwhile: impl FnOnce()) {
+        self.signal(Signal::SIGSTOP);
+        waitpid(Pid::from_raw(self.id() as i32), Some(WaitPidFlag::WUNTRACED)).unwrap();
+        meanwhile();
+        self.signal(Signal::SIGCONT);
     }
 
     /// Waits for it to end.

@@ -43,10 +43,7 @@ impl Bridge {
 
     /// Replaces text in the route file, and waits for that to take effect.
     pub fn edit(&mut self, old: &str, new: &str) {
-        let text = std::fs::read_to_string(self.router.path("show.toml")).unwrap();
-        assert!(text.contains(old));
-        self.router.save("show.toml", text.replace(old, new));
-        self.router.wait_for("reloaded");
+        self.router.edit(old, new);
     }
 
     /// Sends a message in at the near end.

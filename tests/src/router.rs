@@ -59,6 +59,18 @@ impl Router {
         serde_json::from_str(&self.command(&["status", "--json"]).finish()).unwrap()
     }
 
+    /// One endpoint's part of [`status`](Self::status).
+    pub fn endpoint(&self, name: &str) -> serde_json::Value {
+        let status = self.status();
+        status["endpoints"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|it| it["name"] == name)
+            .unwrap()
+            .clone()
+    }
+
     /// One of the system's figures for it, such as `VmHWM` in KiB, or `Threads`.
     pub fn figure(&self, name: &str) -> usize {
         let all = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
@@ -81,6 +93,14 @@ impl Router {
     pub fn save(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::write(self.path(".saving"), content).unwrap();
         std::fs::rename(self.path(".saving"), self.path(name)).unwrap();
+    }
+
+    /// Replaces text in the route file, and waits for that to take effect.
+    pub fn edit(&mut self, old: &str, new: &str) {
+        let text = std::fs::read_to_string(self.path("show.toml")).unwrap();
+        assert!(text.contains(old), "{old:?} is not in the file");
+        self.save("show.toml", text.replace(old, new));
+        self.wait_for("reloaded");
     }
 
     /// The address that the system picked for an endpoint, from its line "listening on ADDRESS".

@@ -1,46 +1,15 @@
 //! The MIDI transport against the real ALSA sequencer and USB drivers.
 #![cfg(target_os = "linux")]
 
-use std::process::Command;
 use std::time::{Duration, Instant};
 
-use crosspatch_tests::{Cable, PATIENCE, Process, Router, UdpPeer, crosspatch, hex, in_vm};
+use crosspatch_tests::guest::{aseqdump, card_number, oscdump, output, raw_midi, run};
+use crosspatch_tests::{Cable, PATIENCE, Router, UdpPeer, crosspatch, hex, in_vm};
 use nix::sys::signal::Signal;
 
 /// ALSA holds 2,000 events for a reader and cannot slow a sender. A longer burst at the kernel's
 /// own speed gets through only if the router's thread happens to be scheduled in time.
 const BURST: usize = 1900;
-
-fn command(line: &str) -> Command {
-    let mut command = Command::new("sh");
-    command.args(["-c", &format!("exec {line}")]);
-    command
-}
-
-fn run(line: &str) -> String {
-    output(&mut command(line))
-}
-
-fn output(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{command:?}: {output:?}");
-    String::from_utf8(output.stdout).unwrap()
-}
-
-fn aseqdump(arguments: &str) -> Process {
-    let mut dump = Process::start(&mut command(&format!("stdbuf -oL aseqdump {arguments}")));
-    dump.wait_for("Waiting for data");
-    dump
-}
-
-fn card_number(card: &str) -> String {
-    let link = std::fs::read_link(format!("/proc/asound/{card}")).unwrap();
-    link.to_str().unwrap().replace("card", "")
-}
-
-fn raw_midi(card: &str, device: u8) -> Cable {
-    Cable::open(format!("/dev/snd/midiC{}D{device}", card_number(card)))
-}
 
 fn midi(name: &str, keys: &str) -> String {
     format!("[endpoint.{name}]\ntype = 'midi'\n{keys}\n")
@@ -96,12 +65,7 @@ fn usb_devices() {
 }
 
 fn liblo_and_alsa_tools_understand_each_other() {
-    let port = UdpPeer::new().address().port();
-    let mut oscdump = Process::start(&mut command(&format!("oscdump -L {port}")));
-    let started = Instant::now();
-    while !run("cat /proc/net/udp /proc/net/udp6").contains(&format!(":{port:04X} ")) {
-        assert!(started.elapsed() < PATIENCE, "oscdump does not listen");
-    }
+    let (mut oscdump, port) = oscdump();
     let mut dump = aseqdump("");
     let mut router = Router::start(&format!(
         "{}{}[endpoint.osc]\ntype = 'udp'\nlisten = '127.0.0.1:0'\nsend = '127.0.0.1:{port}'\n\
