@@ -42,7 +42,7 @@ fn the_c_header_and_the_rust_interface_have_one_layout() {
     };
     equal.extend(grown! {
         cp_host Host: size context now receive link_up link_down writable waiting log dropped fail
-            hand_over fact is_up allows +;
+            hand_over fact is_up allows + last_sender wants_times;
         cp_report Report: size context error device +;
         cp_open Open: size host endpoint options option_count inherited inherited_count +;
         cp_plugin Plugin: abi_version flags size name summary default_format options option_count

@@ -166,6 +166,15 @@ typedef struct cp_host {
     /* Whether the endpoint's `allow` admits an IP peer. Ask before making or keeping a connection:
      * the host itself only drops the packets of peers that it does not admit. [any] */
     uint32_t (*allows)(void *context, const cp_peer *peer);
+
+    /* These came after version 1: ask CP_HAS. */
+
+    /* Gives the link's last good sender: one that `allow` admits, and whose packet was valid.
+     * [routing] */
+    void (*last_sender)(void *context, uint64_t link, cp_peer *peer);
+    /* Whether the host has a use for the `time` of incoming packets. It wakes the instance when
+     * the answer changes. [any] */
+    uint32_t (*wants_times)(void *context);
 } cp_host;
 
 /* Takes the findings of check and list_devices. */

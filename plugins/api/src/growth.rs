@@ -57,7 +57,10 @@ macro_rules! growing {
 
 // A field is written as `name: unsafe extern "C" fn(abi::Instance),`, in the header's order.
 growing! {
-    Host, HOST_V1_SIZE, HostLater {}
+    Host, HOST_V1_SIZE, HostLater {
+        last_sender: unsafe extern "C" fn(abi::Context, u64, *mut crate::Peer),
+        wants_times: unsafe extern "C" fn(abi::Context) -> u32,
+    }
     Report, REPORT_V1_SIZE, ReportLater {}
     Open, OPEN_V1_SIZE, OpenLater {}
     Plugin, PLUGIN_V1_SIZE, PluginLater {

@@ -37,11 +37,14 @@ unsafe impl Sync for Shared {}
 
 /// Calls a host function, unless the endpoint has closed.
 macro_rules! call {
-    ($host:expr, $function:ident($($argument:expr),*)) => {{
+    ($host:expr, $function:ident($($argument:expr),*)) => {
+        call!($host, $host.0.raw.v1.$function => ($($argument),*))
+    };
+    ($host:expr, $function:expr => ($($argument:expr),*)) => {{
         let Shared { raw, calls, .. } = &*$host.0;
         let open = calls.fetch_add(1, Ordering::Acquire) & CLOSED == 0;
         // SAFETY: the host is valid while open, and the arguments outlive the call.
-        let result = open.then(|| unsafe { (raw.v1.$function)(raw.v1.context $(, $argument)*) });
+        let result = open.then(|| unsafe { ($function)(raw.v1.context $(, $argument)*) });
         calls.fetch_sub(1, Ordering::Release);
         result.unwrap_or_default()
     }};
@@ -124,6 +127,22 @@ impl Host {
     pub fn allows(&self, address: std::net::SocketAddr) -> bool {
         let peer = Peer::from(address);
         call!(self, allows(&peer)) != 0
+    }
+
+    /// The link's last good sender: one that `allow` admits, and whose packet was valid. It is
+    /// nobody under a router too old to say. Not for the [`Sender`](crate::Sender).
+    pub fn last_sender(&self, link: u64) -> Peer {
+        let mut peer = Peer::default();
+        if let Some(function) = self.0.raw.later.last_sender {
+            call!(self, function => (link, &mut peer));
+        }
+        peer
+    }
+
+    /// Whether the router has a use for the [`time`](Packet::time) of incoming packets. It wakes
+    /// the transport when the answer changes.
+    pub fn wants_times(&self) -> bool {
+        self.0.raw.later.wants_times.is_some_and(|function| call!(self, function => ()) != 0)
     }
 
     /// Logs a line under the endpoint's name, at a limited rate.

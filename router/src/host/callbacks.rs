@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 
 use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::abi::{self, Context, Text, from_text};
+use crosspatch_plugin::growth::{Grown, HostLater};
 use crosspatch_plugin::{Handover, Packet, Peer};
 
 use super::port::Port;
@@ -26,7 +27,22 @@ macro_rules! callback {
     }};
 }
 
-pub fn host(port: &Arc<Port>) -> abi::Host {
+pub fn host(port: &Arc<Port>) -> Grown<abi::Host> {
+    unsafe extern "C" fn wants_times(context: Context) -> u32 {
+        // SAFETY: the context is the port, which outlives its instances.
+        unsafe { &*context.cast::<Port>() }.lag.is_watched().into()
+    }
+    let mut later = HostLater::default();
+    later.wants_times = Some(wants_times);
+    later.last_sender = Some(callback!(|port, link: u64, peer: *mut Peer| {
+        let last = port.output.lock().link(link).map(|link| link.peer);
+        // SAFETY: the plugin lends room for a peer.
+        unsafe { peer.write(last.unwrap_or_default()) }
+    }));
+    Grown::new(version_1(port), later)
+}
+
+fn version_1(port: &Arc<Port>) -> abi::Host {
     extern "C" fn now(_: Context) -> u64 {
         clock::mono()
     }

@@ -19,6 +19,25 @@ pub fn mono() -> u64 {
     START + ORIGIN.elapsed().as_nanos() as u64
 }
 
+/// Nanoseconds that never step and, unlike [`mono`], go on while the computer sleeps.
+#[cfg(unix)]
+pub fn with_sleep() -> u64 {
+    #[cfg(target_os = "linux")]
+    const CLOCK: libc::clockid_t = libc::CLOCK_BOOTTIME;
+    #[cfg(not(target_os = "linux"))]
+    const CLOCK: libc::clockid_t = libc::CLOCK_MONOTONIC;
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the struct outlives the call.
+    unsafe { libc::clock_gettime(CLOCK, &mut time) };
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+}
+
+/// On Windows, [`mono`] goes on while the computer sleeps.
+#[cfg(not(unix))]
+pub fn with_sleep() -> u64 {
+    mono()
+}
+
 /// The system clock's lead over [`mono`]. An interruption makes it too small, so a message that is
 /// timed by it is never early.
 fn read_clocks() -> Now {

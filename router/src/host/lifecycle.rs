@@ -77,6 +77,7 @@ fn wanted_of(port: &Port) -> Option<TransportConfig> {
 /// The endpoint's thread.
 fn run(port: &Arc<Port>) {
     let host = callbacks::host(port);
+    let host = host.lend();
     // The last config that opened, and the last that was asked for.
     let (mut good, mut tried, mut last_failure): (
         Option<TransportConfig>,
@@ -93,7 +94,7 @@ fn run(port: &Arc<Port>) {
             inherited.clear();
         }
         port.control.lock().is_rewired = is_rewired;
-        let mut opened = open(port, &host, &wanted, &inherited);
+        let mut opened = open(port, host, &wanted, &inherited);
         let with_old_plugin = good
             .as_ref()
             .filter(|good| good.transport == wanted.transport && good.plugin != wanted.plugin)
@@ -101,7 +102,7 @@ fn run(port: &Arc<Port>) {
         match (&opened, with_old_plugin) {
             (Ok(_), _) => good = Some(wanted.clone()),
             (Err((_, why)), Some(old)) => {
-                if let Ok(instance) = open(port, &host, &old, &inherited) {
+                if let Ok(instance) = open(port, host, &old, &inherited) {
                     log::line(
                         Level::Error,
                         &port.name,
@@ -113,7 +114,7 @@ fn run(port: &Arc<Port>) {
             (Err(_), None) if !inherited.is_empty() => {
                 // The handles themselves may be what holds the port.
                 inherited.clear();
-                opened = open(port, &host, &wanted, &[]).inspect(|_| good = Some(wanted.clone()));
+                opened = open(port, host, &wanted, &[]).inspect(|_| good = Some(wanted.clone()));
             }
             (Err(_), None) => {}
         }
@@ -199,7 +200,7 @@ fn serve(port: &Port, instance: Instance, config: &TransportConfig) -> Option<Fa
             std::thread::yield_now();
             next_turn = clock::mono() + SPIN_TURN;
         }
-        poll(port, instance, if spins { 0 } else { LONGEST_POLL });
+        poll(port, instance, port.lag.before_poll(if spins { 0 } else { LONGEST_POLL }));
     }
     drop(priority);
     let control = port.control.lock();

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering;
 use crosspatch_core::{DropReason, Level};
 use crosspatch_plugin::{Packet, abi};
 
+use super::clock;
 use super::input::{BUDGET_IS_SPENT, Input};
 use super::output::Link;
 use super::port::Port;
@@ -13,7 +14,14 @@ use crate::log;
 
 const MOST_LINKS: usize = 1024;
 
-pub fn receive(port: &Port, link: u64, mut packets: &[Packet<'_>]) {
+pub fn receive(port: &Port, link: u64, packets: &[Packet<'_>]) {
+    let Some(age) = port.lag.age_of_input() else { return route(port, link, packets) };
+    let (mut packets, since) = (packets.to_vec(), clock::mono().saturating_sub(age).max(1));
+    packets.iter_mut().filter(|packet| packet.time == 0).for_each(|packet| packet.time = since);
+    route(port, link, &packets);
+}
+
+fn route(port: &Port, link: u64, mut packets: &[Packet<'_>]) {
     let Some(input) = port.inputs.lock().get(&link).cloned() else {
         return log::dropped(
             &port.name,

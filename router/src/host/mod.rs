@@ -6,6 +6,7 @@ mod chain;
 pub mod clock;
 mod driver;
 mod input;
+mod lag;
 mod lifecycle;
 mod lineup;
 mod links;

@@ -10,6 +10,7 @@ use crosspatch_wire::format::Codec;
 use parking_lot::{Condvar, Mutex};
 
 use super::input::Input;
+use super::lag::Lag;
 use super::output::Output;
 use super::shared::Shared;
 use crate::plugins::{Instance, Plugin};
@@ -64,6 +65,7 @@ pub struct Port {
     /// Taken after `output`, never before it.
     pub(super) control: Mutex<Control>,
     pub(super) last_heard: AtomicU64,
+    pub(super) lag: Lag,
     /// Whether its transport has asked if other endpoints are up.
     pub(super) asks_about_others: AtomicBool,
     pub(super) changed: Condvar,
@@ -86,6 +88,7 @@ impl Port {
             inputs,
             control,
             last_heard,
+            lag: Lag::default(),
             asks_about_others: false.into(),
             changed,
             needs_attention,

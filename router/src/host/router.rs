@@ -69,6 +69,9 @@ impl Router {
         // From here on, packets are meant for the new config.
         for port in ports.iter().flatten() {
             config_of(rig, registry, port).inspect(|config| lifecycle::hold_for(port, config));
+            if port.lag.set_limit(rig.endpoint(port.id).and_then(|it| it.link.expire)) {
+                port.wake();
+            }
         }
         // What is removed closes before anything new opens, since they may want the same port.
         let removed: Vec<_> = ports

@@ -1,21 +1,27 @@
 //! The scheduler's thread. It sleeps until just before a deadline and spins for the rest, because
-//! a sleep alone wakes late.
+//! a sleep alone wakes late. By waking far too late, it finds out that the router has stalled.
 
 use std::net::UdpSocket;
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use crosspatch_core::Level;
 use parking_lot::{Condvar, Mutex};
 
 use super::clock;
 use super::priority::{Priority, Role};
 use super::shared::Shared;
+use crate::log;
 
 const SPIN_TIME: u64 = 400_000;
 /// What [`warm_up_network`] may take.
 const WARM_UP_TIME: u64 = 60_000;
 /// At most one part in this many of a wait is spun, so that a dense schedule costs little.
 const SPIN_SHARE: u64 = 25;
+/// A stall that fits inside a sleep goes unseen, so none is longer than this.
+const LONGEST_SLEEP: u64 = 250_000_000;
+/// A turn that is this late is logged as a stall.
+const STALL: u64 = 250_000_000;
 
 #[derive(Default)]
 pub struct Alarm {
@@ -29,16 +35,14 @@ impl Alarm {
         self.bell.notify_one();
     }
 
-    /// Sleeps until just before the deadline. False if it rang first.
-    fn sleep_towards(&self, deadline: Option<u64>) -> bool {
-        let left =
-            deadline.map_or(u64::MAX >> 8, |deadline| deadline.saturating_sub(clock::mono()));
-        let sleep = Duration::from_nanos(left - SPIN_TIME.min(left / SPIN_SHARE));
+    /// False if it rang first.
+    fn sleep(&self, time: u64) -> bool {
         let mut has_rung = self.has_rung.lock();
-        if left > 0 {
-            self.bell.wait_while_for(&mut has_rung, |has_rung| !*has_rung, sleep);
+        if time > 0 {
+            let time = Duration::from_nanos(time);
+            self.bell.wait_while_for(&mut has_rung, |has_rung| !*has_rung, time);
         }
-        !std::mem::take(&mut *has_rung) || left == 0
+        !std::mem::take(&mut *has_rung) || time == 0
     }
 
     fn has_rung(&self) -> bool {
@@ -59,6 +63,27 @@ fn warm_up_network() {
     }
 }
 
+/// How long to sleep, and whether that ends just before the deadline.
+fn plan_sleep(deadline: Option<u64>) -> (u64, bool) {
+    match deadline.map_or(u64::MAX, |deadline| deadline.saturating_sub(clock::mono())) {
+        left @ ..=LONGEST_SLEEP => (left - SPIN_TIME.min(left / SPIN_SHARE), true),
+        // The last sleep must be long enough to earn its full spin.
+        left => (LONGEST_SLEEP.min(left / 2), false),
+    }
+}
+
+fn report_stall(turn: u64, sleep: u64) {
+    if turn >= sleep + STALL {
+        // It began at some time in the sleep.
+        let seconds = (turn - sleep / 2) as f64 / 1e9;
+        let text = format_args!(
+            "stalled for about {seconds:.1} s: it was stopped, or the computer slept or was overloaded. \
+             What arrived meanwhile is routed late, unless its endpoint has `expire`"
+        );
+        log::limited(Level::Warning, "router", text);
+    }
+}
+
 pub fn run(shared: &Shared, alarm: &Alarm) {
     // SAFETY: it only asks Linux not to round this thread's sleeps up.
     #[cfg(target_os = "linux")]
@@ -66,10 +91,15 @@ pub fn run(shared: &Shared, alarm: &Alarm) {
         libc::prctl(libc::PR_SET_TIMERSLACK, 1);
     }
     let mut priority = Priority::new(Role::Scheduler);
+    let (mut turn_began, mut last_sleep) = (clock::with_sleep(), 0);
     loop {
+        let now = clock::with_sleep();
+        report_stall(now - std::mem::replace(&mut turn_began, now), last_sleep);
         priority.review(clock::mono(), false);
         let deadline = shared.core.next_deadline();
-        if !alarm.sleep_towards(deadline) {
+        let (sleep, reaches_deadline) = plan_sleep(deadline);
+        last_sleep = sleep;
+        if !(alarm.sleep(sleep) && reaches_deadline) {
             continue;
         }
         if deadline.is_some_and(|due| due > clock::mono() + WARM_UP_TIME) {

@@ -4,7 +4,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_plugin::Packet;
 use crosspatch_wire::format::{Decoded, Decoder, Format};
+use crosspatch_wire::osc::{Message, retain_messages};
 
+use super::expiry;
 use super::sensing::{self, ACTIVE_SENSING};
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
@@ -59,6 +61,11 @@ impl Receiver<'_, '_> {
                 reliable: packet.is_reliable(),
                 ..Origin::default()
             };
+            let excess_age = source.link.expire.filter(|_| packet.time != 0).and_then(|expire| {
+                let age = context.now.mono.saturating_sub(packet.time);
+                (u128::from(age) >= expire.as_nanos()).then_some(age)
+            });
+            // The decoder reads old packets too, and so keeps its framing and running status.
             decoder.feed(packet.bytes(), context.now.mono, &mut |decoded| {
                 if let Decoded::Fault(fault) = &decoded {
                     received.hang_up |= fault.is_fatal();
@@ -71,14 +78,39 @@ impl Receiver<'_, '_> {
                 }
                 received.last_good = Some(index);
                 count += u64::from(!matches!(decoded, Decoded::Composite(_)));
-                self.arrive(decoded, origin);
+                match excess_age {
+                    None => self.arrive(decoded, origin),
+                    Some(age) => self.arrive_late(decoded, origin, age),
+                }
             });
         }
         source.state.received.fetch_add(count, Relaxed);
         received
     }
 
-    #[inline]
+    #[cold]
+    fn arrive_late(&mut self, decoded: Decoded<'_>, origin: Origin, age: u64) {
+        let (reporter, source) = (self.matcher.runner.emitter.context.reporter, self.source);
+        let survives =
+            |message: &Message<'_>| expiry::survives(reporter, &source.name, message, age);
+        match &decoded {
+            Decoded::Message { message, .. } if survives(message) => self.arrive(decoded, origin),
+            // Its parts have been counted.
+            Decoded::Composite(message) if expiry::is_ending(message) => {
+                self.arrive(decoded, origin)
+            }
+            Decoded::Bundle(packet) => {
+                let keep = |bytes: &[u8]| Message::parse(bytes).is_ok_and(|it| survives(&it));
+                let mut endings = Vec::new();
+                if retain_messages(packet, &mut endings, keep) > 0 {
+                    self.arrive(Decoded::Bundle(&endings), origin);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
     fn arrive(&mut self, decoded: Decoded<'_>, origin: Origin) {
         let (matcher, source) = (&mut *self.matcher, self.source);
         let feed = matcher.runner.emitter.context.reporter.feed;
