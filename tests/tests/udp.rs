@@ -8,9 +8,6 @@ use std::time::{Duration, Instant};
 use crosspatch_tests::{
     PATIENCE, Process, Router, UdpPeer, build_folder, cases, crosspatch, in_namespace, ip, osc,
 };
-use nix::sys::signal::Signal;
-use nix::sys::wait::{WaitPidFlag, waitpid};
-use nix::unistd::Pid;
 
 const LOCAL: &str = "listen = '127.0.0.1:0'";
 
@@ -29,21 +26,13 @@ fn relay(input: &str) -> (Router, SocketAddr, UdpPeer) {
     (router, (Ipv4Addr::LOCALHOST, port).into(), synth)
 }
 
-/// Holds the router still during `send`, so that it finds the packets all at once.
-fn while_stopped(router: &Router, send: impl FnOnce()) {
-    router.signal(Signal::SIGSTOP);
-    waitpid(Pid::from_raw(router.id() as i32), Some(WaitPidFlag::WUNTRACED)).unwrap();
-    send();
-    router.signal(Signal::SIGCONT);
-}
-
 /// Checks that a burst of messages of these sizes arrives whole and in order.
 fn assert_burst(router: &Router, input: SocketAddr, synth: &UdpPeer, sizes: &[usize]) {
     let message =
         |(n, size): (usize, &usize)| osc(&format!("/n {n} \"{}\"", "x".repeat(size - 13)));
     let (burst, sender): (Vec<_>, _) =
         (sizes.iter().enumerate().map(message).collect(), UdpPeer::new());
-    while_stopped(router, || burst.iter().for_each(|bytes| sender.send_bytes(input, bytes)));
+    router.while_stopped(|| burst.iter().for_each(|bytes| sender.send_bytes(input, bytes)));
     for (index, bytes) in burst.iter().enumerate() {
         assert_eq!(bytes.len(), sizes[index]);
         assert!(synth.receive_bytes() == *bytes, "packet {index} of {sizes:?} differs");
@@ -109,6 +98,84 @@ fn reply_port_redirects_answers() {
     assert_eq!(display.receive(), "/answer");
 }
 
+/// A router whose endpoint `tablets` sends all that it hears to all that it has heard.
+fn mirror(keys: &str) -> (Router, SocketAddr) {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("plugins")).unwrap();
+    let routes = format!(
+        "[router]\nplugins = 'plugins'\n[endpoint.tablets]\ntype = 'udp'\n{LOCAL}\n{keys}\n\
+         [[route]]\nfrom = 'tablets:/say/*'\nto = 'tablets:/heard/$1'"
+    );
+    let mut router = Router::in_folder(folder, &routes);
+    let address = router.address("tablets");
+    (router, address)
+}
+
+#[track_caller]
+fn assert_heard(speaker: &UdpPeer, to: SocketAddr, word: &str, listeners: &[&UdpPeer]) {
+    speaker.send(to, &format!("/say/{word}"));
+    listeners.iter().for_each(|it| assert_eq!(it.receive(), format!("/heard/{word}")));
+}
+
+/// Loopback delivers at once, so what has not come by the router's exit was never sent.
+#[track_caller]
+fn assert_nothing_more(mut router: Router, peers: &[&UdpPeer]) {
+    assert!(router.stop().success());
+    for peer in peers {
+        peer.0.set_nonblocking(true).unwrap();
+        assert!(peer.0.recv(&mut [0]).is_err(), "{} got more", peer.address());
+    }
+}
+
+#[test]
+fn reply_all_reaches_each_good_sender_and_answers_only_the_asker() {
+    let (router, to) = mirror("reply = 'all'\nqueries = true\nallow = ['127.0.0.1']");
+    let [one, two, babbler] = [(); 3].map(|()| UdpPeer::new());
+    let stranger = UdpPeer::bind("127.0.0.2:0");
+    // They are read as one batch.
+    router.while_stopped(|| {
+        one.send(to, "/hello");
+        babbler.send_bytes(to, b"not OSC");
+        stranger.send(to, "/hello");
+        two.send(to, "/say/first");
+    });
+    assert_eq!([one.receive(), two.receive()], ["/heard/first"; 2]);
+    one.send(to, "/say/");
+    assert!(one.receive_bytes().starts_with(b"#bundle"));
+    assert_heard(&two, to, "second", &[&one, &two]);
+    assert_nothing_more(router, &[&one, &two, &babbler, &stranger]);
+}
+
+#[test]
+fn reply_all_survives_edits_and_a_new_plugin_and_follows_allow() {
+    let (mut router, to) = mirror("reply = 'last'");
+    let (one, two) = (UdpPeer::new(), UdpPeer::bind("127.0.0.2:0"));
+    assert_heard(&one, to, "alone", &[&one]);
+    router.edit("'last'", "'all'");
+    assert_heard(&two, to, "joined", &[&one, &two]);
+    let library = std::fs::read(build_folder().join("libcrosspatch_udp.so")).unwrap();
+    router.save("plugins/libcrosspatch_udp.so", library);
+    router.wait_for("switched to");
+    assert_heard(&two, to, "swapped", &[&one, &two]);
+    router.edit("reply = 'all'", "reply = 'all'\nallow = ['127.0.0.0/8']");
+    assert_heard(&two, to, "edited", &[&one, &two]);
+    router.edit("127.0.0.0/8", "127.0.0.2");
+    assert_heard(&two, to, "barred", &[&two]);
+    router.save("show.toml", routes(&format!("{LOCAL}\nreply = 'all'\nsend = 9"), LOCAL));
+    router.wait_for("remove that to answer senders, or remove `reply`");
+    assert_nothing_more(router, &[&one, &two]);
+}
+
+#[test]
+fn reply_all_keeps_the_latest_64_senders() {
+    let (mut router, to) = mirror("reply = 'all'");
+    let tablets: Vec<_> = (0..65).map(|_| UdpPeer::new()).collect();
+    tablets.iter().for_each(|tablet| tablet.send(to, "/hello"));
+    router.wait_for(&format!("{} gets no more output", tablets[0].address()));
+    assert_heard(&tablets[1], to, "many", &Vec::from_iter(&tablets[1..]));
+    assert_nothing_more(router, &[&tablets[0]]);
+}
+
 #[test]
 fn a_name_is_shown_resolved_and_gets_on_connect_and_keepalive_from_the_listening_port() {
     let desk = UdpPeer::new();
@@ -148,7 +215,7 @@ fn bursts_arrive_where_offload_is_refused() {
 fn what_the_kernel_drops_is_reported() {
     let (mut router, input, _synth) = relay(LOCAL);
     let (sender, message) = (UdpPeer::new(), osc("/flood"));
-    while_stopped(&router, || (0..40_000).for_each(|_| sender.send_bytes(input, &message)));
+    router.while_stopped(|| (0..40_000).for_each(|_| sender.send_bytes(input, &message)));
     router.wait_for("buffer was full");
 }
 

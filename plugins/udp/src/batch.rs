@@ -5,7 +5,7 @@ use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crosspatch_plugin::Packet;
+use crosspatch_plugin::{Host, Packet};
 use mio::{Events, Interest, Poll, Token, Waker};
 
 pub const BATCH: usize = 64;
@@ -58,8 +58,16 @@ impl Waiter {
 pub struct Inbox(Vec<u8>);
 
 impl Inbox {
+    /// Here packets come without a time, and the router goes by what it knows of a stall.
+    pub fn stamp(&mut self, _: &UdpSocket, _: bool) {}
+
     /// Errors are passed over: Windows reports an earlier send to a closed port here.
-    pub fn receive(&mut self, socket: &UdpSocket, mut deliver: impl FnMut(&[Packet<'_>])) -> usize {
+    pub fn receive(
+        &mut self,
+        socket: &UdpSocket,
+        _: &Host,
+        mut deliver: impl FnMut(&[Packet<'_>]),
+    ) -> usize {
         self.0.resize(1 << 16, 0);
         let mut one = || {
             socket.recv_from(&mut self.0).map(|(len, from)| {

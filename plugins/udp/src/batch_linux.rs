@@ -9,10 +9,10 @@ use std::mem::zeroed;
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6, UdpSocket};
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use arrayvec::ArrayVec;
-use crosspatch_plugin::Packet;
+use crosspatch_plugin::{Host, Packet};
 
 /// A larger batch keeps its first datagram waiting, and was no faster.
 pub const BATCH: usize = 32;
@@ -60,12 +60,22 @@ impl Waiter {
     }
 }
 
+/// When the kernel received a datagram, on the system clock.
+#[repr(C)]
+struct Stamp {
+    header: libc::cmsghdr,
+    time: libc::timespec,
+}
+
 /// The headers point into the boxes, which never move.
 pub struct Inbox {
     bytes: Box<[u8]>,
     senders: Box<[libc::sockaddr_in6; BATCH]>,
     pieces: Box<[libc::iovec; BATCH]>,
     headers: Box<[libc::mmsghdr; BATCH]>,
+    stamps: Box<[Stamp; BATCH]>,
+    /// `None` until it is set, since an inherited socket may be either way.
+    is_stamped: Option<bool>,
     /// How many headers, from the first, the last call changed.
     used: usize,
     lost: u32,
@@ -74,14 +84,17 @@ pub struct Inbox {
 impl Default for Inbox {
     fn default() -> Self {
         // SAFETY: these C structs are valid as zeros.
-        let (senders, pieces, headers) =
-            unsafe { (Box::new(zeroed()), Box::new(zeroed()), Box::new(zeroed())) };
+        let (senders, pieces, headers, stamps) = unsafe {
+            (Box::new(zeroed()), Box::new(zeroed()), Box::new(zeroed()), Box::new(zeroed()))
+        };
         // Zeroed pages take no memory until a datagram reaches them.
         Self {
             bytes: vec![0; BATCH * STRIDE].into(),
             senders,
             pieces,
             headers,
+            stamps,
+            is_stamped: None,
             used: BATCH,
             lost: 0,
         }
@@ -89,7 +102,46 @@ impl Default for Inbox {
 }
 
 impl Inbox {
-    pub fn receive(&mut self, socket: &UdpSocket, deliver: impl FnOnce(&[Packet<'_>])) -> usize {
+    /// Has the kernel note when each datagram arrives, or spares it that.
+    pub fn stamp(&mut self, socket: &UdpSocket, is_wanted: bool) {
+        if self.is_stamped.replace(is_wanted) == Some(is_wanted) {
+            return;
+        }
+        let value = libc::c_int::from(is_wanted);
+        // SAFETY: the value has the stated length. If this fails, packets come without a time.
+        unsafe {
+            libc::setsockopt(
+                socket.as_raw_fd(),
+                libc::SOL_SOCKET,
+                libc::SO_TIMESTAMPNS,
+                (&raw const value).cast(),
+                size_of_val(&value) as _,
+            )
+        };
+        self.headers.iter_mut().for_each(|header| header.msg_hdr.msg_controllen = 0);
+        self.used = BATCH;
+    }
+
+    /// Turns the kernel's stamps into times on the router's clock.
+    fn date(&self, packets: &mut [Packet<'_>], host: &Host) {
+        let (now, wall) = (host.now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        for ((packet, header), stamp) in packets.iter_mut().zip(&*self.headers).zip(&*self.stamps) {
+            if header.msg_hdr.msg_controllen > 0 && stamp.header.cmsg_type == libc::SCM_TIMESTAMPNS
+            {
+                let arrival = Duration::new(stamp.time.tv_sec as u64, stamp.time.tv_nsec as u32);
+                let age = wall.saturating_sub(arrival).as_nanos() as u64;
+                packet.time = now.saturating_sub(age).max(1);
+            }
+        }
+    }
+
+    pub fn receive(
+        &mut self,
+        socket: &UdpSocket,
+        host: &Host,
+        deliver: impl FnOnce(&[Packet<'_>]),
+    ) -> usize {
+        let is_stamped = self.is_stamped == Some(true);
         for index in 0..self.used {
             self.pieces[index] = libc::iovec {
                 iov_base: self.bytes[index * STRIDE..].as_mut_ptr().cast(),
@@ -99,6 +151,10 @@ impl Inbox {
             (header.msg_name, header.msg_namelen) =
                 ((&raw mut self.senders[index]).cast(), size_of::<libc::sockaddr_in6>() as _);
             (header.msg_iov, header.msg_iovlen) = (&raw mut self.pieces[index], 1);
+            if is_stamped {
+                (header.msg_control, header.msg_controllen) =
+                    ((&raw mut self.stamps[index]).cast(), size_of::<Stamp>() as _);
+            }
         }
         // SAFETY: every header points to a buffer and an address of the sizes that it states.
         let count = unsafe {
@@ -116,6 +172,9 @@ impl Inbox {
             for index in 0..self.used {
                 let bytes = &self.bytes[index * STRIDE..][..self.headers[index].msg_len as usize];
                 packets.push(Packet::new(bytes).with_peer(sender(&self.senders[index])));
+            }
+            if is_stamped {
+                self.date(&mut packets, host);
             }
             deliver(&packets);
         }

@@ -1,22 +1,23 @@
 //! The UDP transport: one socket for both directions.
 
+mod audience;
 #[cfg_attr(target_os = "linux", path = "batch_linux.rs")]
 mod batch;
+mod sender;
 mod service;
 mod socket;
 
-use std::io::ErrorKind;
-use std::net::{SocketAddr, UdpSocket};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::net::UdpSocket;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use crosspatch_net::{Address, Lookup, plain, refusal};
-use crosspatch_plugin::{
-    Error, Handle, Handover, Host, Key, Kind, Options, Packet, Sender, Transport,
-};
+use crosspatch_net::{Address, Lookup, refusal};
+use crosspatch_plugin::{Error, Handle, Handover, Host, Key, Kind, Options, Packet, Transport};
 
+use audience::{Audience, MOST_SENDERS};
 use batch::{BATCH, Inbox, Outbox, Waiter};
+use sender::{Shared, UdpSender, lock};
 use service::Service;
 use socket::Interface;
 
@@ -33,23 +34,11 @@ struct Config {
     listen: Option<Address>,
     send: Option<Address>,
     service: Option<service::Wanted>,
+    replies_to_all: bool,
     reply_port: Option<u16>,
     group: Option<std::net::IpAddr>,
     interface: Option<Interface>,
     ttl: Option<u8>,
-}
-
-/// What the receiving half finds out for the sending half.
-#[derive(Default)]
-struct Shared {
-    /// The socket, and whether it is IPv6.
-    socket: Mutex<Option<(Arc<UdpSocket>, bool)>>,
-    target: Mutex<Option<SocketAddr>>,
-    is_blocked: AtomicBool,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
 struct Udp {
@@ -73,6 +62,11 @@ impl Transport for Udp {
         Key::new("listen", Kind::Text, "the port, or address and port, to receive on").dump_url(),
         Key::new("send", Kind::Text, "the host and port to send to").send_url(),
         Key::new("service", Kind::Text, "the mDNS service to send to, wherever it is"),
+        Key::new(
+            "reply",
+            Kind::Text,
+            "who gets output without `send`: the \"last\" sender, or \"all\"",
+        ),
         Key::new("reply_port", Kind::Integer, "the port at which the last sender takes replies"),
         Key::new("multicast", Kind::Text, "a multicast group to join"),
         Key::new(
@@ -103,6 +97,12 @@ impl Transport for Udp {
                 "with `send`, all output goes there; remove one of the two",
             ));
         }
+        if options.text("reply").and(target).is_some() {
+            options.refuse(Error::at(
+                "reply",
+                "with `send` or `service`, all output goes there; remove that to answer senders, or remove `reply`",
+            ));
+        }
         let group = |text: &str| {
             text.parse()
                 .ok()
@@ -113,6 +113,8 @@ impl Transport for Udp {
             listen: options.parse("listen", Address::parse),
             send: options.parse("send", Address::parse_target),
             service: options.parse("service", Service::parse),
+            replies_to_all: options.choice("reply", &[("last", false), ("all", true)])
+                == Some(true),
             reply_port: options
                 .get("reply_port", "a port from 1 to 65535")
                 .map(std::num::NonZeroU16::get),
@@ -127,7 +129,26 @@ impl Transport for Udp {
         host: Host,
         inherited: Vec<Handover>,
     ) -> Result<(Self, UdpSender), Error> {
-        let (shared, waiter) = (Arc::new(Shared::default()), Waiter::new()?);
+        let label = socket::label(&config);
+        let (inherited, senders) = (inherited.into_iter())
+            .find_map(|handover| match handover.handle {
+                Handle::Socket(socket) if handover.label == label => {
+                    Some((UdpSocket::from(socket), handover.data))
+                }
+                _ => None,
+            })
+            .unzip();
+        let audience = config.replies_to_all.then(|| {
+            let mut audience = Audience::new(config.reply_port);
+            match (senders.filter(|it| !it.is_empty()), host.last_sender(LINK).socket_addr()) {
+                (Some(senders), _) => audience.restore(&senders, |sender| host.allows(sender)),
+                // The edit that asks for all must not cut off the one that was being answered.
+                (None, Some(last)) => _ = audience.hear(last, host.now()),
+                (None, None) => {}
+            }
+            Mutex::new(audience)
+        });
+        let (shared, waiter) = (Arc::new(Shared { audience, ..Shared::default() }), Waiter::new()?);
         let sender = UdpSender {
             host: host.clone(),
             shared: shared.clone(),
@@ -135,6 +156,7 @@ impl Transport for Udp {
             reply_port: config.reply_port,
             wake: Box::new(waiter.waker()),
             outbox: Outbox::default(),
+            listeners: Vec::new(),
         };
         let lookup = config.send.clone().map(Lookup::new);
         let service = config.service.clone().map(Service::new);
@@ -150,11 +172,6 @@ impl Transport for Udp {
             inbox: Inbox::default(),
             is_busy: false,
         };
-        let label = socket::label(&udp.config);
-        let inherited = inherited.into_iter().find_map(|handover| match handover.handle {
-            Handle::Socket(socket) if handover.label == label => Some(UdpSocket::from(socket)),
-            _ => None,
-        });
         udp.attach(inherited, FIRST_LOOKUP)?;
         Ok((udp, sender))
     }
@@ -179,7 +196,14 @@ impl Transport for Udp {
             self.host.writable(LINK);
         }
         let Some(socket) = &self.socket else { return Ok(()) };
-        let count = self.inbox.receive(socket, |packets| self.host.receive(LINK, packets));
+        let count = self.inbox.receive(socket, &self.host, |packets| match &self.shared.audience {
+            Some(audience) => receive_from_audience(&self.host, audience, packets),
+            None => self.host.receive(LINK, packets),
+        });
+        // An edit of `expire` wakes this thread, so asking can stay off the packets' path.
+        if count == 0 {
+            self.inbox.stamp(socket, self.host.wants_times());
+        }
         self.is_busy = count > 1;
         if count == BATCH
             && let lost @ 1.. = self.inbox.newly_lost(socket)
@@ -199,11 +223,29 @@ impl Transport for Udp {
                 Handover::new(
                     socket::label(&self.config),
                     Handle::Socket(socket.into()),
-                    Vec::new(),
+                    self.shared.audience.as_ref().map(|it| lock(it).save()).unwrap_or_default(),
                 )
             })
             .into_iter()
             .collect()
+    }
+}
+
+/// Routes each sender's packets apart, to learn from the router whether that one is good.
+fn receive_from_audience(host: &Host, audience: &Mutex<Audience>, packets: &[Packet<'_>]) {
+    for run in packets.chunk_by(|one, next| one.peer == next.peer) {
+        lock(audience).arriving = run[0].peer.socket_addr();
+        host.receive(LINK, run);
+        let is_good = host.last_sender(LINK) == run[0].peer;
+        let mut audience = lock(audience);
+        if let Some(sender) = audience.arriving.take().filter(|_| is_good)
+            && let Some(gone) = audience.hear(sender, host.now())
+        {
+            host.warn(format_args!(
+                "{gone} gets no more output: `reply = \"all\"` keeps the latest {MOST_SENDERS} senders. \
+                 If a sender keeps changing its port, set `reply_port`"
+            ));
+        }
     }
 }
 
@@ -246,6 +288,7 @@ impl Udp {
             };
             self.waiter.watch(&socket)?;
             self.inbox.newly_lost(&socket);
+            self.inbox.stamp(&socket, self.host.wants_times());
             *lock(&self.shared.socket) = Some((socket.clone(), socket.local_addr()?.is_ipv6()));
             self.socket = Some(socket);
         }
@@ -268,73 +311,5 @@ impl Udp {
             self.host.link_up(LINK, parts.collect::<Vec<_>>().join(", "));
         }
         Ok(())
-    }
-}
-
-struct UdpSender {
-    host: Host,
-    shared: Arc<Shared>,
-    has_send: bool,
-    reply_port: Option<u16>,
-    wake: Box<dyn Fn() + Send>,
-    outbox: Outbox,
-}
-
-impl Sender for UdpSender {
-    fn send(&mut self, _: u64, packets: &[Packet<'_>]) -> usize {
-        let (target, bound) = (*lock(&self.shared.target), lock(&self.shared.socket));
-        let Some((socket, is_ipv6)) = &*bound else { return 0 };
-        let destination = |packet: &Packet<'_>| {
-            let sender = || {
-                packet.peer.socket_addr().map(|mut peer| {
-                    peer.set_port(self.reply_port.unwrap_or(peer.port()));
-                    peer
-                })
-            };
-            if self.has_send && !packet.is_reply() { target } else { sender() }
-        };
-        let mut done = 0;
-        while let Some(first) = packets.get(done) {
-            let same = packets[done..]
-                .iter()
-                .take(BATCH)
-                .take_while(|next| (next.peer, next.is_reply()) == (first.peer, first.is_reply()))
-                .count();
-            let Some(to) = destination(first) else {
-                let why = match self.has_send {
-                    true => "the name in `send` or `service` has not been found yet",
-                    false => {
-                        "there is nobody to send to yet; without `send`, output goes to whoever sent last"
-                    }
-                };
-                self.host.dropped(same as u64, why);
-                done += same;
-                continue;
-            };
-            let to = match to {
-                SocketAddr::V4(v4) if *is_ipv6 => (v4.ip().to_ipv6_mapped(), v4.port()).into(),
-                _ => to,
-            };
-            done += match self.outbox.send(socket, to, &packets[done..done + same]) {
-                Ok(sent) => sent,
-                Err(why) if why.kind() == ErrorKind::WouldBlock => {
-                    self.shared.is_blocked.store(true, Ordering::Release);
-                    (self.wake)();
-                    break;
-                }
-                Err(why) => {
-                    self.host.dropped(
-                        1,
-                        format_args!(
-                            "cannot send {} bytes to {}: {why}",
-                            first.bytes().len(),
-                            plain(to)
-                        ),
-                    );
-                    1
-                }
-            };
-        }
-        done
     }
 }
