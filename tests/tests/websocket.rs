@@ -76,6 +76,22 @@ fn connects_to_an_osc_js_server_again_after_its_restart() {
 }
 
 #[test]
+fn text_frames_carry_text_and_leave_out_what_is_not_utf_8() {
+    let Bridge { mut router, peer: desk, near } =
+        start(&format!("{LISTEN}\nformat = 'raw'\nframes = 'text'"));
+    let address = router.address("far");
+    let (mut page, _) = tungstenite::client(format!("ws://{address}"), connect(address)).unwrap();
+    page.send(Message::text("hi")).unwrap();
+    assert_eq!(desk.receive(), "/raw b:6869");
+    let bytes = ["ff", "7b7d", "c3", "fe", "c3a9"];
+    router.while_stopped(|| bytes.iter().for_each(|it| desk.send(near, &format!("/raw b:{it}"))));
+    for text in ["{}", "é"] {
+        assert_eq!(page.read().unwrap(), Message::text(text));
+    }
+    router.wait_for_all(&["3 so far", "not UTF-8", "remove `frames"]);
+}
+
+#[test]
 fn a_wrong_path_is_explained() {
     let mut server = node(&["listen", "0"]);
     let port = server.wait_for("port ").replace("port ", "");
@@ -179,6 +195,7 @@ fn check_explains_bad_keys() {
     let file = folder.path().join("show.toml");
     for (keys, advice) in [
         ("", "`listen`"),
+        ("listen = 8080\nframes = 'json'", "\"binary\", \"text\""),
         ("listen = 8080\nconnect = 'ws://127.0.0.1:1'", "not both"),
         ("connect = 'wss://127.0.0.1:1'", "no encryption"),
         ("connect = 'http://127.0.0.1:1'", "ws://"),

@@ -12,7 +12,13 @@ pub const KEYS: &[Key] = &[
     Key::new("listen", Kind::Text, "the port, or address and port, to serve clients on").dump_url(),
     Key::new("connect", Kind::Text, "the server to connect to: \"ws://HOST:PORT/PATH\"").send_url(),
     Key::new("origins", Kind::List, "web pages that may connect, besides this computer's own"),
+    Key::new("frames", Kind::Text, "the kind of message that is sent: \"binary\" or \"text\""),
 ];
+
+/// Whether packets leave as text messages.
+pub fn sends_text(options: &Options) -> bool {
+    options.choice("frames", &[("binary", false), ("text", true)]) == Some(true)
+}
 
 pub enum Config {
     Listen(Lookup, Arc<Origins>),

@@ -7,6 +7,9 @@ use crosspatch_plugin::{Host, Packet, Sender};
 
 use crosspatch_net::websocket::link::Link;
 
+const NOT_TEXT: &str = "a packet is not UTF-8, so it cannot be a text message; \
+    set `format = \"text\"` and send only text, or remove `frames = \"text\"`";
+
 /// Each link has its own lock, so that reading one never holds up sending to another.
 #[derive(Clone, Default)]
 pub struct Links(Arc<Mutex<BTreeMap<u64, Arc<Mutex<Link>>>>>);
@@ -34,12 +37,30 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub struct WebSocketSender {
     pub host: Host,
     pub links: Links,
+    pub sends_text: bool,
 }
 
 impl Sender for WebSocketSender {
     fn send(&mut self, link: u64, packets: &[Packet<'_>]) -> usize {
         let left_out = |why: &str| self.host.dropped(1, why);
-        self.links.with(link, |link| link.send(packets, false, left_out)).unwrap_or(0)
+        // A peer must hang up on a text message that is not UTF-8.
+        let fits = |packet: &Packet<'_>| !self.sends_text || str::from_utf8(packet.bytes()).is_ok();
+        let mut done = 0;
+        while done < packets.len() {
+            let run = &packets[done..];
+            let run = &run[..run.iter().take_while(|packet| fits(packet)).count()];
+            if run.is_empty() {
+                left_out(NOT_TEXT);
+                done += 1;
+                continue;
+            }
+            let taken = self.links.with(link, |link| link.send(run, self.sends_text, left_out));
+            done += taken.unwrap_or(0);
+            if taken != Some(run.len()) {
+                break;
+            }
+        }
+        done
     }
 
     fn close_link(&mut self, link: u64) {

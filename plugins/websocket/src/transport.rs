@@ -41,15 +41,16 @@ impl Transport for WebSocket {
     const KEYS: &'static [Key] = config::KEYS;
     const NETWORK: bool = true;
 
-    type Config = Config;
+    type Config = (Config, bool);
     type Sender = WebSocketSender;
 
-    fn configure(options: &Options) -> Option<Config> {
-        Config::read(options)
+    fn configure(options: &Options) -> Option<Self::Config> {
+        let sends_text = config::sends_text(options);
+        Some((Config::read(options)?, sends_text))
     }
 
     fn open(
-        config: Config,
+        (config, sends_text): Self::Config,
         host: Host,
         _: Vec<Handover>,
     ) -> Result<(Self, WebSocketSender), Error> {
@@ -68,7 +69,7 @@ impl Transport for WebSocket {
             next_attempt: None,
         };
         transport.attempt()?;
-        Ok((transport, WebSocketSender { host, links }))
+        Ok((transport, WebSocketSender { host, links, sends_text }))
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
