@@ -55,7 +55,7 @@ enum Command {
         #[arg(long)]
         stay: bool,
     },
-    /// Show a running router's endpoints, rates, drops and errors
+    /// Show a running router's endpoints, rates, voices, drops and errors
     Status(Target),
     /// Print a running router's messages, and what became of each
     Tap {
@@ -69,7 +69,7 @@ enum Command {
     },
     /// Wait for a control to be moved, and write the route for it
     Learn(Learn),
-    /// Release all notes of a running router, and drop what is scheduled
+    /// End a running router's voices, and drop all that is waiting but endings
     Panic(Target),
     /// Write all that arrives at a running router to a file, until interrupted
     Record {

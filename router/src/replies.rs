@@ -50,6 +50,15 @@ pub struct Status {
     /// A count for each route.
     pub matched: Vec<u64>,
     pub muted_routes: Vec<u32>,
+    /// The routes that have a `name`.
+    pub named_routes: Vec<NamedRoute>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct NamedRoute {
+    pub number: u32,
+    pub name: String,
 }
 
 /// How the route file was last read.
@@ -84,6 +93,44 @@ pub struct EndpointStatus {
     pub drops: Vec<DropCount>,
     /// Texts, by whatever keys the transport chose.
     pub facts: Map<String, Value>,
+    /// How many seconds its oldest packet has been waiting.
+    pub behind: f64,
+    /// How many levels have given way to newer ones.
+    pub merged: u64,
+    /// How many voices are held, and how many endings wait for the device to come back.
+    pub sounding: usize,
+    pub owed: usize,
+    /// The first of those.
+    pub voices: Vec<Voice>,
+}
+
+/// Something that is sounding on an output.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Voice {
+    /// For people: `C4 (ch 1, note 60)`, or else the ending.
+    pub name: String,
+    /// The message that will end it.
+    pub ending: String,
+    /// Whether all have let go, and the ending waits for the device.
+    pub owed: bool,
+    pub holders: Vec<Holder>,
+    /// How many holders are not listed.
+    pub more_holders: usize,
+}
+
+/// Who holds a voice.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Holder {
+    /// For people: `keys C4 via "lead"`.
+    pub name: String,
+    /// Null for a script's timer, or a message sent by hand.
+    pub endpoint: Option<String>,
+    /// The address of its key, pedal or wheel.
+    pub control: Option<String>,
+    /// Its route's number, while the file has it.
+    pub route: Option<u32>,
 }
 
 /// One subject's drops for one reason.
@@ -119,6 +166,7 @@ pub struct RouteStatus {
     pub two_way: bool,
     pub muted: bool,
     pub matched: u64,
+    pub name: Option<String>,
 }
 
 /// `GET /api/addresses`.

@@ -104,7 +104,7 @@ async function sendAndPanic() {
   assert.equal(await received(), "/key 99");
   await page.click("#panic");
   assert.equal(await received(), "/key 0");
-  await shows("#toast", "Released all notes");
+  await shows("#toast", "Ended all voices");
   await page.type("#send-message", ' "unclosed\n');
   await shows("#send-result", "never closed");
 }
@@ -142,6 +142,23 @@ const scenes = {
     for (const step of [traffic, markup, muteByKeyboard, filterAndPause, sendAndPanic, mistakes, learn]) await step();
     await page.setViewport({ width: 768, height: 1024 });
     assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+  },
+
+  async voices() {
+    await open();
+    await shows("#routes .route:nth-child(2)", "lead <s id=injected>");
+    send("/ch/1/note/60", 99);
+    await shows('#voices [data-output="synth"]', '/key 0.0 desk C4 via "lead <s id=injected>"');
+    send("/word", "<i id=injected>", 1);
+    await shows("#voices", '/word "<i id=injected>" 0');
+    const top = () => page.$eval("#pause", (button) => button.getBoundingClientRect().top);
+    const before = await top();
+    for (let note = 21; note < 61; note++) send(`/ch/2/note/${note}`, 99);
+    for (const words of ["42 sounding", "A0 (ch 2, note 21)", "and 10 more"]) await shows("#voices", words);
+    assert.equal(await page.$("#injected"), null);
+    assert.equal(await top(), before);
+    await page.click("#panic");
+    await page.waitForSelector("#voices:empty");
   },
 
   async flood() {

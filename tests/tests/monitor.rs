@@ -148,6 +148,59 @@ fn status_and_metrics_count_the_same_things() {
 }
 
 #[test]
+fn status_and_metrics_show_what_is_sounding_and_who_holds_it() {
+    let (mut router, desk, synth) = start("monitor = 0");
+    let monitor = router.monitor();
+    router.edit("to = 'synth'", "to = 'synth'\nname = \"lead\\n\\u001b[2J\"");
+    let notes = (60..99).map(|note| format!("/ch/2/note/{note} 100"));
+    for message in ["/ch/2/cc/64 127".into()].into_iter().chain(notes) {
+        synth.send(desk, &message);
+        assert_eq!(synth.receive(), message);
+    }
+    let (name, shown) = ("lead\n\x1b[2J", r"lead\n\x1b[2J");
+    assert_eq!(router.status()["named_routes"], json!([{"number": 1, "name": name}]));
+    let routes: Value =
+        serde_json::from_str(&request(monitor, "GET /api/routes", &[], "").1).unwrap();
+    assert_eq!(routes[0]["name"], name);
+
+    let output = router.endpoint("synth");
+    assert_eq!([&output["sounding"], &output["owed"], &output["merged"]], [40, 0, 0]);
+    assert_eq!((&output["behind"], output["voices"].as_array().unwrap().len()), (&json!(0.0), 32));
+    let holder = format!("{DESK} C#4 via \"{shown}\"");
+    assert_eq!(
+        output["voices"][2],
+        json!({
+            "name": "C#4 (ch 2, note 61)", "ending": "/ch/2/note/61 0", "owed": false, "more_holders": 0,
+            "holders": [{"name": holder, "endpoint": DESK, "control": "/ch/2/note/61", "route": 1}],
+        })
+    );
+    let text = router.command(&["status"]).finish();
+    let route = format!("route 1 \"{shown}\": 40 matched");
+    for part in
+        ["BEHIND", "synth: 40 voices sounding", "sustain (ch 2)", &holder, "and 8 more", &route]
+    {
+        assert!(text.contains(part) && !text.contains('\x1b'), "{part} in {text}");
+    }
+
+    router.save("metrics", request(monitor, "GET /metrics", &[], "").1);
+    let read =
+        Process::start(peer("validate.py").arg("metrics").arg(router.path("metrics"))).finish();
+    for sample in [
+        "sounding_voices synth 40",
+        "owed_endings synth 0",
+        "voice_holds synth my \"desk\" 40",
+        "behind_seconds synth 0",
+        "merged_total synth 0",
+        "route_info 1 5 lead",
+    ] {
+        assert!(read.contains(sample), "{sample} in {read}");
+    }
+    assert_eq!(request(monitor, "POST /api/mute", &[], r#"{"route": 1, "muted": true}"#).0, 200);
+    router.wait_for_all(&[&format!("muted the route \"{shown}\""), "only endings pass"]);
+    assert_eq!(router.endpoint("synth")["voices"], json!([]));
+}
+
+#[test]
 fn commands_say_which_routers_there_are() {
     let (mut router, ..) = start("monitor = 0");
     std::fs::copy(router.path("show.toml"), router.path("other.toml")).unwrap();
@@ -194,7 +247,7 @@ fn panic_releases_notes() {
     let (router, desk, synth) = start("monitor = 0");
     synth.send(desk, "/ch/1/note/60 99");
     assert_eq!(synth.receive(), "/ch/1/note/60 99");
-    assert!(router.command(&["panic"]).finish().contains("released all notes"));
+    assert!(router.command(&["panic"]).finish().contains("ended all voices"));
     assert_eq!(synth.receive(), "/ch/1/note/60 0");
 }
 

@@ -20,6 +20,7 @@ doc = '<u id=injected>'
 [[route]]
 from = 'desk:/ch/1/note/*'
 to = 'synth:/key'
+name = 'lead <s id=injected>'
 [[route]]
 from = 'desk:/cue'
 to = 'lamp'
@@ -41,6 +42,13 @@ script = 'cue.rhai'
 #[test]
 fn an_operator_sees_traffic_and_mistakes_and_can_mute_panic_send_and_learn() {
     in_namespace(|| assert!(play("operate", "").contains("reloaded: 1 route added")));
+}
+
+#[test]
+fn it_shows_what_is_sounding_and_who_holds_it() {
+    let chords = "[[route]]\nfrom = 'desk:/ch/2/**'\nto = 'synth'
+        [[route]]\nfrom = 'desk:/word'\nto = 'synth'\nkind = 'note'";
+    in_namespace(|| assert!(play("voices", chords).contains("panic: ended all voices")));
 }
 
 #[test]

@@ -12,3 +12,4 @@ mod refusal;
 pub mod server;
 mod socket;
 mod traffic;
+mod voices;

@@ -18,6 +18,7 @@ pub fn routes() -> Router {
         "dom.js",
         "rig.js",
         "facts.js",
+        "voices.js",
         "problems.js",
         "messages.js",
         "addresses.js",

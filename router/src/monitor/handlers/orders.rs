@@ -20,16 +20,17 @@ pub async fn mute(State(app): AppState, Json(asked): Json<Mute>) -> Answer<Muted
         (None, Some(number)) => {
             let route = route_views(&running).find(|route| route.number == number);
             let route = route.ok_or_else(|| format!("there is no route number {number}"))?;
-            (MuteTarget::Route(number), format!("the route at line {}", route.line))
+            let name = route.name.map(|name| format!(" \"{name}\"")).unwrap_or_default();
+            (MuteTarget::Route(number), format!("the route{name} at line {}", route.line))
         }
         _ => return Err("name either an `endpoint` or a `route`".to_owned().into()),
     };
     app.router.route(|core, worker, now| core.mute(worker, what, asked.muted, now));
-    log::limited(
-        Level::Info,
-        "monitor",
-        format_args!("{}muted {name}", if asked.muted { "" } else { "un" }),
-    );
+    let text = match asked.muted {
+        true => format!("muted {name}: its voices are ended, and only endings pass"),
+        false => format!("unmuted {name}"),
+    };
+    log::limited(Level::Info, "monitor", format_args!("{text}"));
     Ok(Json(Muted { muted: asked.muted }))
 }
 
@@ -39,7 +40,9 @@ pub async fn panic(State(app): AppState) -> Answer<Panicked> {
     log::limited(
         Level::Warning,
         "monitor",
-        format_args!("panic: released all notes, and cleared what was waiting"),
+        format_args!(
+            "panic: ended all voices, stopped glides and one-shot timers, and dropped all that was waiting but endings"
+        ),
     );
     Ok(Json(Panicked { cleared: scheduled }))
 }

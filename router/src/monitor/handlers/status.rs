@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use crosspatch_core::{RouteView, Running, RunningEndpoint, route_views};
+use crosspatch_core::{RouteView, Running, RunningEndpoint, route_views, voice_views};
 use crosspatch_wire::notation::Escaped;
 
 use crate::host::port::PortView;
@@ -10,7 +10,8 @@ use crate::host::shared::LISTENING;
 use crate::log::{self, Drops};
 use crate::monitor::app::AppState;
 use crate::monitor::refusal::Answer;
-use crate::replies::{DropCount, EndpointStatus, LogLine, RouteStatus, Status};
+use crate::monitor::voices;
+use crate::replies::{DropCount, EndpointStatus, LogLine, NamedRoute, RouteStatus, Status};
 
 /// How many of an endpoint's links are named.
 const MOST_LINKS: usize = 16;
@@ -38,6 +39,7 @@ fn endpoint_status(
     endpoint: RunningEndpoint<'_>,
     port: &PortView,
     drops: &[Drops],
+    routes: &[NamedRoute],
 ) -> EndpointStatus {
     let facts = running.facts().of(&endpoint.name);
     let is_waiting = port.waiting_for.starts_with("waiting");
@@ -56,6 +58,8 @@ fn endpoint_status(
         .iter()
         .filter(|(key, _)| !key.starts_with('.'))
         .map(|(key, value)| (safe(key), safe(value).into()));
+    let voices = voice_views(running, endpoint);
+    let owed = voices.iter().filter(|voice| voices::is_owed(voice)).count();
     EndpointStatus {
         name: endpoint.name.clone(),
         transport: endpoint.transport.clone(),
@@ -69,14 +73,22 @@ fn endpoint_status(
         queued: port.queued,
         drops: drops.iter().filter(|it| it.subject == endpoint.name).map(drop_count).collect(),
         facts: facts.collect(),
+        behind: port.behind.as_secs_f64(),
+        merged: port.merged,
+        sounding: voices.len() - owed,
+        owed,
+        voices: voices::listed(&voices, routes),
     }
 }
 
 pub async fn status(State(app): AppState) -> Answer<Status> {
     let (running, drops) = (app.running()?, log::drops());
+    let named_routes: Vec<_> = route_views(&running)
+        .filter_map(|it| Some(NamedRoute { number: it.number, name: it.name?.into() }))
+        .collect();
     let endpoints = running
         .endpoints()
-        .map(|it| endpoint_status(&running, it, &app.router.view(it.id), &drops));
+        .map(|it| endpoint_status(&running, it, &app.router.view(it.id), &drops, &named_routes));
     let others = drops.iter().filter(|drops| running.named(&drops.subject).is_none());
     Ok(Json(Status {
         version: env!("CARGO_PKG_VERSION").into(),
@@ -91,6 +103,7 @@ pub async fn status(State(app): AppState) -> Answer<Status> {
         other_drops: others.map(drop_count).collect(),
         matched: route_views(&running).map(|route| route.matched).collect(),
         muted_routes: route_views(&running).filter(|it| it.is_muted).map(|it| it.number).collect(),
+        named_routes,
     }))
 }
 
@@ -105,6 +118,7 @@ pub async fn routes(State(app): AppState) -> Answer<Vec<RouteStatus>> {
         two_way: route.two_way,
         muted: route.is_muted,
         matched: route.matched,
+        name: route.name.map(Into::into),
     };
     Ok(Json(route_views(&*app.running()?).map(describe).collect()))
 }

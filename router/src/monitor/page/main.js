@@ -8,6 +8,7 @@ import { health, showLog, showProblems } from "./problems.js";
 import { showRig } from "./rig.js";
 import { offerEndpoints } from "./send.js";
 import { NeedsToken, call, setToken } from "./server.js";
+import { showVoices } from "./voices.js";
 
 const TICK_MS = 250;
 const signIn = byId("sign-in", HTMLFormElement);
@@ -33,6 +34,7 @@ async function refresh() {
   showHealth(...health(status));
   showProblems(status);
   showRig(status, routes);
+  showVoices(status.endpoints);
   offerEndpoints(status.endpoints);
   offerTargets(status.endpoints);
   watch(true);
@@ -71,7 +73,7 @@ signIn.addEventListener("submit", (event) => {
 
 panicButton.onclick = () =>
   call("panic", { body: {} }).then(
-    ({ cleared }) => toast(`Released all notes, and cleared ${figure(cleared)} scheduled.`),
+    ({ cleared }) => toast(`Ended all voices, emptied the queues, and cleared ${figure(cleared)} scheduled.`),
     (error) => toast(`The panic did not reach the router: ${reason(error)}`),
   );
 

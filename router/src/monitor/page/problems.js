@@ -3,6 +3,8 @@
 import { byId, clockTime, make, redraw, setText } from "./dom.js";
 import { call } from "./server.js";
 
+const LATE_SECONDS = 0.5;
+
 /**
  * The worst that is true of the router, and its tone.
  * @param {Status} status
@@ -14,9 +16,11 @@ export function health({ load, endpoints, script_errors, muted_routes }) {
   /** @param {Endpoint[]} some */
   const named = (some) => (some.length === 1 ? some[0].name : `${some.length} endpoints`);
   const muted = muted_routes.length + endpoints.filter((endpoint) => endpoint.muted).length;
+  const late = endpoints.filter((endpoint) => endpoint.behind >= LATE_SECONDS);
   if (!load.is_applied) return ["Edit not applied", "error"];
   if (inState("failed").length) return [`Cannot open ${named(inState("failed"))}`, "error"];
   if (script_errors.length) return ["Script error", "error"];
+  if (late.length) return [`Behind on ${named(late)}`, "warn"];
   if (muted) return [`${muted} muted`, "warn"];
   if (inState("waiting").length) return [`Waiting for ${named(inState("waiting"))}`, "warn"];
   return ["All connected", "good"];

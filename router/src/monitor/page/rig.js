@@ -45,6 +45,9 @@ const areMuted = (routes) => routes.every(({ number }) => samples[0].muted_route
 /** @param {number} perSecond */
 const rateText = (perSecond) => `${figure(perSecond > 0 ? Math.max(1, perSecond) : 0)}/s`;
 
+/** @param {number} seconds */
+const timeText = (seconds) => (seconds < 1 ? `${figure(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`);
+
 /** @param {string} written such as `keys:/ch/1/cc/74` or `synth/sent` */
 const endpointOf = (written) => written.split(/[:/]/)[0].trim();
 
@@ -55,6 +58,7 @@ const endpointOf = (written) => written.split(/[:/]/)[0].trim();
 function muteButton(label, what) {
   const button = make("button", "", "Mute");
   button.setAttribute("aria-label", `Mute ${label}`);
+  button.title = "End its voices, and let nothing but endings pass";
   button.onclick = () => {
     const muted = button.getAttribute("aria-pressed") !== "true";
     call("mute", { body: { ...what, muted } }).then(
@@ -82,7 +86,7 @@ function showMute(button, isMuted) {
  * @returns {Card}
  */
 function endpointCard({ name, type, format }, own, isOnly) {
-  const [state, traffic, queue] = [make("span"), make("span", "rate"), make("span", "warn")];
+  const [state, traffic, queue] = [make("span"), make("span", "rate"), make("span")];
   const [detail, drops, facts] = [make("div", "small full"), make("div", "drops full"), make("div", "small full facts")];
   const kind = make("span", "small", format === "osc" || format === type ? type : `${format} on ${type}`);
   const mute = muteButton(name, { endpoint: name });
@@ -98,7 +102,12 @@ function endpointCard({ name, type, format }, own, isOnly) {
     const rates = counts.map((count) => rate((status) => endpointIn(status, name)?.[count]));
     setText(state, now.state, `state ${TONES[now.state]}`);
     setText(traffic, rates.map((each, index) => `${rateText(each)} ${counts[index] === "sent" ? "out" : "in"}`).join(" · "));
-    setText(queue, now.queued ? `${figure(now.queued)} queued` : "");
+    const backlog = [
+      now.queued && `${figure(now.queued)} queued`,
+      now.behind >= 0.001 && `${timeText(now.behind)} behind`,
+      now.merged && `${figure(now.merged)} merged`,
+    ];
+    setText(queue, backlog.filter(Boolean).join(" · "), now.queued ? "warn" : "");
     setText(detail, now.detail);
     element.classList.toggle("lit", rates.some((each) => each > 0));
     element.classList.toggle("troubled", now.state === "waiting");
@@ -130,13 +139,13 @@ export function withName(written) {
  * @returns {Card}
  */
 function routeCard(routes, isRest) {
-  const [{ number, line, from, to, script, doc, two_way }] = routes;
-  const [traffic, mute] = [make("span", "rate"), muteButton(`the route at line ${line}`, { route: number })];
+  const [{ number, line, name, from, to, script, doc, two_way }] = routes;
+  const [traffic, mute] = [make("span", "rate"), muteButton(name ?? `the route at line ${line}`, { route: number })];
   /** @param {string[]} all */
   const listed = (all) => all.flatMap((written, index) => [index ? ", " : "", ...withName(written)]);
   const arrow = make("span", "arrow", two_way ? " ⇄\u00a0" : " →\u00a0");
   const ends = make("div", "mono", ...listed(from), ...(to.length ? [arrow, ...listed(to)] : []));
-  const about = make("div", "small", traffic, [`line ${line}`, script, doc].filter(Boolean).join(" · "));
+  const about = make("div", "small", traffic, make("span", "route-name", name ?? ""), [`line ${line}`, script, doc].filter(Boolean).join(" · "));
   const element = isRest
     ? make("li", "card", make("div", "", `${figure(routes.length)} more routes`), make("div", "small", traffic, "search to see them"))
     : make("li", "card route", ends, mute, about);
@@ -154,7 +163,7 @@ function routeCard(routes, isRest) {
  */
 function build(endpoints, all) {
   const wanted = filter.value.trim().toLowerCase();
-  const found = all.filter((route) => [...route.from, ...route.to, route.script, route.doc].join(" ").toLowerCase().includes(wanted));
+  const found = all.filter((route) => [...route.from, ...route.to, route.name, route.script, route.doc].join(" ").toLowerCase().includes(wanted));
   const groups = found.slice(0, MOST_ROUTES).map((route) => [route]);
   if (found.length > MOST_ROUTES) groups.push(found.slice(MOST_ROUTES));
   const routeCards = groups.map((routes, index) => routeCard(routes, index === MOST_ROUTES));

@@ -3,6 +3,8 @@
 interface Drops { subject: string; reason: string; count: number; last: string }
 interface LogLine { time: number; level: "info" | "warn" | "error"; text: string }
 
+interface Voice { name: string; ending: string; owed: boolean; holders: { name: string }[]; more_holders: number }
+
 interface Endpoint {
   name: string;
   type: string;
@@ -15,6 +17,11 @@ interface Endpoint {
   queued: number;
   drops: Drops[];
   facts: Record<string, string>;
+  behind: number;
+  merged: number;
+  sounding: number;
+  owed: number;
+  voices: Voice[];
 }
 
 interface Status {
@@ -32,6 +39,7 @@ interface Status {
 interface Route {
   number: number;
   line: number;
+  name: string | null;
   from: string[];
   to: string[];
   script: string | null;
