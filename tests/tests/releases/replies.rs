@@ -132,6 +132,9 @@ impl Show {
             self.synth.send(self.desk, message);
         }
         while self.synth.receive() != "/level 127" {}
+        // Watchers are told of a batch after it has left, and so before the next one does.
+        self.synth.send(self.desk, "/fader 0.0");
+        while self.synth.receive() != "/level 0" {}
     }
 
     fn streams(&mut self) {

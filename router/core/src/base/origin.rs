@@ -21,6 +21,8 @@ pub(crate) struct Origin {
     pub bundle: Option<u32>,
     /// When it leaves, if that is apart from its bundle.
     pub at: Option<u64>,
+    /// The control whose toggle it comes of, or 0.
+    pub toggle: u64,
     /// How much its route delays it.
     pub delay: u64,
     pub laps: Laps,

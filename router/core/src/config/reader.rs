@@ -255,7 +255,9 @@ impl<'a> Table<'a> {
 
     /// For the keys that a transport states.
     pub fn get_by_name(&self, name: &'a str) -> Option<Value<'a>> {
-        self.known.borrow_mut().push(name);
+        if !self.known.borrow().contains(&name) {
+            self.known.borrow_mut().push(name);
+        }
         self.entries.iter().find(|entry| entry.0 == name).map(|entry| entry.2)
     }
 

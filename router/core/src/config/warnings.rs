@@ -24,22 +24,37 @@ pub(super) fn check_route(
             "add kind = \"note\" to make releases follow their presses, or kind = \"event\" if only presses are meant",
         );
     }
-    if let Some(kind) = table
-        .get(&keys::route::KIND)
-        .filter(|_| route.kind == Some(Kind::Note) && !route.follows_keys())
-    {
+    let Some(kind) = table.get(&keys::route::KIND).filter(|_| route.kind == Some(Kind::Note))
+    else {
+        return;
+    };
+    let has_no_ending = |target: &Target| {
+        let is_midi = target.endpoints.iter().all(|&id| is_midi(rig, id));
+        !is_midi
+            && !route.mapping.passes_arguments(target.address.as_ref())
+            && !route.mapping.ends_in_number()
+    };
+    if !route.follows_keys() {
         kind.warn(
             "with `press_only`, `toggle` or `encoder`, letting go of a key ends nothing",
             "remove either that key or kind = \"note\"",
         );
+    } else if route.script.is_none() && route.targets.iter().any(has_no_ending) {
+        kind.warn(
+            "`args` leaves out the velocity, so nothing can end these notes",
+            "add \"@1\" to `args`; for a drum or a cue that needs no end, use press_only = true instead",
+        );
     }
+}
+
+fn is_midi(rig: &Rig, id: EndpointId) -> bool {
+    rig.endpoint(id).is_some_and(|endpoint| endpoint.codec.format == Format::Midi)
 }
 
 /// Whether `when` blocks the release of a key whose velocity goes to something other than a MIDI note.
 fn strands_notes(route: &Route, from: &[(EndpointId, Pattern)], rig: &Rig) -> bool {
     let Some(when) = &route.when else { return false };
-    let is_midi =
-        |id: &EndpointId| rig.endpoint(*id).is_some_and(|it| it.codec.format == Format::Midi);
+    let is_midi = |id: &EndpointId| is_midi(rig, *id);
     let is_exposed = |target: &Target| {
         let names_note = |piece: &Piece| matches!(piece, Piece::Plain(text) if text.windows(6).any(|it| it == b"/note/"));
         let is_note_address = target.address.as_ref().is_none_or(|address| {

@@ -167,6 +167,10 @@ impl Stages {
         }
     }
 
+    pub fn turn_off(&mut self) {
+        self.is_on = false;
+    }
+
     pub fn forget_passed(&mut self) {
         (self.passed, self.passed_hash) = (None, None);
     }

@@ -183,6 +183,7 @@ impl Core {
             switching::start_scripts(&mut matcher.runner, old)
         });
         switching::follow_offsets(&self.timeline, old, &rig, now.mono);
+        previous.iter().for_each(|previous| switching::keep_latches(previous, &running));
         self.running.store(Some(running));
         self.enter(worker, now, |Matcher { runner, .. }| {
             switching::end_orphans(runner);

@@ -14,7 +14,7 @@ use crate::controls::pacing::Waiting;
 use crate::output::emitter::Emitter;
 use crate::output::voicing::cut;
 use crate::rig::route::Route;
-use crate::routing::keys::tell_scripts;
+use crate::routing::previews::tell_scripts;
 use crate::routing::runner::RouteRunner;
 use crate::state::endpoint::RunningEndpoint;
 
@@ -89,9 +89,7 @@ fn silence_route(runner: &mut RouteRunner<'_>, route: &Route) {
     cut(&mut runner.emitter, |_, hold| is_muted(hold.by.sender));
     cancel(&mut runner.emitter, MUTED, |_, label| is_muted(label.sender));
     running.state_of(route).delayed_until.store(0, Relaxed);
-    running
-        .sources()
-        .for_each(|source| tell_scripts(runner, source, |_, _, way| way.state.id == id));
+    running.sources().for_each(|source| tell_scripts(runner, source, |_, _, route| route == id));
 }
 
 /// Stops glides where they are, and drops the values that wait for a `rate_limit`.

@@ -1,6 +1,6 @@
 //! The steps from one rig to the next, or to none, with no note left sounding.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,7 +8,7 @@ use crosspatch_script::Script;
 use crosspatch_wire::format::Format;
 
 use super::cancelling::{Cancellation, cancel};
-use crate::base::ids::EndpointId;
+use crate::base::ids::{EndpointId, SenderId};
 use crate::base::observer::Level;
 use crate::base::origin::Origin;
 use crate::base::stroke::Finger;
@@ -16,7 +16,9 @@ use crate::output::emitter::Manner;
 use crate::output::voicing::{cut, let_go, regrip};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
-use crate::routing::keys::tell_scripts;
+use crate::rig::route::Route;
+use crate::routing::keys::let_orphans_go;
+use crate::routing::previews::tell_scripts;
 use crate::routing::resuming::pace_step;
 use crate::routing::runner::RouteRunner;
 use crate::state::endpoint::RunningEndpoint;
@@ -127,6 +129,35 @@ fn say_goodbye(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>) {
     endpoint.state.has_link.store(false, Relaxed);
 }
 
+/// A note that a toggle has turned on stays on, if the next press will still turn it off.
+pub(super) fn keep_latches(old: &Running, new: &Running) {
+    fn toggles(running: &Running) -> impl Iterator<Item = (SenderId, &Route)> {
+        let has_toggle =
+            |route: &&Route| route.shape.as_ref().is_some_and(|it| it.toggle.is_some());
+        running
+            .rig
+            .written_routes()
+            .filter(has_toggle)
+            .map(|route| (running.state_of(route).id, route))
+    }
+    let before: HashMap<_, _> = toggles(old).collect();
+    let is_kept = |(id, route): &(SenderId, &Route)| {
+        before.get(id).is_some_and(|old| {
+            (&old.written.from, &old.written.to) == (&route.written.from, &route.written.to)
+        })
+    };
+    let kept: HashMap<_, _> = toggles(new).filter(is_kept).collect();
+    for output in new.endpoints().filter(|it| it.has_holds()) {
+        output.with_ledger(|ledger| {
+            for by in
+                ledger.holds_mut().iter_mut().map(|hold| &mut hold.by).filter(|by| by.toggle != 0)
+            {
+                by.version = kept.get(&by.sender).map_or(by.version, |route| route.version());
+            }
+        });
+    }
+}
+
 /// Ends the voices whose route is gone or edited, unless a key that is still down will end them.
 pub(super) fn end_orphans(runner: &mut RouteRunner<'_>) {
     let running = runner.emitter.context.running;
@@ -136,10 +167,11 @@ pub(super) fn end_orphans(runner: &mut RouteRunner<'_>) {
         let is_pedal = matches!(hold.by.finger, Finger::Pedal(..)) && hold.grip == Grip::Script;
         (is_pedal && is_outdated(&hold.by)).then_some(Grip::Firm)
     });
-    let_go(&mut runner.emitter, &Origin { is_cleanup: true, ..Origin::default() }, |hold| {
-        let is_held = hold.grip != Grip::Loose && !matches!(hold.by.finger, Finger::Other(_));
-        (is_outdated(&hold.by) && !is_held)
-            || hold.by.source.is_some_and(|(id, _)| running.endpoint(id).is_none())
+    let cause = Origin { is_cleanup: true, ..Origin::default() };
+    let_orphans_go(&mut runner.emitter, &cause, |_| true);
+    // Another thread may have started these during the switch.
+    let_go(&mut runner.emitter, &cause, |hold| {
+        hold.by.source.is_some_and(|(id, _)| running.endpoint(id).is_none())
     });
 }
 

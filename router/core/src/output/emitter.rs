@@ -1,5 +1,7 @@
 //! Takes routed messages to their outputs, past each one's mute and timing.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crosspatch_wire::osc::TimeTag;
 
 use super::context::Context;
@@ -207,7 +209,12 @@ impl Emitter<'_> {
     ) -> Option<(Option<u32>, Departure)> {
         let (now, mut origin) = (self.context.now.mono, *origin);
         // An ending waits where its start does: in the scheduler, or at the receiver.
+        // Its stamp counts too, if an edit has since stopped the stamping.
+        let stamp = || {
+            output.timing.stamp_ahead.map_or_else(|| output.state.latest_stamp.load(Relaxed), |_| 0)
+        };
         if let Role::End(Claim { start, waits_here, .. }) = role
+            && let start = start.max(stamp())
             && start > self.time_of(&origin).max(now)
         {
             let is_at_receiver = !waits_here && output.timing.tags == Tags::Forward;

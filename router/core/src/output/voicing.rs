@@ -10,6 +10,7 @@ use crate::base::ids::{EndpointId, SenderId};
 use crate::base::observer::Level;
 use crate::base::origin::Origin;
 use crate::base::stroke::{Finger, Stroke};
+use crate::controls::stages::Stages;
 use crate::state::endpoint::RunningEndpoint;
 use crate::voices::hold::{Grip, Hold, Sort, Start, voice_of};
 use crate::voices::ledger::{Claim, MOST_HOLDS};
@@ -173,6 +174,13 @@ fn end_each(
         let Some(claim) = claim else { break };
         let origin = timing(emitter, Origin { at: None, bundle: None, ..by });
         emitter.emit(output, &ending, &origin, Role::End(claim).into());
+        // The next press must start its note again.
+        if by.toggle != 0
+            && let Some(state) =
+                emitter.context.running.route_states().iter().find(|it| it.id == by.sender)
+        {
+            state.records.lock().stages.records.entry(by.toggle).and_modify(Stages::turn_off);
+        }
     }
     emitter.pending.stored_ending = ending;
 }

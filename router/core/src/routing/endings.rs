@@ -1,5 +1,8 @@
 //! Works out, at a press, the message that will end it. Nothing here remembers or sends.
 
+use std::ops::Range;
+
+use crosspatch_wire::midi::{Subject, channel_subject};
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
@@ -7,9 +10,10 @@ use super::trip::Trip;
 use crate::base::stroke::Finger;
 use crate::controls::stages;
 use crate::mapping::builder::Scratch;
+use crate::mapping::condition::compare;
 use crate::mapping::operand::Inputs;
 use crate::mapping::values::{ValuePlace, subject_of};
-use crate::rig::route::Target;
+use crate::rig::route::{Route, Target};
 
 /// A velocity of 1 in 127.
 const SOFTEST_FLOAT: f64 = 1.0 / 127.0;
@@ -22,16 +26,38 @@ pub(crate) struct EndingBuffers {
     softest: Vec<u8>,
 }
 
-/// What a route would make of the key's own release, and the inputs that it would make it from.
+/// What a route would make of a press's own release, and the inputs that it would make it from.
 pub(super) fn map_release<'b>(
     trip: &Trip<'b>,
-    captures: &'b [std::ops::Range<usize>],
+    captures: &'b [Range<usize>],
     target: &Target,
     buffers: &'b mut EndingBuffers,
 ) -> Option<(Inputs<'b, 'b>, &'b [u8])> {
-    let (route, EndingBuffers { scratch, steps: [released, shaped], ending, .. }) =
+    map_with(trip, 0.0, captures, target, buffers)
+}
+
+/// The same for the press again.
+pub(super) fn map_press<'b>(
+    trip: &Trip<'b>,
+    captures: &'b [Range<usize>],
+    target: &Target,
+    buffers: &'b mut EndingBuffers,
+) -> Option<(Inputs<'b, 'b>, &'b [u8])> {
+    map_with(trip, trip.stroke?.value, captures, target, buffers)
+}
+
+fn map_with<'b>(
+    trip: &Trip<'b>,
+    value: f64,
+    captures: &'b [Range<usize>],
+    target: &Target,
+    buffers: &'b mut EndingBuffers,
+) -> Option<(Inputs<'b, 'b>, &'b [u8])> {
+    let (route, EndingBuffers { scratch, steps: [changed, shaped], ending, .. }) =
         (trip.route(), buffers);
-    let message = scratch.replace_number(trip.message, 0, 0.0, released).ok()?;
+    let is_midi = !matches!(trip.stroke?.finger, Finger::Other(_));
+    let place = if is_midi { 0 } else { ValuePlace::LastNumber.read(&[], &trip.message).place };
+    let message = scratch.replace_number(trip.message, place, value, changed).ok()?;
     let mut inputs = Inputs { address: trip.address, captures, message };
     if route.when.as_ref().is_some_and(|when| !when.holds(&inputs)) {
         return None;
@@ -102,13 +128,57 @@ pub(super) fn note<'b>(
     Some((softest, ending))
 }
 
-/// Whether something that a script sends for a release can be taken for an ending, and not a cue.
-pub(super) fn looks_like_ending(message: &[u8]) -> bool {
-    let Ok(message) = Message::parse(message) else { return false };
-    let name = message.address().rsplit(|&byte| byte == b'/').next().unwrap_or_default();
-    let ends_in = |word: &&str| {
-        name.len() >= word.len()
-            && name[name.len() - word.len()..].eq_ignore_ascii_case(word.as_bytes())
+fn ends_in(word: &[u8], ends: &[&str]) -> bool {
+    ends.iter().any(|end| {
+        word[word.len().saturating_sub(end.len())..].eq_ignore_ascii_case(end.as_bytes())
+    })
+}
+
+fn says_off(word: &[u8]) -> bool {
+    word == b"0" || ends_in(word, &["off", "free", "release", "up", "false"])
+}
+
+/// An address, split at its last slash.
+fn node_and_name<'m>(message: &Message<'m>) -> (&'m [u8], &'m [u8]) {
+    let address = message.address();
+    address.split_at(address.iter().rposition(|&byte| byte == b'/').map_or(0, |at| at + 1))
+}
+
+/// Whether one message seems to undo another, and so is no cue of its own: it says 0 or "off" of
+/// the same thing.
+pub(super) fn seems_to_end(ending: &[u8], start: &[u8]) -> bool {
+    let (Ok(ending), Ok(start)) = (Message::parse(ending), Message::parse(start)) else {
+        return false;
     };
-    subject_of(&message).1 == Some(0.0) || ["off", "free", "release"].iter().any(ends_in)
+    let ((node, name), (start_node, start_name)) = (node_and_name(&ending), node_and_name(&start));
+    let last_says_off = ending.args().last().and_then(|arg| arg.text()).is_some_and(says_off);
+    let is_zero = subject_of(&ending).1 == Some(0.0) || last_says_off;
+    let is_its_opposite =
+        node == start_node && says_off(name) && ends_in(start_name, &["on", "down"]);
+    // A note's number or a voice's id, which a new address may carry too.
+    let id = ending
+        .args()
+        .next()
+        .filter(|id| id.number().is_none_or(|_| ending.tags().len() > 1 || says_off(name)));
+    let names_it =
+        id.is_some_and(|id| start.args().any(|arg| compare(arg, id).is_some_and(|it| it.is_eq())));
+    let is_same_thing = ending.address() == start.address() || names_it;
+    ending.bytes() != start.bytes()
+        && (is_its_opposite || (is_same_thing && (is_zero || says_off(name))))
+}
+
+/// Whether what a route with no `kind` makes of a key's release can be taken for the end of its press.
+/// A velocity that is scaled is still the same control. One that picks an address, a row or a patch is a cue.
+pub(super) fn ends_press(route: &Route, release: &[u8], press: &[u8]) -> bool {
+    let (Ok(ending), Ok(start)) = (Message::parse(release), Message::parse(press)) else {
+        return false;
+    };
+    let has_table = route.shape.as_ref().is_some_and(|shape| shape.lookup.is_some());
+    let is_choice = matches!(channel_subject(ending.address()), Some((_, Subject::Program)))
+        || ending.address() == b"/song_select";
+    let ((node, name), (start_node, _)) = (node_and_name(&ending), node_and_name(&start));
+    match ending.address() == start.address() {
+        true => !is_choice && (!has_table || seems_to_end(release, press)),
+        false => node == start_node && name != b"0" && says_off(name),
+    }
 }

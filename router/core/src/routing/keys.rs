@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::midi::write_release;
 use crosspatch_wire::osc::Message;
 
+use super::previews::tell_scripts;
 use super::runner::RouteRunner;
-use super::scripts::ScriptCaller;
 use super::trip::Trip;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::{Finger, Stroke};
+use crate::output::emitter::Emitter;
 use crate::output::voicing;
 use crate::rig::route::Entry;
 use crate::state::endpoint::RunningEndpoint;
@@ -62,7 +62,9 @@ impl KeyEvent<'_> {
             voicing::let_go(&mut runner.emitter, origin, |it| {
                 it.has_holder_of(&by) && it.by.version == version && it.grip != Grip::Loose
             });
-            tell_script(runner, source, stroke.finger, &way);
+            tell_scripts(runner, source, |own, key, route| {
+                (own, key, route) == (link, stroke.finger, by.sender)
+            });
         }
         let mut has_route = false;
         for entry in entries {
@@ -104,7 +106,7 @@ impl KeyEvent<'_> {
                 );
             }
         }
-        put_back(runner, stroke, origin);
+        put_back(runner, source, stroke, origin);
         source.state.held.lock().recycle(ways);
         true
     }
@@ -112,7 +114,12 @@ impl KeyEvent<'_> {
 
 /// Ends what a key, pedal or wheel still holds after the routes have had its message: on routes that
 /// have been edited or removed since it went down.
-pub(super) fn put_back(runner: &mut RouteRunner<'_>, stroke: Stroke, origin: &Origin) {
+pub(super) fn put_back(
+    runner: &mut RouteRunner<'_>,
+    source: RunningEndpoint<'_>,
+    stroke: Stroke,
+    origin: &Origin,
+) {
     let versions = &runner.emitter.context.running.rig.versions;
     let is_own = |hold: &Hold| {
         (hold.by.source, hold.by.finger) == (origin.source, stroke.finger)
@@ -124,7 +131,38 @@ pub(super) fn put_back(runner: &mut RouteRunner<'_>, stroke: Stroke, origin: &Or
         });
     } else if !stroke.is_down {
         voicing::let_go(&mut runner.emitter, origin, is_own);
+        let link = origin.source.map_or(0, |(_, link)| link);
+        source
+            .state
+            .held
+            .lock()
+            .take_scripted(|own, finger, _| (own, finger) == (link, stroke.finger));
+        let_orphans_go(&mut runner.emitter, origin, |hold| hold.by.source == origin.source);
     }
+}
+
+/// Ends the wanted voices whose route or script is gone or edited, unless a player may yet end them.
+pub(crate) fn let_orphans_go(
+    emitter: &mut Emitter<'_>,
+    cause: &Origin,
+    wanted: impl Fn(&Hold) -> bool,
+) {
+    let running = emitter.context.running;
+    voicing::let_go(emitter, cause, |hold| {
+        let Origin { source, script, finger, version, .. } = hold.by;
+        let is_held = hold.grip != Grip::Loose && !matches!(finger, Finger::Other(_));
+        // A script may be keeping it for a pedal, or for another key.
+        let is_kept = || {
+            source.is_some_and(|(id, link)| {
+                running.endpoint(id).is_some_and(|it| it.state.held.lock().is_playing(link, script))
+            })
+        };
+        !is_held
+            && wanted(hold)
+            && version != 0
+            && !running.rig.versions.contains(&version)
+            && !is_kept()
+    });
 }
 
 /// All Notes Off and its like end the keys of their channel, and Reset All Controllers its pedals and bend.
@@ -172,35 +210,4 @@ pub(crate) fn release_link(runner: &mut RouteRunner<'_>, source: RunningEndpoint
     runner.emitter.dispatch();
     tell_scripts(runner, source, |own, _, _| own == link);
     source.state.held.lock().forget_link(link);
-}
-
-/// Lets scripts know that keys which are down at an input have been ended for them.
-pub(crate) fn tell_scripts(
-    runner: &mut RouteRunner<'_>,
-    source: RunningEndpoint<'_>,
-    wanted: impl Fn(u64, Finger, &Way) -> bool,
-) {
-    let ways = source.state.held.lock().scripted(wanted);
-    ways.iter().for_each(|(key, way)| tell_script(runner, source, *key, way));
-}
-
-fn tell_script(runner: &mut RouteRunner<'_>, source: RunningEndpoint<'_>, key: Finger, way: &Way) {
-    let (Finger::Key(channel, note), true) =
-        (key, way.entry.route.script.is_some() && way.entry.route.follows_keys())
-    else {
-        return;
-    };
-    let mut bytes = Vec::new();
-    write_release(channel, note, &mut bytes);
-    let RouteRunner { emitter, buffers, suspended } = runner;
-    if let Ok(message) = Message::parse(&bytes)
-        && way.entry.pattern.captures(message.address(), &mut buffers.captures)
-    {
-        let trip = Trip::new(source, &way.entry, &way.state, message);
-        ScriptCaller { emitter, suspended }.tell_of_release(
-            &trip,
-            &buffers.captures,
-            &mut buffers.endings,
-        );
-    }
 }

@@ -202,7 +202,7 @@ impl Matcher<'_> {
                 }
                 stroke
                     .into_iter()
-                    .for_each(|stroke| keys::put_back(&mut self.runner, stroke, &origin));
+                    .for_each(|stroke| keys::put_back(&mut self.runner, source, stroke, &origin));
             }
         }
         if !has_route && was_muted {

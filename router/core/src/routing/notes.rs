@@ -209,7 +209,12 @@ impl ToOutput<'_> {
         // A footswitch that is closed at rest has started nothing by resting.
         let is_at_rest = stroke.is_pedal()
             && Message::parse(mapped).is_ok_and(|it| subject_of(&it).1 == Some(0.0));
-        let ending = self.map_release(buffers).filter(|_| !is_at_rest).unwrap_or(mapped);
+        let ending = self
+            .map_release(buffers)
+            .filter(|release| {
+                !is_at_rest && endings::ends_press(self.delivery.trip.route(), release, mapped)
+            })
+            .unwrap_or(mapped);
         self.start(emitter, mapped, ending, Sort::Other);
         ending != mapped
     }

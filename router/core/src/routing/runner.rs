@@ -132,6 +132,7 @@ impl<'a> RouteRunner<'a> {
                 return Err(NotSent::Filtered);
             }
             if let Some(shape) = route.shape.as_deref() {
+                origin.toggle = shape.toggle.as_ref().map_or(0, |_| reading.control);
                 let new = match shape.remembers() {
                     true => stages::step(
                         shape,

@@ -1,7 +1,6 @@
 //! Carries out what one call of a script asks for.
 
 use crosspatch_script::{Effects, Note, Sent};
-use smallvec::SmallVec;
 
 use crate::base::flags::Ending;
 use crate::base::ids::{EndpointId, SenderId};
@@ -35,8 +34,8 @@ pub(super) struct CallOutcome {
     pub has_sent_note: bool,
     /// Whether it released a MIDI note that its key did not begin.
     pub has_missed: bool,
-    /// For a key: the outputs that got a message of which the ledger knows nothing, and that message's voice.
-    pub unknown: SmallVec<[(EndpointId, u64); 4]>,
+    /// For a key: the messages that it sent of which the ledger knows nothing, with their outputs.
+    pub unknown: Vec<(EndpointId, Vec<u8>)>,
 }
 
 /// Why nothing but an ending may leave.
@@ -105,7 +104,17 @@ impl Effects for Call<'_, '_> {
     }
 }
 
-impl Call<'_, '_> {
+impl<'p, 'a> Call<'p, 'a> {
+    pub fn new(
+        emitter: &'p mut Emitter<'a>,
+        subject: &'p str,
+        targets: &'p [EndpointId],
+        origin: Origin,
+    ) -> Self {
+        let (stroke, is_key, kind, outcome) = Default::default();
+        Self { emitter, subject, targets, origin, stroke, is_key, kind, outcome }
+    }
+
     /// How a voice that this call starts is held, where the script has not said.
     pub fn usual_grip(&self) -> Grip {
         match self.stroke.filter(|stroke| stroke.is_down) {
@@ -121,8 +130,7 @@ impl Call<'_, '_> {
         let is_wheel = self.stroke.is_some_and(|stroke| stroke.is_wheel());
         let midi = Midi::leaving(output, bytes)
             .filter(|midi| has_voices && (is_wheel || !midi.stroke.is_wheel()));
-        let voice =
-            (midi.is_none() && (self.is_key || output.has_holds())).then(|| voice_of(bytes, false));
+        let voice = (midi.is_none() && output.has_holds()).then(|| voice_of(bytes, false));
         let role = match (sent.note, midi) {
             (Some(note), _) if bar.is_none() => return self.send_note(output, bytes, note, origin),
             (None, Some(midi)) if midi.stroke.is_down && bar.is_none() => {
@@ -173,8 +181,9 @@ impl Call<'_, '_> {
             }
             _ => role,
         };
-        if let (Role::None, Some(voice), true) = (role, voice, self.is_key && has_voices) {
-            self.outcome.unknown.push((output.id, voice));
+        let is_held = self.is_key || (self.kind == Some(Kind::Note) && self.stroke.is_some());
+        if is_held && has_voices && midi.is_none() && matches!(role, Role::None) {
+            self.outcome.unknown.push((output.id, bytes.into()));
         }
         self.emitter.emit(output, bytes, origin, role.into());
     }

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::route::RouteState;
+use crate::base::ids::SenderId;
 use crate::base::stroke::Finger;
 use crate::rig::route::Entry;
 
 /// Every key of every channel, on eight links.
 const MOST_KEYS: usize = 16_384;
+const LARGEST_PRESS: usize = 256;
 
 /// One route that a press took.
-#[derive(Clone)]
 pub(crate) struct Way {
     pub entry: Arc<Entry>,
     pub state: Arc<RouteState>,
@@ -20,10 +21,19 @@ pub(crate) struct Way {
     pub voiced: u64,
 }
 
+/// A press that a script believes to be down.
+pub(crate) struct ScriptedPress {
+    pub entry: Arc<Entry>,
+    pub state: Arc<RouteState>,
+    pub message: Vec<u8>,
+}
+
 #[derive(Default)]
 pub(crate) struct HeldKeys {
     /// By link and key.
     keys: HashMap<(u64, Finger), Vec<Way>>,
+    /// By link, key, pedal or button, and route.
+    scripted: HashMap<(u64, Finger, SenderId), ScriptedPress>,
     /// Emptied lists, so that a press allocates nothing.
     spare: Vec<Vec<Way>>,
 }
@@ -59,14 +69,29 @@ impl HeldKeys {
         self.keys.contains_key(&(link, key)).then_some(link).or_else(other)
     }
 
-    /// Copies of the ways that lead through a script.
-    pub fn scripted(&self, wanted: impl Fn(u64, Finger, &Way) -> bool) -> Vec<(Finger, Way)> {
-        let ways =
-            self.keys.iter().flat_map(|(&held, ways)| ways.iter().map(move |way| (held, way)));
-        let chosen = ways.filter(|((link, key), way)| {
-            way.entry.route.script.is_some() && wanted(*link, *key, way)
-        });
-        chosen.map(|((_, key), way)| (key, way.clone())).collect()
+    /// Notes a press that a script has been given.
+    pub fn put_scripted(&mut self, link: u64, finger: Finger, press: ScriptedPress) {
+        if self.scripted.len() < MOST_KEYS && press.message.len() <= LARGEST_PRESS {
+            self.scripted.insert((link, finger, press.state.id), press);
+        }
+    }
+
+    pub fn take_scripted(
+        &mut self,
+        wanted: impl Fn(u64, Finger, SenderId) -> bool,
+    ) -> Vec<ScriptedPress> {
+        let taken =
+            self.scripted.extract_if(|&(link, finger, route), _| wanted(link, finger, route));
+        taken.map(|(_, press)| press).collect()
+    }
+
+    /// Whether a script has been given a key or pedal of this link that is still down.
+    pub fn is_playing(&self, link: u64, script: SenderId) -> bool {
+        self.scripted.iter().any(|(&(own, finger, _), press)| {
+            own == link
+                && !matches!(finger, Finger::Other(_))
+                && press.entry.route.script_id == script
+        })
     }
 
     pub fn forget_link(&mut self, link: u64) {

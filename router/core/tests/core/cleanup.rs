@@ -48,6 +48,34 @@ fn no_clean_up_fires_a_cue() {
 }
 
 #[test]
+fn a_release_that_picks_a_cue_or_a_patch_is_no_ending() {
+    for (to, keys) in [
+        ("b:/scene", "lookup = { 0 = 'verse', 100 = 'chorus' }"),
+        ("b:/scene", "lookup = { 0 = 5, 100 = 6 }"),
+        ("b:/cue/@1", "args = []"),
+        ("b:/cue/@1/start", ""),
+        ("module:/ch/1/program", ""),
+    ] {
+        assert_cleans_up(&route("keys:/ch/1/note/60", to, keys), &[0x90, 60, 100], &[]);
+    }
+    let words = "lookup = { 0 = 'off', 100 = 'on' }";
+    assert_cleans_up(&route("keys", "b:/fog", words), &[0x90, 60, 100], &["b:/fog \"off\""]);
+    assert_cleans_up(
+        &route("keys", "b:/fog/@1", &format!("{words}\nargs = []")),
+        &[0x90, 60, 100],
+        &["b:/fog/off"],
+    );
+}
+
+#[test]
+fn a_toggle_whose_note_was_ended_starts_it_at_the_next_press() {
+    let mut bench = Bench::new(&route("keys", "module", "toggle = [0, 127]"));
+    bench.send_bytes("keys", &[0x90, 60, 100, 60, 0]);
+    assert_eq!(bench.panic(), ["module:[90, 3c, 00]"]);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 100]), ["module:[90, 3c, 7f]"]);
+}
+
+#[test]
 fn no_clean_up_fires_a_cue_through_a_copy() {
     let routes = route("keys", "module", "")
         + route("module/sent:/ch/1/cc/64", "b:/go", "when = '@1 == 0'").as_str();

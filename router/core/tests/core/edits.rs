@@ -54,8 +54,18 @@ fn a_toggle_survives_an_edit_and_a_note_survives_reformatting() {
     assert_eq!(bench.send("a:/pad 1"), ["module:[90, 01, 7f]"]);
     let reformatted = "[[route]]\ndelay = 0x0 # none\nto = [\"module:/ch/1/note/1\"]\ntoggle = [ 0, 127, ]\ndoc = 'new'\nfrom = \"a:/pad\"";
     assert_eq!(bench.edit(reformatted, ""), NOTHING);
-    bench.edit(&route("a:/pad", "b:/relay", "toggle = [0, 9]"), "");
-    assert_eq!(bench.send("a:/pad 1"), ["b:/relay 0"]);
+    assert_eq!(bench.edit(&route("a:/pad", "module:/ch/1/note/1", "toggle = [0, 9]"), ""), NOTHING);
+    assert_eq!(
+        [bench.send("a:/pad 1"), bench.send("a:/pad 1")].concat(),
+        ["module:[90, 01, 00]", "module:[90, 01, 09]"]
+    );
+    assert_eq!(
+        bench.edit(&route("a:/pad", "b:/relay", "toggle = [0, 9]"), ""),
+        ["module:[90, 01, 00]"]
+    );
+    assert_eq!(bench.send("a:/pad 1"), ["b:/relay 9"]);
+    bench.edit(&route("a:/pad", "c:/relay", "toggle = [0, 9]"), "");
+    assert_eq!(bench.send("a:/pad 1"), ["c:/relay 0"]);
 }
 
 #[test]

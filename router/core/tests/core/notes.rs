@@ -317,3 +317,18 @@ fn a_note_route_for_a_whole_keyboard_makes_no_notes_of_its_knobs() {
     play(&mut bench, &[0xb1, 20, 127]);
     assert_eq!(bench.panic(), ["c:/pad 0"]);
 }
+
+#[test]
+fn check_warns_of_a_note_route_that_cannot_end_its_notes() {
+    for (to, keys, warns) in [
+        ("b", "args = ['$1']", true),
+        ("b", "toggle = true", true),
+        ("b", "args = ['$1', 9]", false),
+        ("module", "args = ['$1']", false),
+    ] {
+        let rig =
+            compile(&route("keys:/ch/1/note/*", to, &format!("kind = 'note'\n{keys}")), "", None)
+                .unwrap();
+        assert_eq!(rig.warnings().is_some(), warns, "{to} {keys}");
+    }
+}

@@ -199,3 +199,69 @@ fn what_scripts_and_ledgers_send_keeps_its_order_whichever_thread_flushes_first(
     assert_eq!(bench.panic(), ["c:/key 9", "c:/key 0"]);
     bench.core.flush(&mut slow, |_, _| panic!("they have left already"));
 }
+
+#[test]
+fn only_what_undoes_a_script_s_press_is_stored() {
+    for (start, release, is_ending) in [
+        (r#""/s_new", ["pad", 2001]"#, r#""/n_set", [2001, "gate", 0]"#, true),
+        (r#""/s_new", ["pad", 2001]"#, r#""/n_free", 2001"#, true),
+        (r#""/fog/on""#, r#""/fog/off""#, true),
+        (r#""/standby""#, r#""/cue/go", 0"#, false),
+        (r#""/standby", 0"#, r#""/cue/go", 0"#, false),
+        (r#""/cue/standby""#, r#""/cue/kickoff""#, false),
+        (r#""/count", 0"#, r#""/count", 0"#, false),
+    ] {
+        let script = format!(
+            "fn on_message(msg) {{ if msg.args[0] > 0 {{ message({start}) }} else {{ message({release}) }} }}"
+        );
+        let mut bench = Bench::with_script(&keys_to("b"), &script);
+        bench.send_bytes("keys", &DOWN);
+        assert_eq!(bench.panic().len(), usize::from(is_ending), "{release}");
+    }
+}
+
+#[test]
+fn an_arpeggio_stops_when_it_is_played_from_a_tablet_and_shows_its_keys() {
+    let script = include_str!("../../../../scripts/arpeggiator.rhai").replace("synth:", "module:");
+    let script = script.replace("let at = ", "send(\"b:/keys\", this.held.len()); let at = ");
+    let mut bench =
+        Bench::with_script(&route("a:/k/*", "module", "script = 's.rhai'\nkind = 'note'"), &script);
+    bench.send("a:/k/60 1");
+    assert_eq!(bench.wait(130), ["module:[90, 3c, 64]"]);
+    assert_eq!([bench.panic(), bench.wait(2000)].concat(), ["module:[90, 3c, 00]"]);
+}
+
+const SUSTAIN: &str = r#"fn init() { #{ is_down: false, kept: [] } }
+    fn on_message(msg) {
+        if msg.address.contains("cc") {
+            this.is_down = msg.args[0] > 63;
+            if !this.is_down { return this.kept.drain(|| true); }
+        } else if msg.args[0] == 0 && this.is_down { this.kept.push(msg); } else { return msg; }
+        ()
+    }"#;
+const SUSTAINED: &str =
+    "[[route]]\nfrom = ['keys:/ch/1/note/*', 'keys:/ch/1/cc/64']\nto = 'module'\nscript = 's.rhai'";
+
+#[test]
+fn a_script_s_pedal_comes_up_with_a_clean_up() {
+    for clean_up in [CLEAN_UPS[0], CLEAN_UPS[2], CLEAN_UPS[3]] {
+        let mut bench = Bench::with_script(SUSTAINED, SUSTAIN);
+        bench.send_bytes("keys", &[0xb0, 64, 127]);
+        clean_up(&mut bench);
+        bench.mute(MuteTarget::Route(1), false);
+        assert_eq!(
+            bench.send_bytes("keys", &[DOWN, UP].concat()),
+            ["module:[90, 3c, 64]", "module:[90, 3c, 00]"]
+        );
+    }
+}
+
+#[test]
+fn what_a_script_keeps_for_a_pedal_lasts_through_a_save_and_ends_with_the_pedal() {
+    for edited in [format!("{SUSTAIN} // mended"), "fn on_message(msg) {}".into()] {
+        let mut bench = Bench::with_script(SUSTAINED, SUSTAIN);
+        bench.send_bytes("keys", &[0xb0, 64, 127, 0x90, 60, 100, 60, 0]);
+        assert_eq!(bench.edit(SUSTAINED, &edited), NOTHING);
+        assert_eq!(bench.send_bytes("keys", &[0xb0, 64, 0]), ["module:[90, 3c, 00]"]);
+    }
+}

@@ -243,3 +243,13 @@ fn a_note_that_waits_at_its_receiver_gets_a_release_that_waits_there_too() {
     bench.core.shut_down(&mut bench.worker, bench.now);
     assert_eq!(leads(&mut bench), [500, 500]);
 }
+
+#[test]
+fn a_release_does_not_overtake_its_note_when_stamping_is_turned_off() {
+    let mut bench = Bench::new(&format!("stamp_ahead = 2000\n{}", route("keys", "b:/key", "")));
+    bench.send_bytes("keys", &[0x90, 60, 99]);
+    bench.wait(500);
+    bench.edit(&route("keys", "b:/key", ""), "");
+    bench.feed("keys", &[0x90, 60, 0]);
+    assert_eq!(leads(&mut bench), [1500]);
+}
