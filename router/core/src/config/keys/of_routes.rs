@@ -1,0 +1,51 @@
+//! The keys of a route.
+
+use super::*;
+use crate::mapping::scale::Curve;
+use crate::rig::route::Kind;
+use crate::rig::shape::Encoding;
+
+pub(in crate::config) const ENCODINGS: [(&str, Encoding); 3] = [
+    ("twos_complement", Encoding::TwosComplement),
+    ("offset", Encoding::Offset),
+    ("sign_bit", Encoding::SignBit),
+];
+pub(in crate::config) const KINDS: [(&str, Kind); 3] =
+    [("note", Kind::Note), ("level", Kind::Level), ("event", Kind::Event)];
+pub(in crate::config) const CURVES: [(&str, Curve); 4] =
+    [("linear", Curve::Linear), ("exp", Curve::Exp), ("log", Curve::Log), ("db", Curve::Decibel)];
+
+table! { route:
+    FROM = key("from", TEXTS, "endpoint:/pattern, or an endpoint for everything")
+        .required(r#""keys:/ch/1/note/*""#);
+    TO = key("to", TEXTS, "endpoint:/address, or an endpoint to keep the address")
+        .usually_required(r#""keys:/ch/1/note/*""#);
+    NAME = key("name", TEXT, "names the route, so that it keeps its mute through any edit");
+    KIND = key("kind", Word(&KINDS), "what its messages are; inferred if left out");
+    WHEN = key("when", TEXT, "a condition, such as @1 > 0");
+    SCALE = key("scale", OneOrMore(&Table(scale::ALL)), "maps a number from one range to another");
+    ARGS = key("args", Anything, "the arguments: constants, $1 for captures, @1 for incoming ones");
+    TYPES = key("types", TEXT, "a type letter for each argument");
+    SCRIPT = key("script", TEXT, "a rhai script that sees the mapped message");
+    PRESS_ONLY = key("press_only", FLAG, "drop a button's release");
+    TOGGLE = key("toggle", Types("boolean array"), "each press gives on, then off");
+    ENCODER = key("encoder", Word(&ENCODINGS), "add up an endless knob's steps");
+    TAKEOVER = key("takeover", FLAG, "ignore the control until it reaches the far end's value");
+    DEAD_BAND = key("dead_band", NUMBER, "drop changes smaller than this");
+    CHANGE_ONLY = key("change_only", FLAG, "drop repeats");
+    LOOKUP = key("lookup", Types("object"), "replace the value from a table");
+    SMOOTH = key("smooth", TIME, "glide to each new value over this time");
+    RATE_LIMIT = key("rate_limit", NUMBER, "at most this many messages a second");
+    DELAY = key("delay", TIME, "leave this much later");
+    TWO_WAY = key("two_way", FLAG, "also route the way back");
+    RELIABLE = key("reliable", FLAG, "use the transport's reliable way");
+    DOC = key("doc", TEXT, "describes the route to people and to queries");
+}
+
+table! { scale:
+    FROM = key("from", Points, "the range that comes in, or break points").required("[0, 127]");
+    TO = key("to", Points, "the range that goes out; integers give integers").required("[0, 127]");
+    CURVE = key("curve", WordOrNumber(&CURVES), "a curve, or a power");
+    CLAMP = key("clamp", FLAG, "keep results within the range");
+    ARG = key("arg", OneOrMore(&Types("integer")), "which arguments, from 1");
+}
