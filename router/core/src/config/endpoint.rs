@@ -215,6 +215,7 @@ fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
             .get(&keys::endpoint::LINE_ENDING)
             .and_then(|value| value.choice("line ending", &ENDINGS))
             .unwrap_or_default(),
+        separator: None,
         untagged: table.flag(&keys::endpoint::UNTAGGED).unwrap_or(false),
         signatures: table
             .get(&keys::endpoint::SIGNATURES)

@@ -46,6 +46,8 @@ pub struct Codec {
     pub slashless: bool,
     pub running_status: bool,
     pub line_ending: LineEnding,
+    /// What parts the fields of `/line`. `None` is spaces, tabs and commas.
+    pub separator: Option<Vec<u8>>,
     pub untagged: bool,
     pub signatures: Vec<(Pattern, Vec<u8>)>,
 }

@@ -96,7 +96,7 @@ impl Decoder {
                     lines.push(piece, &mut |line| match line {
                         Ok(line) => {
                             osc.clear();
-                            text::decode(line, osc);
+                            text::decode(line, codec.separator.as_deref(), osc);
                             line.extend_from_slice(codec.line_ending.bytes());
                             give(osc, line, sink);
                         }

@@ -28,7 +28,7 @@ impl Codec {
                 return midi::encode(&message, scratch, emit)
                     .map_err(|why| EncodeError::new(message.address(), why));
             }
-            Format::Text => text::encode(&message, self.line_ending, scratch),
+            Format::Text => text::encode(&message, self, scratch),
             _ => encode_raw(&message, scratch)?,
         }
         emit(scratch);

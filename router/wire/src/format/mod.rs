@@ -4,8 +4,10 @@ mod codec;
 mod decoder;
 mod encode;
 mod error;
+mod fields;
 mod framing;
 mod legacy;
+mod spelling;
 mod text;
 
 pub(crate) use codec::MAX_PACKET;

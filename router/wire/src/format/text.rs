@@ -2,8 +2,9 @@
 
 use std::io::Write;
 
-use super::codec::{LineEnding, MAX_PACKET};
+use super::codec::{Codec, LineEnding, MAX_PACKET};
 use super::error::Fault;
+use super::fields::Fields;
 use crate::notation::{parse_message, parse_number};
 use crate::osc::{Arg, Message, write_message};
 
@@ -52,35 +53,62 @@ impl Lines {
     }
 }
 
-pub(super) fn decode(line: &[u8], out: &mut Vec<u8>) {
-    let text = str::from_utf8(line).ok().filter(|text| text.starts_with('/'));
-    match text.and_then(|text| parse_message(text).ok()) {
+/// The line as text, if it may be a message in the text form.
+fn addressed(line: &[u8]) -> Option<&str> {
+    line.starts_with(b"/").then(|| str::from_utf8(line).ok()).flatten()
+}
+
+pub(super) fn decode(line: &[u8], separator: Option<&[u8]>, out: &mut Vec<u8>) {
+    let arg = |field| match parse_number(field) {
+        Some(number) => number,
+        None if field.contains(&0) => Arg::Blob(field),
+        None => Arg::Str(field),
+    };
+    match addressed(line).and_then(|text| parse_message(text).ok()) {
         Some(message) => out.extend(message),
-        None => {
-            let words = line.split(|byte| b" \t,\0".contains(byte)).filter(|word| !word.is_empty());
-            write_message(
-                out,
-                LINE,
-                words.map(|word| parse_number(word).unwrap_or(Arg::Str(word))),
-            );
-        }
+        None => write_message(out, LINE, Fields::new(line, separator).map(arg)),
     }
 }
 
-pub(super) fn encode(message: &Message<'_>, ending: LineEnding, out: &mut Vec<u8>) {
+pub(super) fn spelling<'l>(
+    line: &'l [u8],
+    separator: Option<&[u8]>,
+    index: usize,
+) -> Option<&'l [u8]> {
+    let line = line.split(|byte| b"\r\n".contains(byte)).next()?;
+    match addressed(line) {
+        // Only with these can a word differ from its argument, or the text form be refused.
+        Some(text) if text.contains(['"', '[', ']', ':', '\0']) => None,
+        Some(text) => text.split_whitespace().skip(1).nth(index).map(str::as_bytes),
+        None => Fields::new(line, separator).nth(index),
+    }
+}
+
+pub(super) fn encode(message: &Message<'_>, codec: &Codec, out: &mut Vec<u8>) {
     if message.address() == LINE {
         for (index, arg) in message.args().enumerate() {
-            out.extend((index > 0).then_some(b' '));
-            let _ = match arg {
-                // A line break inside an argument must not start a second command.
-                Arg::Str(text) | Arg::Symbol(text) => text.iter().try_for_each(|&byte| {
-                    out.write_all(&[if b"\r\n".contains(&byte) { b' ' } else { byte }])
-                }),
-                other => write!(out, "{other}"),
-            };
+            if index > 0 {
+                out.extend_from_slice(codec.separator.as_deref().unwrap_or(b" "));
+            }
+            write_field(arg, out);
         }
     } else {
         let _ = write!(out, "{message}");
     }
-    out.extend_from_slice(ending.bytes());
+    out.extend_from_slice(codec.line_ending.bytes());
+}
+
+/// Numbers have no exponent and no type letter, which devices would misread.
+fn write_field(arg: Arg<'_>, out: &mut Vec<u8>) {
+    let point = |value: f64| if value.fract() == 0.0 { ".0" } else { "" };
+    let _ = match arg {
+        // A line break inside an argument must not start a second command.
+        Arg::Str(text) | Arg::Symbol(text) => text.iter().try_for_each(|&byte| {
+            out.write_all(&[if b"\r\n".contains(&byte) { b' ' } else { byte }])
+        }),
+        Arg::Float(value) => write!(out, "{value}{}", point(value.into())),
+        Arg::Double(value) => write!(out, "{value}{}", point(value)),
+        Arg::Long(value) => write!(out, "{value}"),
+        other => write!(out, "{other}"),
+    };
 }

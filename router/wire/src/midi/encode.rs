@@ -1,6 +1,7 @@
 //! An OSC message as MIDI messages.
 
 use super::address::{MMC, MSC, RATES, SYSTEM, level, number, split_channel};
+use super::parser::short_message;
 use crate::osc::{Arg, Message};
 
 /// Why an address or its arguments are not MIDI.
@@ -84,7 +85,34 @@ pub fn check_address(address: &str) -> Result<(), Hint> {
     read_address(address.as_bytes()).map(drop)
 }
 
+pub(super) fn is_one_short_message(address: &[u8]) -> bool {
+    matches!(
+        read_address(address),
+        Ok((_, Kind::Note(_) | Kind::Level(..) | Kind::Bend | Kind::System(_)))
+    )
+}
+
+/// Under an address that is not MIDI's, each argument of type `m` is played.
 pub(crate) fn encode(
+    message: &Message<'_>,
+    sysex: &mut Vec<u8>,
+    emit: &mut impl FnMut(&[u8]),
+) -> Result<(), Hint> {
+    if !message.tags().contains(&b'm') || read_address(message.address()).is_ok() {
+        return encode_by_address(message, sysex, emit);
+    }
+    let packed =
+        message.args().filter_map(|arg| if let Arg::Midi(it) = arg { Some(it) } else { None });
+    if packed.clone().next().is_none() || packed.clone().any(|it| short_message(&it).is_none()) {
+        return Err(Hint(
+            "an `m` holds a port, a status from 80 to FF that is not SysEx, and data bytes up to 7F",
+        ));
+    }
+    packed.for_each(|it| short_message(&it).into_iter().for_each(&mut *emit));
+    Ok(())
+}
+
+pub(super) fn encode_by_address(
     message: &Message<'_>,
     sysex: &mut Vec<u8>,
     emit: &mut impl FnMut(&[u8]),

@@ -7,6 +7,7 @@ mod address;
 mod composite;
 mod decode;
 mod encode;
+mod packed;
 mod parser;
 mod subject;
 
@@ -15,5 +16,6 @@ pub(crate) use composite::Composites;
 pub(crate) use decode::to_message;
 pub(crate) use encode::encode;
 pub use encode::{Hint, check_address};
+pub use packed::{pack, unpack};
 pub(crate) use parser::Parser;
 pub use subject::{Subject, channel_subject, composite_kinds, write_release};

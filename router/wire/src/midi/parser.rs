@@ -19,6 +19,13 @@ fn length_of(status: u8) -> usize {
     }
 }
 
+/// The MIDI message in an OSC `m`, without its port and padding. SysEx does not fit in one.
+pub(super) fn short_message(packed: &[u8; 4]) -> Option<&[u8]> {
+    let status = packed[1];
+    let midi = packed[1..].get(..length_of(status))?;
+    (status >= 0x80 && status != 0xf7 && midi[1..].is_ascii()).then_some(midi)
+}
+
 impl Parser {
     pub fn is_halfway(&self) -> bool {
         self.message.len() > 1 || self.message == [0xf0]
