@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use crosspatch_tests::guest::{aseqdump, card_number, oscdump, output, raw_midi, run};
-use crosspatch_tests::{Cable, PATIENCE, Router, UdpPeer, crosspatch, hex, in_vm};
+use crosspatch_tests::{Bridge, Cable, PATIENCE, Router, UdpPeer, crosspatch, hex, in_vm};
 use nix::sys::signal::Signal;
 
 /// ALSA holds 2,000 events for a reader and cannot slow a sender. A longer burst at the kernel's
@@ -60,6 +60,8 @@ fn usb_devices() {
         long_messages_and_bursts_arrive_whole();
         old_gear_gets_its_pauses();
         closing_sends_what_is_pending();
+        panic_cuts_a_sysex_short_and_drops_what_is_behind_it();
+        a_stalled_device_gets_only_the_last_of_a_flood();
         a_replugged_device_comes_back();
     });
 }
@@ -87,7 +89,7 @@ fn liblo_and_alsa_tools_understand_each_other() {
 fn virtual_ports_lose_no_burst() {
     let mut router = Router::start(
         &[
-            midi("bridge", "virtual = 'Crosspatch'"),
+            midi("bridge", "virtual = 'Crosspatch'\nbacklog = 'keep'"),
             midi("own", "port = 'Crosspatch'"),
             route("bridge", "bridge"),
         ]
@@ -172,8 +174,8 @@ fn without_a_sequencer_the_rest_runs() {
 fn stagebox_and_card(keys: &str) -> (Router, Cable, Cable) {
     let mut router = Router::start(
         &[
-            midi("box", &format!("port = 'Stagebox'\n{keys}")),
-            midi("card", "port = 'VirMIDI 0-0'\nsysex_rate = 1000000"),
+            midi("box", &format!("port = 'Stagebox'\nbacklog = 'keep'\n{keys}")),
+            midi("card", "port = 'VirMIDI 0-0'\nsysex_rate = 1000000\nbacklog = 'keep'"),
             route("box", "card"),
             route("card", "box"),
         ]
@@ -245,6 +247,53 @@ fn closing_sends_what_is_pending() {
 
     output(crosspatch().args(["send", "midi://Stagebox", "/ch/1/program", "5"]));
     assert_eq!(device.read(2), hex("C0 05"));
+}
+
+/// Joins a UDP peer to the USB device, and gives the device's end.
+fn bridge_to_stagebox() -> (Bridge, Cable) {
+    let ping = "[[route]]\nfrom = 'near:/ping'\nto = 'near:/pong'";
+    let mut bridge = Bridge::start(&format!("type = 'midi'\nport = 'Stagebox'\n{ping}"));
+    bridge.router.wait_for("far: connected");
+    (bridge, raw_midi("fmidi", 0))
+}
+
+fn wait_until_routed(bridge: &Bridge) {
+    bridge.send("/ping");
+    assert_eq!(bridge.peer.receive(), "/pong");
+}
+
+fn send_sysex(bridge: &Bridge, length: usize) {
+    let digits: String = sysex(length).iter().map(|byte| format!("{byte:02x}")).collect();
+    bridge.send(&format!("/sysex b:{digits}"));
+}
+
+fn panic_cuts_a_sysex_short_and_drops_what_is_behind_it() {
+    let (bridge, device) = bridge_to_stagebox();
+    bridge.send("/ch/1/note/60 64");
+    send_sysex(&bridge, 60_000);
+    bridge.send("/ch/1/program 5");
+    wait_until_routed(&bridge);
+    assert_eq!(device.read(5), hex("90 3C 40 F0 7D"));
+    let panic = bridge.router.command(&["panic"]);
+    let length = std::iter::repeat_with(|| device.read(1)).take_while(|it| *it != [0xF7]).count();
+    assert!(length < 59_000, "the SysEx ran to its end");
+    assert_release(&device.read(3));
+    panic.finish();
+}
+
+/// The SysEx stalls the link: the emulated bus itself has no speed limit.
+fn a_stalled_device_gets_only_the_last_of_a_flood() {
+    let (mut bridge, device) = bridge_to_stagebox();
+    send_sysex(&bridge, 6000);
+    (0..=127).for_each(|value| bridge.send(&format!("/ch/1/cc/7 {value}")));
+    bridge.send("/ch/1/program 5");
+    assert!(device.read(6000) == sysex(6000));
+    let mut rest = Vec::new();
+    while !rest.ends_with(&hex("C0 05")) {
+        rest.extend(device.read(1));
+    }
+    assert!(rest.len() < 128 * 3 && rest.ends_with(&hex("B0 07 7F C0 05")), "{rest:02x?}");
+    bridge.router.wait_for("merged");
 }
 
 fn assert_release(bytes: &[u8]) {

@@ -186,3 +186,42 @@ fn a_usb_device_is_followed_to_its_new_name() {
         }
     });
 }
+
+#[test]
+fn a_usb_board_is_not_held_to_its_baud_rate_and_its_driver_keeps_no_backlog() {
+    in_vm(|| {
+        assert!(Command::new("usb-device").arg("plug").status().unwrap().success());
+        let level = "[[route]]\nfrom = 'near:/dim'\nto = 'far:/level'\nkind = 'level'";
+        let mut rig = start(&format!("usb = '1d6b:0104'\nbaud = 50\n{level}"));
+        connected(&mut rig);
+        let board = Cable::open("/dev/ttyGS0");
+        let routed = |rig: &Bridge| {
+            rig.send("/ping");
+            assert_eq!(rig.peer.receive(), "/pong");
+        };
+
+        // At 50 baud these would take over an hour.
+        let row = |n| format!("/row \"{n:0100}\"");
+        (0..200).for_each(|n| rig.send(&row(n)));
+        (0..200).for_each(|n| assert_eq!(board.read(frame(&row(n)).len()), frame(&row(n))));
+
+        // The board stops reading.
+        rig.edit("from = 'near'\n", "from = 'near:/cue'\n");
+        for value in 0..5000 {
+            rig.send(&format!("/dim {value}"));
+            if value % 100 == 0 {
+                routed(&rig);
+            }
+        }
+        rig.send("/cue");
+        rig.router.wait_for("merged");
+        routed(&rig);
+        let mut bytes = Vec::new();
+        while !bytes.ends_with(&frame("/cue")) {
+            bytes.extend(board.read(1));
+        }
+        println!("{} bytes came before the cue", bytes.len());
+        assert!(bytes.ends_with(&[frame("/level 4999"), frame("/cue")].concat()));
+        assert!(bytes.len() < 5000 * frame("/level 0").len());
+    });
+}

@@ -379,3 +379,6 @@ impl Outlet {
         self.since_ending = if is_ending { Some(0) } else { since };
     }
 }
+
+#[cfg(test)]
+mod tests;

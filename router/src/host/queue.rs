@@ -300,3 +300,6 @@ impl Queue {
         self.remove(oldest);
     }
 }
+
+#[cfg(test)]
+mod tests;
