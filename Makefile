@@ -13,7 +13,7 @@ CARGO_FUZZ ?= $(TARGET)/cargo-fuzz/bin/cargo-fuzz
 CARGO_DENY ?= $(TARGET)/cargo-deny/bin/cargo-deny
 CHECKS ?= advisories bans licenses sources
 
-.PHONY: build demo test lint bench soak models fuzz audit memcheck dist tools
+.PHONY: build demo test lint bench bench-uno soak models fuzz audit memcheck dist tools
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
@@ -43,6 +43,11 @@ bench: build $(PYTHON_TOOLS)/installed
 	$(PYTHON_TOOLS)/bin/python -B bench/compare --binary $(RELEASE)/crosspatch \
 		--picture $(TARGET)/distributions.png $(ONLY)
 	$(if $(filter o2,$(or $(ONLY),o2)),cargo run --quiet --locked -p crosspatch-o2 --example clock_on_a_simulated_link)
+
+# BINARY=PATH measures that program, and builds none.
+bench-uno: $(if $(BINARY),,build)
+	@tools/install-packages gcc libc6-dev python3 libsimavr-dev gcc-avr avr-libc arduino-core-avr
+	python3 -B bench/uno.py --binary $(or $(BINARY),$(RELEASE)/crosspatch) $(ONLY)
 
 soak: build tools
 	@tools/install-packages $(TEST_PACKAGES)
