@@ -26,6 +26,9 @@ pub fn ways(folder: &TempDir, has_devices: bool) -> Vec<Way> {
     };
     let mqtt = |topic| format!("broker = '127.0.0.1', subscribe = ['{topic}/#']");
     let shm = format!("name = '{}'", segment());
+    // Its numbers look like a fader's, and every one must arrive.
+    let keep = |keys: &str| format!("{keys}, backlog = 'keep'");
+    let slow = |name, near: &str, far: &str| way(name, &keep(near), &keep(far));
     let mut ways = vec![
         way("udp", "send = 8001", "listen = 8001"),
         way("tcp", "connect = 8002", "listen = 8002, framing = 'slip'"),
@@ -39,12 +42,16 @@ pub fn ways(folder: &TempDir, has_devices: bool) -> Vec<Way> {
         let [own, far] = ["BT_ADDR0", "BT_ADDR1"].map(|name| std::env::var(name).unwrap());
         let calls = format!("adapter = '{far}', connect = '{own}'");
         ways.extend([
-            way("serial", "usb = '1d6b:0104'", "port = '/dev/ttyGS0'"),
+            slow("serial", "usb = '1d6b:0104'", "port = '/dev/ttyGS0'"),
             way("midi", "port = 'Stagebox'", "port = 'f_midi'"),
-            way("bluetooth", &format!("adapter = '{own}', listen = true"), &calls),
+            slow("bluetooth", &format!("adapter = '{own}', listen = true"), &calls),
         ]);
     } else {
-        ways.push(way("serial", &format!("port = '{top}/left'"), &format!("port = '{top}/right'")));
+        ways.push(slow(
+            "serial",
+            &format!("port = '{top}/left'"),
+            &format!("port = '{top}/right'"),
+        ));
     }
     ways
 }
