@@ -161,6 +161,18 @@ const scenes = {
     await page.waitForSelector("#voices:empty");
   },
 
+  async backlog() {
+    await open();
+    let count = 0;
+    const faders = setInterval(() => send(`/slow/${count % 8}`, ++count), 20);
+    for (const words of ["queued", "s behind", "merged"]) await shows('[data-endpoint="slow"]', words);
+    await shows("#health", "Behind on slow");
+    const metrics = await (await fetch(`${url}/metrics`)).text();
+    assert.match(metrics, /behind_seconds\{endpoint="slow"\} \d+\.\d/);
+    assert.match(metrics, /merged_total\{endpoint="slow"\} [1-9]/);
+    clearInterval(faders);
+  },
+
   async flood() {
     await open();
     let count = 0;

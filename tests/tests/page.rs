@@ -52,6 +52,13 @@ fn it_shows_what_is_sounding_and_who_holds_it() {
 }
 
 #[test]
+fn it_shows_how_far_behind_a_link_is() {
+    let slow = "endpoint.slow = { type = 'udp', send = 9, max_rate = 1, backlog = 'merge' }
+        [[route]]\nfrom = 'desk:/slow/*'\nto = 'slow'\nkind = 'level'";
+    in_namespace(|| _ = play("backlog", slow));
+}
+
+#[test]
 fn it_still_answers_under_a_flood() {
     in_namespace(|| assert!(play("flood", "").contains("muted the route")));
 }
