@@ -93,7 +93,7 @@ pub struct EndpointStatus {
     pub drops: Vec<DropCount>,
     /// Texts, by whatever keys the transport chose.
     pub facts: Map<String, Value>,
-    /// How many seconds its oldest packet has been waiting.
+    /// How many seconds its slowest link is behind.
     pub behind: f64,
     /// How many levels have given way to newer ones.
     pub merged: u64,

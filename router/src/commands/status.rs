@@ -62,9 +62,13 @@ fn print_endpoints(before: &Status, now: &Status) {
             [&endpoint.name, &endpoint.transport, &endpoint.state, &endpoint.detail]
                 .map(|text| safe_text(text));
         let (state, queued) = (if endpoint.muted { "muted" } else { &state }, endpoint.queued);
-        let (behind, merged) = (endpoint.behind * 1e3, endpoint.merged);
+        let merged = endpoint.merged;
+        let behind = match endpoint.behind {
+            seconds @ 1.0.. => format!("{seconds:.1} s"),
+            seconds => format!("{:.0} ms", seconds * 1e3),
+        };
         print(format_args!(
-            "{name:width$}  {kind:9}  {state:9}  {input:7.0}  {output:7.0}  {queued:6}  {behind:5.0} ms  {merged:7}  {detail}"
+            "{name:width$}  {kind:9}  {state:9}  {input:7.0}  {output:7.0}  {queued:6}  {behind:>8}  {merged:7}  {detail}"
         ));
         for (key, value) in endpoint.facts.iter().filter(|fact| fact.0 != "listening") {
             let value = safe_text(value.as_str().unwrap_or_default());

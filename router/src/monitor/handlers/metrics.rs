@@ -28,7 +28,7 @@ const ENDPOINT_FIGURES: [(&str, &str, Read); 9] = [
     ("queued_packets", "Packets that wait for a slow link.", |it| it.port.queued as f64),
     ("links", "Devices and peers that are attached.", |it| it.port.links.len() as f64),
     ("endpoint_muted", "Whether the endpoint is muted.", |it| it.endpoint.is_muted().into()),
-    ("behind_seconds", "How long the oldest packet has waited.", |it| it.port.behind.as_secs_f64()),
+    ("behind_seconds", "How far behind the slowest link is.", |it| it.port.behind.as_secs_f64()),
     ("merged_total", "Levels that gave way to newer ones.", |it| it.port.merged as f64),
     ("sounding_voices", "Notes, pedals and bends that are held.", |it| {
         it.voices.iter().filter(|voice| !is_owed(voice)).count() as f64

@@ -86,12 +86,12 @@ function showMute(button, isMuted) {
  * @returns {Card}
  */
 function endpointCard({ name, type, format }, own, isOnly) {
-  const [state, traffic, queue] = [make("span"), make("span", "rate"), make("span")];
+  const [state, traffic, queue] = [make("span"), make("span", "rate"), make("div")];
   const [detail, drops, facts] = [make("div", "small full"), make("div", "drops full"), make("div", "small full facts")];
   const kind = make("span", "small", format === "osc" || format === type ? type : `${format} on ${type}`);
   const mute = muteButton(name, { endpoint: name });
   const title = make("div", "", make("b", "", name), kind);
-  const element = make("li", "card", title, mute, make("div", "small", state, traffic, queue), detail, facts, drops);
+  const element = make("li", "card", title, mute, make("div", "small", state, traffic), queue, detail, facts, drops);
   element.dataset.endpoint = name;
   const update = () => {
     const now = endpointIn(samples[0], name);
@@ -107,7 +107,7 @@ function endpointCard({ name, type, format }, own, isOnly) {
       now.behind >= 0.001 && `${timeText(now.behind)} behind`,
       now.merged && `${figure(now.merged)} merged`,
     ];
-    setText(queue, backlog.filter(Boolean).join(" · "), now.queued ? "warn" : "");
+    setText(queue, backlog.filter(Boolean).join(" · "), now.queued ? "small full warn" : "small full");
     setText(detail, now.detail);
     element.classList.toggle("lit", rates.some((each) => each > 0));
     element.classList.toggle("troubled", now.state === "waiting");
