@@ -95,7 +95,7 @@ mod tests {
         for audience in [audience, successor] {
             assert_eq!(ports(&audience, MEMORY - 1), [1, 2]);
             assert_eq!(ports(&audience, MEMORY), [2]);
-            assert_eq!(ports(&audience, MEMORY + 5), []);
+            assert!(ports(&audience, MEMORY + 5).is_empty());
         }
     }
 
