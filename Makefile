@@ -3,7 +3,7 @@ RELEASE := $(TARGET)/release
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev libssl-dev
 PEER_PACKAGES := liblo-dev python3 python3-venv
 TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat iproute2 \
-	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl systemd $(if $(shell command -v npm),,nodejs npm)
+	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl puredata-core systemd $(if $(shell command -v npm),,nodejs npm)
 PYTHON_TOOLS := $(TARGET)/python-tools
 SOAK_SECONDS ?= 1200
 MODEL_STEPS ?= 1000000

@@ -35,7 +35,7 @@ pub use config::encoding::ReadFile;
 pub use config::file::RouteFile;
 pub use config::schema::schema;
 pub use config::settings::{Monitor, Settings};
-pub use config::transports::{KeyInfo, TransportInfo};
+pub use config::transports::{KeyInfo, KeyRole, TransportInfo};
 pub use crosspatch_script::{Facts, Time as Now};
 pub use engine::core::Core;
 pub use engine::injector::Injector;

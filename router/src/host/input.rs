@@ -1,6 +1,7 @@
 //! One link's input: its decoder, and for a client its part of the memory for half-read frames.
 
 use crosspatch_net::{Budget, Share};
+use crosspatch_plugin::Peer;
 use crosspatch_wire::format::{Codec, Decoder};
 
 pub const BUDGET_IS_SPENT: &str =
@@ -11,6 +12,9 @@ static UNFINISHED_FRAMES: Budget = Budget::new(16 << 20);
 pub struct Input {
     /// `None` once the client has been cut off.
     pub decoder: Option<Decoder>,
+    /// How the last bytes came of a frame that silence may end.
+    pub last_peer: Peer,
+    pub is_reliable: bool,
     /// The route file bounds the number of other links, so only those who called us have one.
     share: Option<Share>,
 }
@@ -18,7 +22,8 @@ pub struct Input {
 impl Input {
     pub fn new(codec: &Codec, is_client: bool) -> Self {
         let share = is_client.then(|| UNFINISHED_FRAMES.share());
-        Self { decoder: Some(Decoder::new(codec, is_client)), share }
+        let decoder = Some(Decoder::new(codec, is_client));
+        Self { decoder, last_peer: Peer::default(), is_reliable: false, share }
     }
 
     pub fn is_client(&self) -> bool {

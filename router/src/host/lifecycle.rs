@@ -259,12 +259,17 @@ fn send_endings(port: &Port, instance: Instance) {
 
 fn poll(port: &Port, instance: Instance, longest: u64) {
     let resume = port.output.lock().plan();
-    let timeout =
-        resume.map_or(longest, |resume| resume.saturating_sub(clock::mono()).min(longest));
+    let frame = Some(port.frame_deadline.load(Ordering::Acquire)).filter(|&it| it != u64::MAX);
+    let due = resume.into_iter().chain(frame).min().map(|due| (due, clock::mono()));
+    let timeout = due.map_or(longest, |(due, began)| due.saturating_sub(began).min(longest));
     // SAFETY: this is the endpoint's thread, and the instance is open.
     unsafe { instance.poll(timeout.div_ceil(1_000_000) as u32) };
     if resume.is_some() {
         port.output.lock().drain_due();
+    }
+    // Only a poll that began after the deadline shows that the line was silent, and not this thread.
+    if let Some((_, began)) = due.filter(|&(_, began)| frame.is_some_and(|frame| frame <= began)) {
+        links::end_silent_frames(port, began);
     }
 }
 

@@ -36,7 +36,14 @@ fn route(port: &Port, link: u64, mut packets: &[Packet<'_>]) {
             let (mut input, batch) = (input.lock(), std::mem::take(&mut packets));
             let Some(decoder) = &mut input.decoder else { return };
             let received = core.receive(worker, port.id, link, decoder, batch, now);
-            let (framing, fits) = (decoder.framing(), input.settle());
+            let (framing, deadline, fits) = (decoder.framing(), decoder.deadline(), input.settle());
+            if let Some((deadline, last)) = deadline.zip(batch.last()) {
+                (input.last_peer, input.is_reliable) = (last.peer, last.is_reliable());
+                // A transport may bring input on a thread of its own.
+                if port.frame_deadline.fetch_min(deadline, Ordering::AcqRel) > deadline {
+                    port.wake();
+                }
+            }
             packets = &batch[batch.len() - received.left..];
             let mut output = port.output.lock();
             if let Some(state) = output.link(link) {
@@ -52,6 +59,28 @@ fn route(port: &Port, link: u64, mut packets: &[Packet<'_>]) {
             }
         });
     }
+}
+
+/// Ends the frames whose pause was over by `time`, since when the transport has been polled.
+pub fn end_silent_frames(port: &Port, time: u64) {
+    port.frame_deadline.store(u64::MAX, Ordering::Release);
+    let links: Vec<_> = port.inputs.lock().keys().copied().collect();
+    links.into_iter().for_each(|link| end_silent_frame(port, link, time));
+}
+
+fn end_silent_frame(port: &Port, link: u64, time: u64) {
+    let Some(input) = port.inputs.lock().get(&link).cloned() else { return };
+    let mut input = input.lock();
+    let Some(decoder) = &mut input.decoder else { return };
+    let Some(deadline) = decoder.deadline() else { return };
+    if deadline > time {
+        port.frame_deadline.fetch_min(deadline, Ordering::AcqRel);
+        return;
+    }
+    decoder.fall_silent();
+    let silence = Packet::new(&[]).with_peer(input.last_peer).with_reliable(input.is_reliable);
+    drop(input);
+    receive(port, link, &[silence]);
 }
 
 pub fn link_up(port: &Port, link: u64, flags: u32, text: &str) {
@@ -89,6 +118,7 @@ pub fn link_up(port: &Port, link: u64, flags: u32, text: &str) {
 }
 
 pub fn link_down(port: &Port, link: u64, why: &str) {
+    end_silent_frame(port, link, u64::MAX);
     if !port.output.lock().remove_link(link) {
         return;
     }

@@ -220,7 +220,7 @@ impl Outlet {
         if !std::mem::replace(&mut self.is_tuned, true) {
             let wire = Wire { byte_time: pipe.byte_time(), can_tell: pipe.unsent().is_some() };
             let is_midi = terms.codec.format == Format::Midi;
-            self.pace.tune(terms.settings, is_midi, wire, pipe.now());
+            self.pace.tune(terms.settings, terms.codec, wire, pipe.now());
             (self.queue.merges, self.queue.is_midi) = (terms.settings.merges, is_midi);
         }
     }

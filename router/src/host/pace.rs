@@ -1,7 +1,8 @@
-//! How fast a link may be sent to: its wire, `max_rate` and `sysex_gap`. It has no I/O and no
-//! clock, and its times are in nanoseconds.
+//! How fast a link may be sent to: its wire, `max_rate`, `sysex_gap` and `pause`. It has no I/O
+//! and no clock, and its times are in nanoseconds.
 
 use crosspatch_core::{LinkSettings, MaxRate};
+use crosspatch_wire::format::{Codec, Format, Framing};
 
 use super::driver::{Driver, HOLD};
 
@@ -33,7 +34,9 @@ pub struct Pace {
     bytes_until: u64,
     message_time: u64,
     messages_until: u64,
-    sysex_gap: u64,
+    /// The silence after SysEx or, if `gap_ends_frames`, after every packet.
+    gap: u64,
+    gap_ends_frames: bool,
     paused_until: u64,
     driver: Option<Driver>,
     wire_byte_time: u64,
@@ -41,7 +44,7 @@ pub struct Pace {
 
 impl Pace {
     /// Takes new settings. What has been sent keeps its time, as far as they allow.
-    pub fn tune(&mut self, settings: &LinkSettings, is_midi: bool, wire: Wire, now: u64) {
+    pub fn tune(&mut self, settings: &LinkSettings, codec: &Codec, wire: Wire, now: u64) {
         self.wire_byte_time = wire.byte_time.min(LONGEST_BYTE_TIME);
         let minded = if settings.max_rate == MaxRate::Unlimited { 0 } else { self.wire_byte_time };
         self.driver = (minded > 0 && wire.can_tell).then(|| Driver::new(minded));
@@ -54,16 +57,21 @@ impl Pace {
             MaxRate::Messages(rate) => self.message_time = (1e9 / rate) as u64,
             _ => {}
         }
-        self.sysex_gap = if is_midi { settings.sysex_gap.as_nanos() as u64 } else { 0 };
+        self.gap_ends_frames = codec.framing == Some(Framing::Pause);
+        self.gap = match codec.format {
+            Format::Midi => settings.sysex_gap.as_nanos() as u64,
+            // Twice, so that a device that waits as long as we do is sure of it.
+            _ if self.gap_ends_frames => 2 * codec.pause.unwrap_or(0),
+            _ => 0,
+        };
         self.messages_until = self.messages_until.min(now + self.message_time);
         if self.byte_time == 0 {
             self.bytes_until = 0;
         }
-        if self.sysex_gap == 0 {
+        if self.gap == 0 {
             self.paused_until = 0;
         }
-        self.is_active =
-            self.driver.is_some() || self.byte_time + self.message_time + self.sysex_gap > 0;
+        self.is_active = self.driver.is_some() || self.byte_time + self.message_time + self.gap > 0;
     }
 
     /// If not, nothing here needs the time.
@@ -90,7 +98,7 @@ impl Pace {
     #[inline]
     pub fn packet_room(&self, now: u64) -> usize {
         let free = (now + TOLERANCE).saturating_sub(self.messages_until.max(now));
-        match (self.message_time, self.sysex_gap) {
+        match (self.message_time, self.gap) {
             (0, 0) => usize::MAX,
             _ if now < self.paused_until || free == 0 => 0,
             (message_time, 0) => free.div_ceil(message_time) as usize,
@@ -108,13 +116,14 @@ impl Pace {
         self.driver.iter_mut().for_each(|driver| driver.spend(bytes));
     }
 
-    /// Begins the pause if that packet was SysEx. It counts from the last byte on the cable.
+    /// Begins the pause if that packet needs one. It counts from the last byte on the cable.
     #[inline]
     pub fn pause_after(&mut self, now: u64, packet: &[u8]) {
-        if self.sysex_gap > 0 && packet.first() == Some(&0xf0) {
-            let byte_time = self.byte_time.max(MIDI_BYTE_TIME);
+        if self.gap > 0 && (self.gap_ends_frames || packet.first() == Some(&0xf0)) {
+            let cable = if self.gap_ends_frames { self.wire_byte_time } else { MIDI_BYTE_TIME };
+            let byte_time = self.byte_time.max(cable);
             let end = self.bytes_until.max(now + packet.len() as u64 * byte_time);
-            self.paused_until = end + self.sysex_gap;
+            self.paused_until = end + self.gap;
         }
     }
 
@@ -135,7 +144,7 @@ impl Pace {
     /// What had been handed over was cut short.
     pub fn cut(&mut self, now: u64) {
         self.bytes_until = self.bytes_until.min(now + self.lead);
-        self.paused_until = self.paused_until.min(now + self.sysex_gap);
+        self.paused_until = self.paused_until.min(now + self.gap);
     }
 
     /// How long so much will take to leave, as far as is known.

@@ -66,6 +66,8 @@ pub struct Port {
     pub(super) control: Mutex<Control>,
     pub(super) last_heard: AtomicU64,
     pub(super) lag: Lag,
+    /// The earliest time at which silence may end a frame of one of its inputs, or `u64::MAX`.
+    pub(super) frame_deadline: AtomicU64,
     /// Whether its transport has asked if other endpoints are up.
     pub(super) asks_about_others: AtomicBool,
     pub(super) changed: Condvar,
@@ -89,6 +91,7 @@ impl Port {
             control,
             last_heard,
             lag: Lag::default(),
+            frame_deadline: u64::MAX.into(),
             asks_about_others: false.into(),
             changed,
             needs_attention,

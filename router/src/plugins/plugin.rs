@@ -3,7 +3,7 @@
 use std::ffi::CString;
 use std::sync::Arc;
 
-use crosspatch_core::{KeyInfo, TransportInfo};
+use crosspatch_core::{KeyInfo, KeyRole, TransportInfo};
 use crosspatch_plugin::abi::{self, from_text, to_text};
 use crosspatch_plugin::growth::Grown;
 use crosspatch_plugin::{Handover, Kind};
@@ -34,6 +34,19 @@ fn with_options<R>(options: &[(String, String)], call: impl FnOnce(&[abi::Option
             .map(|(key, value)| abi::OptionValue { key: key.as_ptr(), value: value.as_ptr() })
             .collect::<Vec<_>>(),
     )
+}
+
+fn roles_of(transport: &str) -> &'static [(&'static str, KeyRole)] {
+    use KeyRole::*;
+    match transport {
+        "udp" => &[("listen", UdpListener), ("send", Target), ("multicast", Group)],
+        "tcp" | "websocket" => &[("listen", TcpListener), ("connect", Target)],
+        "mqtt" => &[("broker", Target)],
+        "o2" => &[("websocket", TcpListener), ("peers", Target), ("hub", Target)],
+        "serial" => &[("port", Device)],
+        "unix" => &[("listen", Device)],
+        _ => &[],
+    }
 }
 
 impl Plugin {
@@ -73,6 +86,7 @@ impl Plugin {
             is_slow: matches!(&*name, "serial" | "bluetooth" | "midi"),
             oscquery_key: matches!(&*name, "udp" | "tcp").then(|| "listen".into()),
             unbundles_with: Some(("payload".into(), "plain".into())),
+            roles: roles_of(&name),
             name,
             summary: text(self.0.summary),
             stream: self.0.flags & abi::PLUGIN_STREAM != 0,

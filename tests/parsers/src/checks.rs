@@ -7,8 +7,8 @@ use crosspatch_core::simulate::{self, Replay};
 use crosspatch_core::{Rig, RouteFile, TransportInfo};
 use crosspatch_o2::message::{self as o2_message, Dialect};
 use crosspatch_pattern::{Captures, Found, Pattern, Table};
-use crosspatch_wire::format::{Codec, Decoded, Decoder, Encoder, Format, Framing};
-use crosspatch_wire::notation::{Escaped, is_unprintable, parse_message};
+use crosspatch_wire::format::{Codec, Decoded, Decoder, Encoder, Format, Framing, Marks};
+use crosspatch_wire::notation::{Escaped, is_unprintable, parse_message, parse_number};
 use crosspatch_wire::osc::{self as wire_osc, Message};
 use crosspatch_wire::recording::{Reader, parse_arrival, write_arrival};
 
@@ -24,8 +24,8 @@ fn with_signatures(format: Format) -> Codec {
 
 /// Checks that all which comes out is OSC, safe to show, and safe to write in any format.
 fn decode<'a>(codec: &Codec, pieces: impl IntoIterator<Item = &'a [u8]>) -> Vec<Vec<u8>> {
-    static OUTPUTS: LazyLock<[Codec; 5]> = LazyLock::new(|| {
-        [Format::Osc, Format::Midi, Format::Text, Format::Raw, Format::SynthControl]
+    static OUTPUTS: LazyLock<[Codec; 6]> = LazyLock::new(|| {
+        [Format::Osc, Format::Midi, Format::Text, Format::Raw, Format::SynthControl, Format::Fudi]
             .map(with_signatures)
     });
     let (mut decoder, mut packets) = (Decoder::new(codec, false), Vec::<Vec<u8>>::new());
@@ -102,6 +102,72 @@ pub fn length(bytes: &[u8]) {
     framed(Framing::Length, bytes);
 }
 
+/// The same for COBS.
+pub fn cobs(bytes: &[u8]) {
+    framed(Framing::Cobs, bytes);
+}
+
+/// The bytes that an endpoint is sent for a message, if it can be written.
+fn write(codec: &Codec, packet: &[u8]) -> Option<Vec<u8>> {
+    let mut stream = Vec::new();
+    let mut frame = |bytes: &[u8]| Encoder::default().frame(codec, None, bytes, &mut stream);
+    codec.encode(packet, &mut Vec::new(), &mut frame).ok()?;
+    Some(stream)
+}
+
+/// Frames with marks may be cut anywhere, and each that is read can be written and read again. The
+/// input is which marks there are, the start, the end, the length, and the stream.
+pub fn frames(bytes: &[u8]) {
+    let Some((&[which, start, end, length], bytes)) = bytes.split_first_chunk() else { return };
+    let marks = Marks {
+        start: (which & 1 != 0).then_some(start),
+        end: (which & 2 != 0 || which & 4 == 0).then_some(end),
+        length: (which & 4 != 0).then_some(3 + u16::from(length)),
+    };
+    let with =
+        |format| Codec { stream: true, framing: Some(Framing::Marks(marks)), ..codec(format) };
+    decode_stream(with(Format::Text), bytes);
+    let raw = with(Format::Raw);
+    decode_stream(raw.clone(), bytes);
+    for packet in decode(&raw, [bytes]) {
+        assert_eq!(decode(&raw, [&write(&raw, &packet).unwrap()[..]]), [packet]);
+    }
+}
+
+/// A field that became a number has a spelling of that number, or none.
+fn check_spelling(codec: &Codec, bytes: &[u8]) {
+    Decoder::new(codec, false).feed(bytes, 0, &mut |decoded| {
+        let Decoded::Message { message, original } = decoded else { return };
+        for (index, arg) in message.args().enumerate().take(64) {
+            if let Some(number) = codec.spelling(original, index).and_then(parse_number) {
+                assert!(number == arg || arg.text().is_some(), "{message}");
+            }
+        }
+    });
+}
+
+/// Lines may be cut anywhere, and their fields are spelled as they were read. The first line is
+/// the separator.
+pub fn separators(bytes: &[u8]) {
+    let separator = bytes.split(|byte| b"\r\n".contains(byte)).next().map(Vec::from);
+    let codec = Codec { separator, ..codec(Format::Text) };
+    check_spelling(&codec, bytes);
+    decode_stream(codec, bytes);
+}
+
+/// FUDI may be cut anywhere, and one message never leaves as two.
+pub fn fudi(bytes: &[u8]) {
+    let codec = codec(Format::Fudi);
+    check_spelling(&codec, bytes);
+    decode_stream(codec.clone(), bytes);
+    let count = |packet: &Vec<u8>| Message::parse(packet).unwrap().args().count();
+    for packet in decode(&codec, [bytes]) {
+        let again = decode(&codec, [&write(&codec, &packet).unwrap()[..]]);
+        // An address such as /1 leaves as a number, which is one more argument.
+        assert!(again.len() == 1 && count(&again[0]).abs_diff(count(&packet)) <= 1);
+    }
+}
+
 /// MIDI may be cut anywhere, and to addresses and back loses nothing.
 pub fn midi(bytes: &[u8]) {
     let codec = codec(Format::Midi);
@@ -119,6 +185,7 @@ pub fn midi(bytes: &[u8]) {
 /// Lines may be cut anywhere, and the text form of a message gives only OSC.
 pub fn text(bytes: &[u8]) {
     decode_stream(codec(Format::Text), bytes);
+    check_spelling(&codec(Format::Text), bytes);
     assert!(!Escaped(bytes).to_string().contains(is_unprintable));
     if let Ok(packet) = parse_message(&String::from_utf8_lossy(bytes)) {
         assert_eq!(wire_osc::validate(&packet), Ok(()));
@@ -231,6 +298,7 @@ fn compile(bytes: &[u8]) -> Result<Arc<Rig>, String> {
         unbundles_with: None,
         default_format: "osc".into(),
         keys: Vec::new(),
+        roles: &[],
         check: Arc::new(|_| Vec::new()),
     };
     let (bytes, path) = (bytes.to_vec(), Path::new("show.toml"));

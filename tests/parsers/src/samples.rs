@@ -67,6 +67,22 @@ pub fn samples(parser: &str) -> Vec<Vec<u8>> {
         "length" => field_cases("tcp-length-stream"),
         "midi" => field_cases("midi-bytes"),
         "text" => texts(&[&MESSAGES[..], &["512,300\r\n\"/a b\" 1e9\nOK\r"]].concat()),
+        "cobs" => {
+            vec![b"\x03/a\x01\x02,\x01\x01\x01\0\x03\x11\x22\x02\x33\0".into(), vec![0xff; 300]]
+        }
+        "frames" => texts(&[
+            "\x03<>\0junk<1,2>\r\n<torn</a 1>",
+            "\x03~~\0~a~~b~",
+            "\x02\0;\0a;b;",
+            "\x07<>\x01<<<ab><>>>",
+            "\x04\0\0\0abcdefg",
+        ]),
+        "separators" => {
+            texts(&[";\n1;;a b; 007\r\n/a 1.10", "::\na:b::1e3::", "\n1 2,3", "\t\n\t1\t\t2"])
+        }
+        "fudi" => {
+            texts(&["volume 0.5;\n1 2 x, list a;", r"say a\ b\;\,\$1 \007 1e-05 c:\\ ;/a/b;"])
+        }
         "synthcontrol" => vec![
             b"#group\0\0\0\0\0\x0cAfreq\0\0\0\x43\xdc\0\0\0\0\0\x04*go\0".into(),
             b"_vol\0\0\0\0\0\0\0\x07ab\0\0\0\0\0\x01c\0\0\0".into(),

@@ -3,15 +3,15 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use crosspatch_pattern::Pattern;
 use crosspatch_plugin::Kind;
 use crosspatch_wire::format::{Codec, Format};
 use crosspatch_wire::notation::parse_message;
 use toml::de::DeValue;
 
-use super::keys::{self, BACKLOGS, ENDINGS, FORMATS, FRAMINGS, NUMBER_TYPES, TIMINGS};
+use super::keys::{self, BACKLOGS, NUMBER_TYPES, TIMINGS};
 use super::reader::{Table, Value};
 use super::transports::TransportInfo;
+use super::{codec, endpoint_hints};
 use crate::base::ids::EndpointId;
 use crate::base::report::suggest;
 use crate::rig::allow::Allow;
@@ -51,11 +51,11 @@ pub(super) fn read<'a>(
     else {
         return kind.refuse_with(
             format!("unknown type `{word}`"),
-            suggest(word, transports.iter().map(|transport| &*transport.name)),
+            endpoint_hints::for_type(word, transports),
         );
     };
     let options = read_options(&table, transport, &span, names);
-    let codec = read_codec(&table, transport);
+    let codec = codec::read(&table, transport);
     let is_plain = transport.unbundles_with.as_ref().is_some_and(|(wanted, word)| {
         options.iter().any(|(key, value)| key == wanted && value.eq_ignore_ascii_case(word))
     });
@@ -120,7 +120,8 @@ fn read_options<'a>(
         true => value.integer().map(|number| number.to_string()),
         false => value.text().map(str::to_owned),
     };
-    let (mut options, mut readable) = (Vec::new(), true);
+    let mut options = Vec::new();
+    let mut readable = !endpoint_hints::refuse_host_and_port(table, transport);
     for key in &transport.keys {
         let Some(value) = table.get_by_name(&key.name) else { continue };
         let values = match key.kind {
@@ -190,38 +191,6 @@ fn read_allow(value: Value<'_>, transport: &TransportInfo) -> Option<Vec<ipnet::
         })
     };
     value.each(entry).map(|all| all.concat())
-}
-
-fn read_codec(table: &Table<'_>, transport: &TransportInfo) -> Codec {
-    let usual = FORMATS
-        .iter()
-        .find(|format| format.0 == transport.default_format)
-        .map_or(Format::Osc, |format| format.1);
-    let framing = |value: Value<'_>| match transport.stream {
-        true => value.choice("framing", &FRAMINGS),
-        false => value
-            .refuse(format!("{} keeps packets apart by itself; remove `framing`", transport.name)),
-    };
-    Codec {
-        format: table
-            .get(&keys::endpoint::FORMAT)
-            .and_then(|value| value.choice("format", &FORMATS))
-            .unwrap_or(usual),
-        stream: transport.stream,
-        framing: table.get(&keys::endpoint::FRAMING).and_then(framing),
-        slashless: table.flag(&keys::endpoint::SLASHLESS).unwrap_or(!transport.noisy),
-        running_status: table.flag(&keys::endpoint::RUNNING_STATUS).unwrap_or(false),
-        line_ending: table
-            .get(&keys::endpoint::LINE_ENDING)
-            .and_then(|value| value.choice("line ending", &ENDINGS))
-            .unwrap_or_default(),
-        separator: None,
-        untagged: table.flag(&keys::endpoint::UNTAGGED).unwrap_or(false),
-        signatures: table
-            .get(&keys::endpoint::SIGNATURES)
-            .and_then(read_signatures)
-            .unwrap_or_default(),
-    }
 }
 
 fn read_queries(
@@ -315,20 +284,6 @@ fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
         stamp_ahead: stamp_ahead.map(|ahead| ahead.as_nanos() as u64),
         horizon: horizon.as_nanos() as u64,
     }
-}
-
-fn read_signatures(value: Value<'_>) -> Option<Vec<(Pattern, Vec<u8>)>> {
-    let read = |(pattern, _, value): &(&str, Range<usize>, Value<'_>)| {
-        let pattern =
-            Pattern::parse(pattern).map_or_else(|why| value.refuse(why.to_string()), Some)?;
-        match value.text()? {
-            types if types.chars().all(|tag| "ifsbhtdScrm".contains(tag)) => {
-                Some((pattern, types.into()))
-            }
-            _ => value.refuse("expected type letters from i f s b h t d S c r m, such as \"if\""),
-        }
-    };
-    Some(value.table()?.entries.iter().filter_map(read).collect())
 }
 
 fn read_messages(value: Value<'_>, codec: &Codec) -> Option<Vec<Vec<u8>>> {

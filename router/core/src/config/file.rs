@@ -14,7 +14,7 @@ use super::reader::{Reader, Value};
 use super::scripts::Scripts;
 use super::settings::{self, Settings};
 use super::transports::TransportInfo;
-use super::{endpoint, hints, route, test};
+use super::{endpoint, endpoint_warnings, hints, route, test};
 use crate::base::report::{Finding, Report, Source};
 use crate::rig::compiled::Rig;
 
@@ -70,9 +70,11 @@ impl RouteFile {
         for error in errors {
             let span = error.span().unwrap_or(0..0);
             let (start, line) = hints::line_at(text, span.start);
-            // Later errors on a line only follow from its first.
-            if lines_seen.insert(start) {
-                let help = hints::in_toml(line);
+            let duplicate =
+                error.message().contains("duplicate key").then(|| hints::in_duplicate(text, start));
+            // Later errors on a line, and later duplicates in a table, only follow from the first.
+            if lines_seen.insert(duplicate.map_or(start, |it| it.0)) {
+                let help = duplicate.map(|it| it.1).or(hints::in_toml(line));
                 reader.add_finding(span, error.message().into(), help.map(Into::into), false);
             }
         }
@@ -122,6 +124,7 @@ impl RouteFile {
             }
         }
 
+        endpoint_warnings::check(&reader, rig.endpoints(), transports);
         rig.add_places_for_copies(&names);
 
         let mut scripts = Scripts {

@@ -70,3 +70,27 @@ pub(super) fn in_script(source: &str, span: &Range<usize>, mistake: &str) -> Opt
             .then_some(BACKSLASH_IN_SCRIPT))
         .or(has_comma.then_some(DECIMAL_COMMA))
 }
+
+/// For a key or a header that TOML has met before, on the line that starts at `start`: where its
+/// table begins, and the likely cause.
+pub(super) fn in_duplicate(text: &str, start: usize) -> (usize, &'static str) {
+    let above = text[..start].rmatch_indices('\n').skip(1).map(|(end, _)| end + 1);
+    let header = [start].into_iter().chain(above).chain([0]).find_map(|at| {
+        let name =
+            line_at(text, at).1.trim_start().strip_prefix('[')?.trim_start_matches(['[', ' ']);
+        name.starts_with(char::is_alphabetic).then_some((at, name))
+    });
+    let (at, name) = header.unwrap_or((start, ""));
+    let help = match (name.split([']', '.', ' ']).next(), at == start) {
+        (Some("route"), true) => "write [[route]] above each route, with double brackets",
+        (Some("route"), false) => "a route has each key once; write [[route]] above each route",
+        (Some("test"), true) => "write [[test]] above each test, with double brackets",
+        (Some("test"), false) => "a test has each key once; write [[test]] above each test",
+        (Some("endpoint"), true) => "an earlier endpoint has this name; give each its own",
+        (Some("endpoint"), false) => {
+            "an endpoint has each key once; write [endpoint.NAME] above each endpoint, and [[route]] above each route"
+        }
+        _ => "it is written further up already; keep one of the two",
+    };
+    (at, help)
+}

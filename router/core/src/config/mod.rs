@@ -1,7 +1,10 @@
 //! From the text of a route file to a rig.
 
+pub(crate) mod codec;
 pub(crate) mod encoding;
 pub(crate) mod endpoint;
+pub(crate) mod endpoint_hints;
+pub(crate) mod endpoint_warnings;
 pub(crate) mod file;
 pub(crate) mod hints;
 pub(crate) mod keys;

@@ -35,6 +35,9 @@ fn of(form: Form, transports: &[TransportInfo]) -> Value {
         Form::WordOrNumber(choices) => {
             json!({ "anyOf": [inner(Form::Word(choices)), inner(Form::Types("number"))] })
         }
+        Form::WordOrTable(choices, keys) => {
+            json!({ "anyOf": [inner(Form::Word(choices)), inner(Form::Table(keys))] })
+        }
         Form::OneOrMore(&item) => {
             json!({ "anyOf": [inner(item), { "type": "array", "items": inner(item) }] })
         }

@@ -26,7 +26,24 @@ pub struct TransportInfo {
     pub is_slow: bool,
     pub default_format: String,
     pub keys: Vec<KeyInfo>,
+    /// The keys that name a place, by which mistakes in addresses are found.
+    pub roles: &'static [(&'static str, KeyRole)],
     pub check: Check,
+}
+
+/// What kind of place a key names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyRole {
+    /// A host and port to send to or call.
+    Target,
+    /// A UDP port to listen on, perhaps with an address.
+    UdpListener,
+    /// The same for TCP.
+    TcpListener,
+    /// A multicast group. Endpoints that have one can share a port.
+    Group,
+    /// A device or file that only one endpoint can have.
+    Device,
 }
 
 /// A key that a transport takes.

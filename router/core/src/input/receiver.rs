@@ -117,7 +117,7 @@ impl Receiver<'_, '_> {
         match decoded {
             Decoded::Message { message, original } => {
                 feed.record(source.id, message.bytes());
-                if source.codec.format == Format::Text {
+                if source.codec.has_spelling() {
                     matcher.runner.buffers.original.extend_from_slice(original);
                 } else if original == ACTIVE_SENSING && source.codec.format == Format::Midi {
                     sensing::start(&mut matcher.runner.emitter, source, self.link);

@@ -1,6 +1,5 @@
 //! A message that has been through its route, and what kind it is to each output.
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::Arg;
 
 use super::trip::Trip;
@@ -40,9 +39,8 @@ impl Delivery<'_> {
 
     /// Whether the output would only be writing the same line of text again.
     fn is_unchanged_for(&self, output: &Endpoint) -> bool {
-        let codec = &output.codec;
-        (codec.format, codec.line_ending, output.force)
-            == (Format::Text, self.trip.source.codec.line_ending, None)
+        output.force.is_none()
+            && output.codec.passes_line(&self.trip.source.codec, self.original)
             && self.mapped == self.trip.message.bytes()
     }
 

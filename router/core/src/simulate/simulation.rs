@@ -4,7 +4,7 @@ use std::fmt::Arguments;
 use std::sync::Arc;
 
 use crosspatch_script::Time as Now;
-use crosspatch_wire::format::{Decoded, Decoder, Encoder, Format};
+use crosspatch_wire::format::{Codec, Decoded, Decoder};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Event, Message};
 use parking_lot::Mutex;
@@ -114,17 +114,10 @@ impl Simulation {
 }
 
 pub(super) fn read_back(endpoint: &Endpoint, packet: &[u8]) -> Vec<Vec<u8>> {
-    let (mut messages, mut framed) = (Vec::new(), Vec::new());
-    let codec = crosspatch_wire::format::Codec { slashless: true, ..endpoint.codec.clone() };
-    match codec.stream {
-        true => Encoder::default().frame(&codec, None, packet, &mut framed),
-        false => framed.extend_from_slice(packet),
-    }
-    // A line without an ending would never be read back.
-    if codec.format == Format::Text && !framed.ends_with(b"\n") && !framed.ends_with(b"\r") {
-        framed.push(b'\n');
-    }
-    Decoder::new(&codec, false).feed(&framed, 0, &mut |decoded| match decoded {
+    let mut messages = Vec::new();
+    // As a datagram, a packet is whole without a frame or a line ending.
+    let codec = Codec { slashless: true, stream: false, ..endpoint.codec.clone() };
+    Decoder::new(&codec, false).feed(packet, 0, &mut |decoded| match decoded {
         Decoded::Message { message, .. } => messages.push(message.bytes().into()),
         Decoded::Bundle(bundle) => {
             let _ = osc::walk(bundle, &mut |event| {

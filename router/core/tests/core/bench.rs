@@ -51,6 +51,7 @@ pub fn wire() -> TransportInfo {
         unbundles_with: None,
         default_format: "osc".into(),
         keys: vec![KeyInfo { name: "port".into(), help: String::new(), kind: Kind::Integer }],
+        roles: &[],
         check: Arc::new(|_| Vec::new()),
     }
 }

@@ -15,6 +15,7 @@ pub enum Format {
     Text,
     Raw,
     SynthControl,
+    Fudi,
 }
 
 /// How packets are kept apart on a stream.
@@ -23,6 +24,20 @@ pub enum Format {
 pub enum Framing {
     Slip,
     Length,
+    Cobs,
+    Pause,
+    Marks(Marks),
+}
+
+/// What a frame is known by. It has an end or a length, and the marks are no part of its packet.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Marks {
+    /// Its first byte.
+    pub start: Option<u8>,
+    /// Its last byte.
+    pub end: Option<u8>,
+    /// How many bytes it has, the marks included.
+    pub length: Option<u16>,
 }
 
 /// What ends a line of text on output.
@@ -43,6 +58,9 @@ pub struct Codec {
     pub format: Format,
     pub stream: bool,
     pub framing: Option<Framing>,
+    /// The silence, in nanoseconds, that ends a frame: with [`Framing::Pause`] as a whole one, and
+    /// else as one that is cut short.
+    pub pause: Option<u64>,
     pub slashless: bool,
     pub running_status: bool,
     pub line_ending: LineEnding,

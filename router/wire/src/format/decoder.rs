@@ -3,8 +3,8 @@
 use super::codec::{Codec, Format, Framing};
 use super::error::Fault;
 use super::framing::Deframer;
-use super::legacy;
 use super::text::{self, Lines};
+use super::{fudi, legacy};
 use crate::midi::{Composites, Parser, to_message};
 use crate::osc::{self, Arg, Damage, Event, Message, write_message};
 
@@ -33,6 +33,9 @@ pub struct Decoder {
     codec: Codec,
     frames: Deframer,
     lines: Lines,
+    fudi: fudi::Messages,
+    /// When the last bytes came.
+    last_arrival: u64,
     midi: Option<Box<(Parser, Composites)>>,
     osc: Vec<u8>,
 }
@@ -41,7 +44,8 @@ impl Decoder {
     /// A decoder. If the peer called us and the codec names no framing, it is detected.
     pub fn new(codec: &Codec, accepted: bool) -> Self {
         let frames = Deframer::new(codec.framing.or((!accepted).then_some(Framing::Slip)));
-        Self { codec: codec.clone(), frames, lines: Lines::default(), midi: None, osc: Vec::new() }
+        let (lines, fudi, last_arrival, midi, osc) = Default::default();
+        Self { codec: codec.clone(), frames, lines, fudi, last_arrival, midi, osc }
     }
 
     /// The framing, once it is known.
@@ -49,10 +53,26 @@ impl Decoder {
         self.frames.framing
     }
 
+    /// When silence ends the frame that has begun, on the clock that [`feed`](Self::feed) is given.
+    ///
+    /// Only the caller can tell silence from bytes that it has yet to read, so it is the one to
+    /// call [`fall_silent`](Self::fall_silent).
+    #[inline]
+    pub fn deadline(&self) -> Option<u64> {
+        let pause = self.codec.pause.filter(|_| self.frames.is_halfway())?;
+        Some(self.last_arrival.saturating_add(pause))
+    }
+
+    /// Ends the frame that has a deadline. It comes out with the next piece, which may be empty.
+    pub fn fall_silent(&mut self) {
+        self.frames.is_after_pause = self.deadline().is_some();
+    }
+
     /// What is lost if the link ends here.
     pub fn finish(&self) -> Option<Fault> {
-        let is_halfway =
-            self.lines.is_halfway() || self.midi.as_ref().is_some_and(|midi| midi.0.is_halfway());
+        let is_halfway = self.lines.is_halfway()
+            || !self.fudi.message.is_empty()
+            || self.midi.as_ref().is_some_and(|midi| midi.0.is_halfway());
         self.frames.finish().or(is_halfway.then_some(Fault::Unfinished))
     }
 
@@ -62,7 +82,9 @@ impl Decoder {
         self.osc.clear();
         let midi = self.midi.as_mut().map(|midi| &mut midi.0.message);
         let buffers =
-            [&mut self.frames.frame, &mut self.lines.line, &mut self.osc].into_iter().chain(midi);
+            [&mut self.frames.frame, &mut self.lines.line, &mut self.fudi.message, &mut self.osc]
+                .into_iter()
+                .chain(midi);
         let trim = |buffer: &mut Vec<u8>| {
             buffer.shrink_to(KEPT_CAPACITY.max(2 * buffer.len()));
             buffer.capacity()
@@ -73,7 +95,10 @@ impl Decoder {
     /// Reads a datagram, or the next piece of a stream.
     #[inline]
     pub fn feed(&mut self, bytes: &[u8], now: u64, sink: &mut impl FnMut(Decoded<'_>)) {
-        let Self { codec, frames, lines, midi, osc } = self;
+        let Self { codec, frames, lines, fudi, last_arrival, midi, osc } = self;
+        if !bytes.is_empty() {
+            *last_arrival = now;
+        }
         match codec.format {
             Format::Midi => {
                 let (parser, composites) = &mut **midi.get_or_insert_default();
@@ -91,17 +116,25 @@ impl Decoder {
                     Err(fault) => sink(Decoded::Fault(fault)),
                 });
             }
+            Format::Text if codec.is_framed() => frames.push(bytes, &mut |frame| match frame {
+                Ok(frame) => read_lines(codec, lines, [frame, b"\n"], osc, sink),
+                Err(fault) => sink(Decoded::Fault(fault)),
+            }),
             Format::Text => {
-                for piece in [bytes, if codec.stream { b"" } else { b"\n" }] {
-                    lines.push(piece, &mut |line| match line {
-                        Ok(line) => {
-                            osc.clear();
-                            text::decode(line, codec.separator.as_deref(), osc);
-                            line.extend_from_slice(codec.line_ending.bytes());
-                            give(osc, line, sink);
-                        }
-                        Err(fault) => sink(Decoded::Fault(fault)),
-                    });
+                read_lines(codec, lines, [bytes, if codec.stream { b"" } else { b"\n" }], osc, sink)
+            }
+            Format::Fudi => {
+                let mut take = |message: Result<&[u8], Fault>| match message {
+                    Ok(message) => {
+                        osc.clear();
+                        fudi::decode(message, osc);
+                        give(osc, message, sink);
+                    }
+                    Err(fault) => sink(Decoded::Fault(fault)),
+                };
+                fudi.push(bytes, &mut take);
+                if !codec.stream {
+                    fudi.end(&mut take);
                 }
             }
             _ => {
@@ -115,6 +148,26 @@ impl Decoder {
                 if codec.is_framed() { frames.push(bytes, &mut take) } else { take(Ok(bytes)) }
             }
         }
+    }
+}
+
+fn read_lines(
+    codec: &Codec,
+    lines: &mut Lines,
+    pieces: [&[u8]; 2],
+    osc: &mut Vec<u8>,
+    sink: &mut impl FnMut(Decoded<'_>),
+) {
+    for piece in pieces {
+        lines.push(piece, &mut |line| match line {
+            Ok(line) => {
+                osc.clear();
+                text::decode(line, codec.separator.as_deref(), osc);
+                line.extend_from_slice(codec.line_ending.bytes());
+                give(osc, line, sink);
+            }
+            Err(fault) => sink(Decoded::Fault(fault)),
+        });
     }
 }
 

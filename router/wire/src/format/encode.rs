@@ -2,7 +2,7 @@
 
 use super::codec::{Codec, Format};
 use super::error::EncodeError;
-use super::{legacy, text};
+use super::{fudi, legacy, text};
 use crate::midi;
 use crate::osc::{self, Arg, Message};
 
@@ -29,7 +29,12 @@ impl Codec {
                     .map_err(|why| EncodeError::new(message.address(), why));
             }
             Format::Text => text::encode(&message, self, scratch),
+            Format::Fudi => fudi::encode(&message, scratch)
+                .map_err(|why| EncodeError::new(message.address(), why))?,
             _ => encode_raw(&message, scratch)?,
+        }
+        if let Some(why) = self.misfit(scratch) {
+            return Err(EncodeError::new(message.address(), why));
         }
         emit(scratch);
         Ok(())

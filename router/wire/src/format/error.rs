@@ -10,6 +10,14 @@ pub enum Fault {
     Damaged(#[from] Damage),
     #[error("a SLIP frame holds a bad escape; check the line's speed and noise")]
     BadEscape,
+    #[error("a COBS frame is damaged; check `framing`, and the line's speed and noise")]
+    BadStuffing,
+    #[error(
+        "a frame was cut short; if this goes on, check `framing`, `pause` and the line's speed"
+    )]
+    FrameCutShort,
+    #[error("bytes came outside any frame; if this goes on, check `framing` and the line's speed")]
+    OutsideFrame,
     #[error("a frame, line or SysEx message passed the limit of 1 MiB; check the sender's framing")]
     TooLong,
     #[error("a length prefix passes the limit of 1 MiB; send smaller packets")]

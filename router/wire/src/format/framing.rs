@@ -1,8 +1,11 @@
-//! Keeps packets apart on a byte stream, by SLIP or by length prefixes.
+//! Keeps packets apart on a byte stream, by whichever framing an endpoint has.
 
 use super::codec::{Codec, Format, Framing, MAX_PACKET};
 use super::error::Fault;
+use super::marks::Progress;
 
+/// The size of the largest packet in COBS.
+const MAX_STUFFED: usize = cobs::max_encoding_length(MAX_PACKET);
 const END: u8 = 0xc0;
 const ESCAPE: u8 = 0xdb;
 const ESCAPED_END: u8 = 0xdc;
@@ -14,9 +17,12 @@ pub(super) struct Deframer {
     pub framing: Option<Framing>,
     pub frame: Vec<u8>,
     after_escape: bool,
-    /// Set until the next END or, with length prefixes, for good.
+    /// Set until the frame's end or, with length prefixes, for good.
     is_spoiled: bool,
     has_seen_end: bool,
+    marks: Progress,
+    /// Whether the line fell silent before the next piece.
+    pub is_after_pause: bool,
 }
 
 impl Deframer {
@@ -25,11 +31,64 @@ impl Deframer {
     }
 
     pub fn push(&mut self, bytes: &[u8], sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        if std::mem::take(&mut self.is_after_pause) {
+            self.end_by_pause(sink);
+        }
         let Some(&first) = bytes.first() else { return };
         match *self.framing.get_or_insert(if first == 0 { Framing::Length } else { Framing::Slip })
         {
             Framing::Slip => bytes.iter().for_each(|&byte| self.push_slip(byte, sink)),
             Framing::Length => self.push_length(bytes, sink),
+            Framing::Cobs => self.push_cobs(bytes, sink),
+            Framing::Pause => self.gather(bytes, MAX_PACKET, sink),
+            Framing::Marks(marks) => {
+                bytes.iter().for_each(|&byte| self.marks.push(marks, &mut self.frame, byte, sink))
+            }
+        }
+    }
+
+    /// Whether a frame has begun, be it one that is too long.
+    pub fn is_halfway(&self) -> bool {
+        self.is_spoiled || !self.frame.is_empty()
+    }
+
+    fn end_by_pause(&mut self, sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        if !self.frame.is_empty() {
+            let is_whole = self.framing == Some(Framing::Pause);
+            sink(if is_whole { Ok(&self.frame) } else { Err(Fault::FrameCutShort) });
+        }
+        self.frame.clear();
+        (self.is_spoiled, self.marks) = (false, Progress::default());
+    }
+
+    fn gather(&mut self, bytes: &[u8], most: usize, sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        if self.is_spoiled {
+            return;
+        }
+        self.is_spoiled = self.frame.len() + bytes.len() > most;
+        if self.is_spoiled {
+            self.frame.clear();
+            sink(Err(Fault::TooLong));
+        } else {
+            self.frame.extend_from_slice(bytes);
+        }
+    }
+
+    fn push_cobs(&mut self, bytes: &[u8], sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        for (index, piece) in bytes.split(|&byte| byte == 0).enumerate() {
+            if index > 0 {
+                if !self.frame.is_empty() {
+                    match cobs::decode_in_place(&mut self.frame) {
+                        Ok(0) => {}
+                        Ok(len @ ..=MAX_PACKET) => sink(Ok(&self.frame[..len])),
+                        Ok(_) => sink(Err(Fault::TooLong)),
+                        Err(_) => sink(Err(Fault::BadStuffing)),
+                    }
+                }
+                self.frame.clear();
+                self.is_spoiled = false;
+            }
+            self.gather(piece, MAX_STUFFED, sink);
         }
     }
 
@@ -102,9 +161,24 @@ impl Deframer {
 
 impl Codec {
     /// Whether its packets need framing on a stream.
-    pub(super) fn is_framed(&self) -> bool {
+    #[inline]
+    pub fn is_framed(&self) -> bool {
         self.stream
-            && (self.carries_bundles() || (self.format == Format::Raw && self.framing.is_some()))
+            && match (self.format, self.framing) {
+                (Format::Osc | Format::SynthControl, _) => true,
+                // Route files have always been free to name these two for text, to no effect.
+                (Format::Text, Some(Framing::Slip | Framing::Length)) => false,
+                (Format::Text | Format::Raw, framing) => framing.is_some(),
+                (Format::Midi | Format::Fudi, _) => false,
+            }
+    }
+
+    /// Why a packet cannot be framed, if it cannot.
+    pub(super) fn misfit(&self, packet: &[u8]) -> Option<String> {
+        match self.framing {
+            Some(Framing::Marks(marks)) => marks.misfit(packet),
+            _ => None,
+        }
     }
 }
 
@@ -132,10 +206,15 @@ impl Encoder {
             out.extend_from_slice(&packet[usize::from(repeats)..]);
         } else if !codec.is_framed() {
             out.extend_from_slice(packet);
-        } else if codec.framing.or(detected) == Some(Framing::Length) {
-            out.extend_from_slice(&(packet.len() as u32).to_be_bytes());
-            out.extend_from_slice(packet);
         } else {
+            write_frame(codec.framing.or(detected).unwrap_or(Framing::Slip), packet, out);
+        }
+    }
+}
+
+fn write_frame(framing: Framing, packet: &[u8], out: &mut Vec<u8>) {
+    match framing {
+        Framing::Slip => {
             out.push(END);
             for &byte in packet {
                 match byte {
@@ -145,6 +224,24 @@ impl Encoder {
                 }
             }
             out.push(END);
+        }
+        Framing::Length => {
+            out.extend_from_slice(&(packet.len() as u32).to_be_bytes());
+            out.extend_from_slice(packet);
+        }
+        Framing::Cobs => {
+            let start = out.len();
+            out.resize(start + cobs::max_encoding_length(packet.len()) + 1, 0);
+            let len = cobs::encode(packet, &mut out[start..]);
+            out.truncate(start + len);
+            out.push(0);
+        }
+        // The silence is the link's to keep.
+        Framing::Pause => out.extend_from_slice(packet),
+        Framing::Marks(marks) => {
+            out.extend(marks.start);
+            out.extend_from_slice(packet);
+            out.extend(marks.end);
         }
     }
 }

@@ -12,7 +12,8 @@ use crate::osc::{Arg, Message, write_message};
 const LINE: &[u8] = b"/line";
 
 impl LineEnding {
-    pub(super) fn bytes(self) -> &'static [u8] {
+    /// Its bytes.
+    pub fn bytes(self) -> &'static [u8] {
         match self {
             Self::Lf => b"\n",
             Self::CrLf => b"\r\n",

@@ -26,6 +26,7 @@ pub(super) enum Form {
     Types(&'static str),
     Word(&'static dyn Choices),
     WordOrNumber(&'static dyn Choices),
+    WordOrTable(&'static dyn Choices, &'static [Key]),
     /// One, or a list.
     OneOrMore(&'static Form),
     Table(&'static [Key]),

@@ -5,12 +5,13 @@ use crosspatch_wire::format::{Format, Framing, LineEnding};
 use super::*;
 use crate::rig::timing::Tags;
 
-pub(in crate::config) const FORMATS: [(&str, Format); 5] = [
+pub(in crate::config) const FORMATS: [(&str, Format); 6] = [
     ("osc", Format::Osc),
     ("midi", Format::Midi),
     ("text", Format::Text),
     ("raw", Format::Raw),
     ("synthcontrol", Format::SynthControl),
+    ("fudi", Format::Fudi),
 ];
 pub(in crate::config) const ENDINGS: [(&str, LineEnding); 4] = [
     ("lf", LineEnding::Lf),
@@ -18,8 +19,12 @@ pub(in crate::config) const ENDINGS: [(&str, LineEnding); 4] = [
     ("cr", LineEnding::Cr),
     ("none", LineEnding::None),
 ];
-pub(in crate::config) const FRAMINGS: [(&str, Framing); 2] =
-    [("slip", Framing::Slip), ("length", Framing::Length)];
+pub(in crate::config) const FRAMINGS: [(&str, Framing); 4] = [
+    ("slip", Framing::Slip),
+    ("length", Framing::Length),
+    ("cobs", Framing::Cobs),
+    ("pause", Framing::Pause),
+];
 pub(in crate::config) const NUMBER_TYPES: [(&str, u8); 2] = [("float", b'f'), ("integer", b'i')];
 pub(in crate::config) const TIMINGS: [(&str, Tags); 3] =
     [("forward", Tags::Forward), ("hold", Tags::Hold), ("ignore", Tags::Ignore)];
@@ -29,10 +34,12 @@ table! { endpoint:
     TYPE = key("type", TransportName, "the transport").required("");
     ALLOW = key("allow", TEXTS, "on a network: the only addresses admitted, such as 192.168.1.0/24");
     FORMAT = key("format", Word(&FORMATS), "what the bytes mean");
-    FRAMING = key("framing", Word(&FRAMINGS), "how packets are kept apart on a stream");
+    FRAMING = key("framing", WordOrTable(&FRAMINGS, framing::ALL), "how packets are kept apart on a stream");
+    PAUSE = key("pause", TIME, "the silence that ends a frame");
     SLASHLESS = key("slashless", FLAG, "accept addresses with no leading slash");
     RUNNING_STATUS = key("running_status", FLAG, "leave out repeated MIDI status bytes");
     LINE_ENDING = key("line_ending", Word(&ENDINGS), "what ends a line of text");
+    SEPARATOR = key("separator", TEXT, "what parts the fields of a line of text");
     UNTAGGED = key("untagged", FLAG, "send OSC without type tags");
     SIGNATURES = key("signatures", Types("object"), "the types of untagged messages, by address pattern");
     UNBUNDLE = key("unbundle", FLAG, "send a bundle's messages one by one");
@@ -50,6 +57,12 @@ table! { endpoint:
     KEEPALIVE = key("keepalive", Table(keepalive::ALL), "messages to send at an interval");
     QUERIES = key("queries", FLAG, "answer the four queries of 1997");
     OSCQUERY = key("oscquery", Types("boolean integer"), "serve and advertise OSCQuery: true, or its port");
+}
+
+table! { framing:
+    START = key("start", Types("integer string"), "a frame's first byte");
+    END = key("end", Types("integer string"), "a frame's last byte");
+    LENGTH = key("length", Types("integer"), "how many bytes every frame has, with its start and end");
 }
 
 table! { keepalive:

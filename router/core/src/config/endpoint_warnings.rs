@@ -1,0 +1,130 @@
+//! Endpoints that load, but will not reach what their author means.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use super::reader::Reader;
+use super::transports::{KeyRole, TransportInfo};
+use crate::rig::endpoint::Endpoint;
+
+/// One value of a key that has a role.
+struct Place<'a> {
+    endpoint: &'a Endpoint,
+    key: &'a str,
+    value: &'a str,
+    role: KeyRole,
+}
+
+pub(super) fn check<'a>(
+    reader: &Reader,
+    endpoints: impl Iterator<Item = &'a Endpoint>,
+    transports: &[TransportInfo],
+) {
+    let mut places = Vec::new();
+    for endpoint in endpoints {
+        let Some(transport) = transports.iter().find(|it| it.name == endpoint.transport) else {
+            continue;
+        };
+        places.extend(endpoint.options.iter().filter_map(|(key, value)| {
+            let role = transport.roles.iter().find(|it| it.0 == key)?.1;
+            Some(Place { endpoint, key, value: value.trim(), role })
+        }));
+    }
+    // After a reload, endpoints are not numbered in the file's order.
+    places.sort_by_key(|place| place.endpoint.span.start);
+    for (index, place) in places.iter().enumerate() {
+        let clash = || places[..index].iter().find_map(|earlier| clash(earlier, place, &places));
+        if let Some((text, help)) = mistyped_address(place).or_else(clash) {
+            let span = place.endpoint.key_spans.iter().find(|it| it.0 == place.key);
+            let span = span.map_or(&place.endpoint.span, |it| &it.1);
+            reader.add_finding(span.clone(), text, Some(help), true);
+        }
+    }
+}
+
+/// The host, which may be empty, and the port, of `9000`, `host:9000` or `ws://host:9000/path`.
+fn host_and_port(value: &str) -> (&str, Option<u16>) {
+    let rest = value.split_once("://").map_or(value, |(_, rest)| rest);
+    let rest = rest.split('/').next().unwrap_or(rest);
+    match (rest.rsplit_once(':'), rest.parse()) {
+        (Some((host, port)), _) => (host.trim_matches(['[', ']']), port.parse().ok()),
+        (None, Ok(port)) => ("", Some(port)),
+        (None, Err(_)) => (rest, None),
+    }
+}
+
+fn mistyped_address(place: &Place<'_>) -> Option<(String, String)> {
+    let host = host_and_port(place.value).0;
+    if place.role == KeyRole::Device || host.is_empty() || host.parse::<IpAddr>().is_ok() {
+        return None;
+    }
+    let parts: Vec<_> = host.split(['.', ',']).collect();
+    let is_number = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    let numbers = parts.iter().filter(|part| is_number(part)).count();
+    if numbers < parts.len() && (numbers, parts.len()) != (3, 4) {
+        return None;
+    }
+    let bytes: Result<Vec<u8>, _> = parts.iter().map(|part| part.parse()).collect();
+    let (outcome, help) = match bytes.as_deref() {
+        Ok(&[a, b, c, d]) if !host.contains(',') => (
+            "a number that begins with 0 is read as octal, which may be another machine",
+            format!("write {}", Ipv4Addr::new(a, b, c, d)),
+        ),
+        found => (
+            match found {
+                Ok([_] | [_, _] | [_, _, _]) if !host.contains(',') => {
+                    "the system fills it up with zeros, which may be another machine"
+                }
+                _ => "it will be looked up as a name, and never found",
+            },
+            "an address is four numbers from 0 to 255 with points between, such as 192.168.1.20"
+                .into(),
+        ),
+    };
+    Some((format!("`{host}` is not a proper IP address: {outcome}"), help))
+}
+
+/// The address and port that it takes for itself, if they are known without a look-up.
+fn listens_on(place: &Place<'_>) -> Option<(IpAddr, u16)> {
+    let (host, port) = host_and_port(place.value);
+    let address = match host {
+        "" => Ipv6Addr::UNSPECIFIED.into(),
+        _ if host.eq_ignore_ascii_case("localhost") => Ipv4Addr::LOCALHOST.into(),
+        _ => host.parse().ok()?,
+    };
+    Some((address, port.filter(|&port| port != 0)?))
+}
+
+/// IPv6's address for every network takes in IPv4's too.
+fn covers(one: IpAddr, other: IpAddr) -> bool {
+    one == other || (one.is_unspecified() && (one.is_ipv6() || other.is_ipv4()))
+}
+
+fn clash(earlier: &Place<'_>, later: &Place<'_>, all: &[Place<'_>]) -> Option<(String, String)> {
+    let name = &earlier.endpoint.name;
+    let remedy = format!("remove this endpoint and use `{name}`, which many routes can share");
+    match later.role {
+        _ if earlier.role != later.role => None,
+        KeyRole::Device => (earlier.value == later.value).then(|| {
+            let text = format!("`{name}` has this already, and only one endpoint can open it");
+            (text, remedy)
+        }),
+        KeyRole::UdpListener | KeyRole::TcpListener => {
+            let ((one, port), (other, other_port)) = (listens_on(earlier)?, listens_on(later)?);
+            let is_in_group = |place: &Place<'_>, address: IpAddr| {
+                let is_own = |it: &Place<'_>| it.endpoint.id == place.endpoint.id;
+                address.is_multicast()
+                    || all.iter().any(|it| it.role == KeyRole::Group && is_own(it))
+            };
+            let is_shared = is_in_group(earlier, one) && is_in_group(later, other);
+            (port == other_port && (covers(one, other) || covers(other, one)) && !is_shared).then(
+                || {
+                    let text = format!(
+                        "`{name}` listens on port {port} too, so one of the two will fail to open"
+                    );
+                    (text, format!("choose another port, or {remedy}"))
+                },
+            )
+        }
+        KeyRole::Target | KeyRole::Group => None,
+    }
+}
