@@ -39,10 +39,11 @@ def flood(setup: Setup) -> Iterator[Row]:
         values = [fader(index, is_whole) for index in range(int(rate * seconds))]
         spacing, messages = min(len(values), int(rate * 0.4)), list[Message]()
         for number, start in enumerate(range(0, len(values), spacing), 1):
-            messages += [*values[start : start + spacing], ("/cue", number)]
+            messages += [*values[start : start + spacing], ("/cue", number), ("/ping",)]
         with Rig(setup, "board") as rig:
             cues = [it for it in rig.play(messages, rate) if it[1][0] == "/cue"]
             acks = rig.answers("/ack", len(cues))
+            unread = max(pong[0] - cue[0] for cue, pong in zip(cues, rig.answers("/pong", len(cues))))
             for index in range(FADERS):
                 rig.send(("/get", index))
             ends = {f"/fader/{it[1]}": it[2] for _, it in rig.answers("/value", FADERS)}
@@ -53,7 +54,7 @@ def flood(setup: Setup) -> Iterator[Row]:
         text = (
             f"{rate:5} {'ints' if is_whole else 'floats':6} a second: cue in {ms(statistics.median(delays))},"
             f" at worst {ms(max(delays))} (one value of each: {ms(sum(map(setup.wire_time, values[-FADERS:])))});"
-            f" {right} of {FADERS} at their last value"
+            f" {right} of {FADERS} at their last value; read within {ms(unread)}"
         )
         yield rig, text, max(delays) <= CUE_TARGETS[setup.baud] and is_ordered and right == FADERS and not dropped
 
@@ -94,7 +95,9 @@ def panic(setup: Setup) -> Iterator[Row]:
     """Panic behind a backlog of events and levels, with an ending at its far end."""
     backlog = [it for n in range(500) for it in [("/pixel", n, 1), fader(2 * (n % 4) + 1)]]
     with Rig(setup, "echo") as rig:
-        rig.play([("/lamp", 1), *backlog, ("/lamp", 0)], 5000)
+        rig.play([("/lamp", 1), *backlog, ("/lamp", 0), ("/ping",)], 5000)
+        # What the router has yet to read is new to it, and no part of the backlog.
+        rig.answers("/pong", 1)
         rig.listen(time.monotonic() + 0.1)
         panicked = time.monotonic()
         rig.api("POST", "panic")
