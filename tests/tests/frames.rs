@@ -74,3 +74,13 @@ fn osc_passes_in_cobs() {
     rig.send("/a");
     expect(&client, frame);
 }
+
+#[test]
+fn a_senders_blob_cannot_break_a_line() {
+    let route = "[[route]]\nfrom = 'near:/say'\nto = 'far:/line'\ntypes = 'b'";
+    let (rig, board) = on_serial(&format!("format = 'text'\n{route}"));
+    rig.send("/line b:0d4f");
+    assert_eq!(board.read(7), b"b:0d4f\n");
+    rig.send(r#"/say "\rO""#);
+    assert_eq!(board.read(7), b"b:0d4f\n");
+}

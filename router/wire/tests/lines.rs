@@ -3,6 +3,7 @@
 mod support;
 
 use crosspatch_wire::format::{Codec, Format, LineEnding};
+use crosspatch_wire::notation::parse_message;
 use support::{read, spellings, stream, write};
 
 fn parted_by(separator: &str) -> Codec {
@@ -60,4 +61,14 @@ fn numbers_are_written_as_plain_decimals() {
 fn no_argument_starts_a_second_command() {
     let line = write(&stream(Format::Text), r#"/line "a\r\nOFF" b:0d4f"#).unwrap();
     assert_eq!(line, b"a  OFF b:0d4f\n");
+}
+
+#[test]
+fn a_routes_own_blob_leaves_byte_for_byte() {
+    let message = parse_message(r#"/line b:0d2a "a\rb""#).unwrap();
+    let (codec, mut line) = (stream(Format::Text), Vec::new());
+    codec
+        .encode_with(&message, true, &mut Vec::new(), &mut |it| line.extend_from_slice(it))
+        .unwrap();
+    assert_eq!(line, b"\r* a b\n");
 }

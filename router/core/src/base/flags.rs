@@ -40,6 +40,8 @@ pub(crate) struct SendFlags {
     pub is_ordered: bool,
     /// It is a later packet of the same message.
     pub continues: bool,
+    /// Its route made its blobs, so a line of text takes them byte for byte.
+    pub has_own_blobs: bool,
     pub link: Option<u64>,
     /// Its place among its batch's askers, from 1, if it is a reply.
     pub asker: u32,

@@ -105,10 +105,11 @@ fn encode_and_queue(
             .unwrap_or_else(|why| refuse(&why));
     }
     let mut scratch = std::mem::take(&mut outbox.encoded);
-    let encoded = output.codec.encode(packet, &mut scratch, &mut |bytes| {
-        outbox.push(output.id, bytes, flags);
-        flags.continues = true;
-    });
+    let encoded =
+        output.codec.encode_with(packet, flags.has_own_blobs, &mut scratch, &mut |bytes| {
+            outbox.push(output.id, bytes, flags);
+            flags.continues = true;
+        });
     outbox.encoded = scratch;
     encoded.unwrap_or_else(|why| refuse(&why));
 }

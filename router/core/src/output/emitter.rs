@@ -51,6 +51,8 @@ pub(crate) struct Manner<'e> {
     pub merge: Merge,
     /// The message in the output's format, if it came that way.
     pub original: &'e [u8],
+    /// See [`SendFlags::has_own_blobs`].
+    pub has_own_blobs: bool,
 }
 
 impl<'e> From<Role<'e>> for Manner<'e> {
@@ -169,6 +171,7 @@ impl Emitter<'_> {
             is_copy,
             is_cleanup,
             is_ordered,
+            has_own_blobs: manner.has_own_blobs,
             link,
             ..SendFlags::default()
         };

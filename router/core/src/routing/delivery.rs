@@ -1,6 +1,7 @@
 //! A message that has been through its route, and what kind it is to each output.
 
-use crosspatch_wire::osc::Arg;
+use crosspatch_wire::format::Format;
+use crosspatch_wire::osc::{Arg, Message};
 
 use super::trip::Trip;
 use crate::base::flags::Merge;
@@ -34,7 +35,18 @@ impl Delivery<'_> {
         if !self.original.is_empty() && self.is_unchanged_for(output) {
             manner.original = self.original;
         }
+        manner.has_own_blobs = output.codec.format == Format::Text && self.has_own_blobs();
         manner
+    }
+
+    /// Whether it has blobs, and none is a sender's, whose line breaks could start a second command.
+    fn has_own_blobs(&self) -> bool {
+        let Ok(mapped) = Message::parse(self.mapped) else { return false };
+        let sent = || self.inputs.message.args().chain(self.trip.message.args());
+        let mut blobs = mapped.args().filter(|arg| matches!(arg, Arg::Blob(_))).peekable();
+        !self.trip.route().mapping.types.contains(&b'b')
+            && blobs.peek().is_some()
+            && blobs.all(|blob| sent().all(|arg| arg != blob))
     }
 
     /// Whether the output would only be writing the same line of text again.

@@ -14,6 +14,18 @@ impl Codec {
         scratch: &mut Vec<u8>,
         emit: &mut impl FnMut(&[u8]),
     ) -> Result<(), EncodeError> {
+        self.encode_with(packet, false, scratch, emit)
+    }
+
+    /// As [`encode`](Self::encode). If `has_own_blobs`, the route file made the message's blobs and
+    /// no sender did, so `/line` writes their bytes, line breaks and all.
+    pub fn encode_with(
+        &self,
+        packet: &[u8],
+        has_own_blobs: bool,
+        scratch: &mut Vec<u8>,
+        emit: &mut impl FnMut(&[u8]),
+    ) -> Result<(), EncodeError> {
         scratch.clear();
         if self.is_plain_osc() {
             emit(packet);
@@ -28,7 +40,7 @@ impl Codec {
                 return midi::encode(&message, scratch, emit)
                     .map_err(|why| EncodeError::new(message.address(), why));
             }
-            Format::Text => text::encode(&message, self, scratch),
+            Format::Text => text::encode(&message, self, has_own_blobs, scratch),
             Format::Fudi => fudi::encode(&message, scratch)
                 .map_err(|why| EncodeError::new(message.address(), why))?,
             _ => encode_raw(&message, scratch)?,

@@ -85,13 +85,16 @@ pub(super) fn spelling<'l>(
     }
 }
 
-pub(super) fn encode(message: &Message<'_>, codec: &Codec, out: &mut Vec<u8>) {
+pub(super) fn encode(message: &Message<'_>, codec: &Codec, has_own_blobs: bool, out: &mut Vec<u8>) {
     if message.address() == LINE {
         for (index, arg) in message.args().enumerate() {
             if index > 0 {
                 out.extend_from_slice(codec.separator.as_deref().unwrap_or(b" "));
             }
-            write_field(arg, out);
+            match arg {
+                Arg::Blob(bytes) if has_own_blobs => out.extend_from_slice(bytes),
+                _ => write_field(arg, out),
+            }
         }
     } else {
         let _ = write!(out, "{message}");
