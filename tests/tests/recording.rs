@@ -119,14 +119,16 @@ fn a_recording_that_is_cut_off_anywhere_gives_all_its_whole_lines() {
         router.save("take.txt", content);
         router.command(&["replay", "take.txt", "--through", "show.toml"])
     };
-    for end in HEADER.len()..=text.len() {
+    for end in HEADER.len() - 1..=text.len() {
         let (cut, output) = (&text.as_bytes()[..end], replay(&text.as_bytes()[..end]).finish());
-        assert_eq!(
-            output.matches("synth:").count(),
-            cut.iter().filter(|&&byte| byte == b'\n').count() - 1
-        );
-        assert_eq!(output.contains("cut off"), !cut.ends_with(b"\n"));
+        let lines = cut.split_inclusive(|&byte| byte == b'\n').count() - 1;
+        let left_out = usize::from(output.contains("cut off"));
+        assert_eq!(output.matches("synth:").count(), lines - left_out, "{output}");
+        assert!(left_out == 0 || !cut.ends_with(b"\n"));
     }
+    let without_newline = replay(text.trim_end().as_bytes()).finish();
+    assert_eq!(without_newline, replay(text.as_bytes()).finish());
+    assert!(replay(format!("{text}3 des").as_bytes()).finish().contains("cut off"));
     for (content, why) in [
         (text.replace("recording 1", "recording 2"), "needs a later Crosspatch"),
         (text.replace("2 desk", "2,5 desk"), "take.txt:3: expected the seconds"),

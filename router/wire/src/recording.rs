@@ -61,7 +61,7 @@ pub struct Reader<R> {
     line_number: usize,
     /// When it began, in nanoseconds since 1970.
     pub start: i64,
-    /// Set at the end, if the last line was left out for being unfinished.
+    /// Set at the end, if the last line was left out: it has no newline, and cannot be read.
     pub is_cut_off: bool,
 }
 
@@ -70,6 +70,7 @@ impl<R: BufRead> Reader<R> {
     pub fn new(name: String, file: R) -> Result<Self, String> {
         let mut reader = Self { name, file, line_number: 0, start: 0, is_cut_off: false };
         let first = reader.line().ok().flatten().unwrap_or_default();
+        let first = String::from_utf8(first).unwrap_or_default();
         reader.start = match first
             .trim_start_matches('\u{feff}')
             .split_whitespace()
@@ -98,37 +99,41 @@ impl<R: BufRead> Reader<R> {
         format!("{}:{}: {}", self.name, self.line_number, Escaped(why.as_ref().as_bytes()))
     }
 
-    fn line(&mut self) -> Result<Option<String>, String> {
+    fn line(&mut self) -> Result<Option<Vec<u8>>, String> {
         let mut line = Vec::new();
         self.line_number += 1;
         let read = (&mut self.file).take(LONGEST_LINE as u64).read_until(b'\n', &mut line);
         match read.map_err(|why| self.mistake(why.to_string()))? {
-            _ if line.ends_with(b"\n") => {
-                String::from_utf8(line).map(Some).map_err(|_| self.mistake("this is not UTF-8"))
+            0 => Ok(None),
+            LONGEST_LINE if !line.ends_with(b"\n") => {
+                Err(self.mistake("this line is past the limit of 5 MiB"))
             }
-            LONGEST_LINE => Err(self.mistake("this line is past the limit of 5 MiB")),
-            len => {
-                self.is_cut_off |= len > 0;
-                Ok(None)
-            }
+            _ => Ok(Some(line)),
         }
     }
 
     /// The next packet, with its nanoseconds from the start.
     pub fn read(&mut self) -> Result<Option<(u64, Arrival)>, String> {
         while let Some(line) = self.line()? {
-            let line = line.trim();
-            if line.is_empty() || line.starts_with('#') {
-                continue;
+            match parse_line(&line) {
+                Ok(None) => {}
+                Ok(packet) => return Ok(packet),
+                Err(why) if line.ends_with(b"\n") => return Err(self.mistake(why)),
+                Err(_) => self.is_cut_off = true,
             }
-            let (seconds, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-            let seconds =
-                seconds.parse().ok().filter(|seconds| (0.0..LONGEST_TIME).contains(seconds));
-            let seconds: f64 = seconds
-                .ok_or_else(|| self.mistake("expected the seconds from the start, such as 1.5"))?;
-            let arrival = parse_arrival(rest).map_err(|why| self.mistake(why))?;
-            return Ok(Some(((seconds * 1e9).round() as u64, arrival)));
         }
         Ok(None)
     }
+}
+
+/// `None` for a line that is skipped.
+fn parse_line(line: &[u8]) -> Result<Option<(u64, Arrival)>, String> {
+    let line = str::from_utf8(line).map_err(|_| "this is not UTF-8")?.trim();
+    if line.is_empty() || line.starts_with('#') {
+        return Ok(None);
+    }
+    let (seconds, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    let seconds = seconds.parse().ok().filter(|seconds| (0.0..LONGEST_TIME).contains(seconds));
+    let seconds: f64 = seconds.ok_or("expected the seconds from the start, such as 1.5")?;
+    Ok(Some(((seconds * 1e9).round() as u64, parse_arrival(rest)?)))
 }
