@@ -30,7 +30,7 @@ pub mod feed {
 pub use base::flags::{Ending, Merge};
 pub use base::ids::EndpointId;
 pub use base::observer::{DropReason, Level, Observer};
-pub use base::report::Report;
+pub use base::report::{FindingView, Report};
 pub use config::encoding::ReadFile;
 pub use config::file::RouteFile;
 pub use config::schema::schema;

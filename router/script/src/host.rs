@@ -18,7 +18,7 @@ pub struct Time {
 /// Gives a file's text, or why it cannot.
 pub type ReadText = Arc<dyn Fn(&Path) -> Result<String, String> + Send + Sync>;
 
-/// One reason why a script is refused.
+/// One reason why a script is refused, or one warning.
 #[derive(Clone, Debug)]
 pub struct Mistake {
     /// The script or import that holds it.

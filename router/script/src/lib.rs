@@ -3,6 +3,7 @@
 //! Nothing here does I/O. The show's time is an argument, and only the overrun deadline reads a
 //! real clock.
 
+mod advice;
 mod api;
 mod compile;
 mod data;

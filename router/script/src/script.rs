@@ -1,5 +1,6 @@
 //! A script as the router uses it: one version of its code, and the state that all versions share.
 
+use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -32,6 +33,9 @@ const TURNS: usize = 256;
 /// What all timers together may take when the script ends.
 const OPERATIONS_AT_THE_END: u64 = 10 * limits::OPERATIONS;
 
+/// Users' tests hold the numbers that follow from this, so it must not change.
+const SEED: u64 = 440;
+
 /// One version of a script file.
 pub struct Script {
     code: Arc<Code>,
@@ -41,6 +45,7 @@ pub struct Script {
     /// What `init` gave when it was tried out.
     initial: Map,
     top_level_log: Vec<String>,
+    warnings: Vec<Mistake>,
     suspension_notice: String,
 }
 
@@ -88,6 +93,7 @@ impl Script {
                 files,
                 globals: globals.clone(),
                 suspended: AtomicBool::new(false),
+                random: Mutex::new(fastrand::Rng::with_seed(RandomState::new().hash_one(()))),
             });
             let mut initial = Map::new();
             let mut has_work = HANDLERS.iter().any(|(name, parameter)| {
@@ -124,6 +130,7 @@ impl Script {
                 state: previous.map_or_else(fresh, |previous| previous.state.clone()),
                 fingerprint: loader.fingerprint(),
                 handles_messages,
+                warnings: loader.warnings(&initial),
                 initial,
                 top_level_log: loader.log,
                 suspension_notice: format!(
@@ -132,6 +139,16 @@ impl Script {
                 ),
             })
         })
+    }
+
+    /// Gives, once, the lines that will not do what they seem to.
+    pub fn take_warnings(&mut self) -> Vec<Mistake> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Makes its random numbers from now on the same in every run.
+    pub fn make_repeatable(&self) {
+        self.code.random.lock().seed(SEED);
     }
 
     /// Differs whenever the text of the script or of an import does.

@@ -24,7 +24,7 @@ pub fn try_out(
         let outcome =
             invocation.call(&mut state.this.flatten_clone(), args, state.timers.len(), &mut None);
         let requests = call::with(|call| {
-            (call.is_trial, call.trial_globals) = (false, None);
+            (call.is_trial, call.trial_globals, call.trial_random) = (false, None, None);
             std::mem::take(&mut call.requests)
         });
         outcome.ok().map(|()| requests.sends)

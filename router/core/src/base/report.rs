@@ -1,7 +1,7 @@
 //! Mistakes in route files and scripts, shown as a compiler shows them.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
@@ -30,7 +30,33 @@ pub(crate) struct Finding {
 #[derive(Clone, Debug, Default)]
 pub struct Report(pub(crate) Vec<Finding>);
 
+/// One finding of a [`Report`], for programs.
+pub struct FindingView<'a> {
+    /// The route file or script.
+    pub file: &'a Path,
+    /// From 1.
+    pub line: usize,
+    /// What is wrong.
+    pub text: &'a str,
+    /// How to mend it. It may be empty.
+    pub help: &'a str,
+}
+
 impl Report {
+    /// The findings that [`render`](Self::render) shows.
+    pub fn views(&self) -> impl Iterator<Item = FindingView<'_>> {
+        self.0.iter().take(MOST_SHOWN).map(|Finding { source, span, text, help, .. }| {
+            let before = source.text.bytes().take(span.as_ref().map_or(0, |span| span.start));
+            let line = 1 + before.filter(|&byte| byte == b'\n').count();
+            FindingView {
+                file: &source.path,
+                line,
+                text,
+                help: help.as_deref().unwrap_or_default(),
+            }
+        })
+    }
+
     /// The report as text that is safe for a terminal.
     pub fn render(&self, colour: bool) -> String {
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };

@@ -133,6 +133,7 @@ impl RouteFile {
             endpoints: &names,
             previous,
             compiled: HashMap::new(),
+            warnings: HashMap::new(),
         };
         let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
         let mut routes = Vec::new();

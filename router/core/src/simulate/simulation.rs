@@ -57,6 +57,7 @@ impl Simulation {
     pub fn start(rig: Arc<Rig>) -> Self {
         let remarks = Arc::new(SimulationLog::default());
         let (core, mut worker) = (Core::new(remarks.clone()), Worker::default());
+        rig.scripts.values().for_each(|script| script.make_repeatable());
         core.switch(&mut worker, rig.clone(), START);
         Self {
             rig,

@@ -1,4 +1,4 @@
-//! The one rhai engine that all scripts share.
+//! The rhai engine that all scripts share.
 
 use std::any::TypeId;
 use std::sync::{Arc, LazyLock};
@@ -12,7 +12,7 @@ use rhai::{
     ModuleResolver, NativeCallContext, OptimizationLevel, Position,
 };
 
-use super::{facts, functions, message, music};
+use super::{digests, facts, functions, json, message, music, random};
 use crate::data::value;
 use crate::data::weight::weigh;
 use crate::limits::{self, MEMORY, SIZE, too_large};
@@ -22,10 +22,8 @@ use crate::run::call;
 pub const NO_SLEEP: &str =
     "a script cannot sleep; use `send_after` or `after` to do something later";
 
-pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
-    let mut engine = parser();
-    engine.set_optimization_level(OptimizationLevel::Simple);
-    // All of rhai's standard packages but the one that reads a clock.
+/// All of rhai's standard packages but the one that reads a clock.
+static STANDARD: LazyLock<Arc<Module>> = LazyLock::new(|| {
     let mut standard = Module::new();
     CorePackage::init(&mut standard);
     BitFieldPackage::init(&mut standard);
@@ -35,26 +33,45 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     BasicBlobPackage::init(&mut standard);
     BasicMapPackage::init(&mut standard);
     MoreStringPackage::init(&mut standard);
+    standard.into()
+});
+
+pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
+    let mut engine = calculator();
     engine
-        .register_global_module(standard.into())
+        .set_optimization_level(OptimizationLevel::Simple)
         .set_module_resolver(Imports)
-        // Interning hashes every string that a script builds, under a lock that all threads share.
-        .set_max_strings_interned(0)
-        .set_max_call_levels(64)
-        .set_max_variables(1024)
-        .on_progress(|_| limits::step())
         .on_print(|text| call::with(|call| call.log(text)))
         .on_debug(|text, _, _| call::with(|call| call.log(text)));
     #[allow(deprecated, reason = "rhai marks this as liable to change, not as obsolete")]
     engine.on_var(constant);
-    bound_standard_functions(&mut engine);
     register_text(&mut engine);
     message::register(&mut engine);
     functions::register(&mut engine);
     facts::register(&mut engine);
-    music::register(&mut engine);
+    random::register(&mut engine);
+    digests::register(&mut engine);
+    json::register(&mut engine, &FOR_DATA);
     engine
 });
+
+/// rhai's way of reading JSON runs the text as code, and that text may come from anyone.
+static FOR_DATA: LazyLock<Engine> = LazyLock::new(calculator);
+
+/// An engine that can work out values, within a call's bounds, and can do nothing to the show.
+fn calculator() -> Engine {
+    let mut engine = parser();
+    engine
+        .register_global_module(STANDARD.clone())
+        // Interning hashes every string that a script builds, under a lock that all threads share.
+        .set_max_strings_interned(0)
+        .set_max_call_levels(64)
+        .set_max_variables(1024)
+        .on_progress(|_| limits::step());
+    bound_standard_functions(&mut engine);
+    music::register(&mut engine);
+    engine
+}
 
 /// An engine that reads the same language, and keeps every expression as it was written.
 pub fn parser() -> Engine {

@@ -5,7 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use rhai::{AST, ASTNode, Expr, FnCallExpr, ImmutableString, Module, Namespace, Position, Stmt};
 
-use super::names::{UsedNames, each_node};
+use super::names::{UsedNames, alone, each_node};
+use crate::advice::{MESSAGE_PROPERTIES, did_you_mean};
 use crate::api::engine::{ENGINE, NO_SLEEP};
 use crate::api::functions::{TARGET_FORM, TIMER_STARTERS};
 use crate::data::value::capture;
@@ -37,12 +38,6 @@ pub struct Finding {
     pub position: Position,
     pub text: String,
     pub help: Option<String>,
-}
-
-fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    let distance = |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
-    let (distance, nearest) = known.into_iter().map(|other| (distance(other), other)).min()?;
-    (distance <= name.len().div_ceil(3)).then(|| format!("did you mean `{nearest}`?"))
 }
 
 /// The mistakes in the handlers of a script's own file.
@@ -89,11 +84,7 @@ impl Checker<'_> {
         let ast = self.ast;
         each_node(&ast.clone_statements_only(), |node| self.node(node, &[]));
         for function in ast.iter_fn_def() {
-            let mut alone = ast.clone_functions_only();
-            alone.retain_functions(|_, _, name, parameters| {
-                function.name == name && function.params.len() == parameters
-            });
-            each_node(&alone, |node| self.node(node, &function.params));
+            each_node(&alone(ast, function), |node| self.node(node, &function.params));
             // Such constants are written into the code, wherever their name appears.
             let hides = |name: &&ImmutableString| {
                 self.used.captured.contains(*name) && self.used.constants.contains(*name)
@@ -176,14 +167,13 @@ impl Checker<'_> {
 
     /// Only near misses count, since `msg` might be a map.
     fn message_property(&mut self, mut rest: &Expr) {
-        const PROPERTIES: [&str; 6] = ["address", "args", "captures", "from", "time", "types"];
         while let Expr::Dot(chain, ..) | Expr::Index(chain, ..) = rest {
             rest = &chain.lhs;
         }
         if let Expr::Property(property, at) = rest
-            && !PROPERTIES.contains(&property.2.as_str())
+            && !MESSAGE_PROPERTIES.contains(&property.2.as_str())
             && !self.used.keys.contains(&property.2)
-            && let Some(help) = did_you_mean(&property.2, PROPERTIES)
+            && let Some(help) = did_you_mean(&property.2, MESSAGE_PROPERTIES)
         {
             self.note(*at, format!("a message has no `{}`", property.2), Some(help));
         }

@@ -6,10 +6,11 @@ use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, RwLock};
 
-use rhai::{AST, Dynamic, Expr, FnPtr, ImmutableString, Module, Position, Scope, Stmt};
+use rhai::{AST, Dynamic, Expr, FnPtr, ImmutableString, Map, Module, Position, Scope, Stmt};
 
 use super::check::{self, Checker, Finding, Loaded};
 use super::names::UsedNames;
+use super::warnings;
 use crate::api::engine::{ENGINE, parser};
 use crate::data::weight::weigh;
 use crate::host::{Mistake, ReadText};
@@ -28,6 +29,13 @@ struct Source {
     used: UsedNames,
     is_loading: bool,
     loaded: Option<Loaded>,
+}
+
+impl Source {
+    fn mark(&self, Finding { position, text, help }: Finding) -> Mistake {
+        let span = span_at(&self.text, position);
+        Mistake { path: self.path.clone(), source: self.text.clone(), span, text, help }
+    }
 }
 
 pub struct Loader<'a> {
@@ -69,16 +77,17 @@ impl<'a> Loader<'a> {
     }
 
     /// Notes a mistake in the file with that index.
-    pub fn note(&mut self, index: usize, Finding { position, text, help }: Finding) {
-        let Source { path, text: source, .. } = &self.sources[index];
-        let span = span_at(source, position);
-        self.mistakes.push(Mistake {
-            path: path.clone(),
-            source: source.clone(),
-            span,
-            text,
-            help,
-        });
+    pub fn note(&mut self, index: usize, finding: Finding) {
+        self.mistakes.push(self.sources[index].mark(finding));
+    }
+
+    /// For a script with no mistakes. `state` is what its `init` gave.
+    pub fn warnings(&self, state: &Map) -> Vec<Mistake> {
+        let written =
+            self.sources.iter().filter_map(|it| Some((&it.loaded.as_ref()?.0, &*it.text)));
+        let found = warnings::search(&written.collect::<Vec<_>>(), self.endpoints, state);
+        let by_file = self.sources.iter().zip(found);
+        by_file.flat_map(|(source, found)| found.into_iter().map(|it| source.mark(it))).collect()
     }
 
     pub fn note_failure(&mut self, Failure { file, position, cause, .. }: Failure) {

@@ -3,3 +3,4 @@
 pub mod check;
 pub mod load;
 mod names;
+mod warnings;

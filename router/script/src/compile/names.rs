@@ -2,13 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rhai::{AST, ASTFlags, ASTNode, Expr, ImmutableString, Position, Stmt};
+use rhai::{AST, ASTFlags, ASTNode, Expr, ImmutableString, Position, ScriptFuncDef, Stmt};
 
 pub fn each_node(ast: &AST, mut visit: impl FnMut(ASTNode<'_>)) {
     ast.walk(&mut |path| {
         path.last().into_iter().for_each(|node| visit(*node));
         true
     });
+}
+
+/// A file with nothing left in it but one function.
+pub fn alone(ast: &AST, function: &ScriptFuncDef) -> AST {
+    let mut alone = ast.clone_functions_only();
+    alone.retain_functions(|_, _, name, parameters| {
+        function.name == name && function.params.len() == parameters
+    });
+    alone
 }
 
 #[derive(Default)]

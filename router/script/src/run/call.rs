@@ -75,6 +75,8 @@ pub struct Call {
     /// Whether it must leave the real globals alone, and the copy that then takes their place.
     pub is_trial: bool,
     pub trial_globals: Option<Globals>,
+    /// Likewise for the random numbers.
+    pub trial_random: Option<fastrand::Rng>,
     /// Held from first use to the end of the call, so that reading and then writing is atomic.
     pub values: Option<ArcMutexGuard<RawMutex, Values>>,
     pub requests: Requests,
@@ -122,6 +124,16 @@ impl Call {
             None => self.globals()?.0.values.lock_arc(),
         };
         Ok(self.values.insert(guard))
+    }
+
+    /// Uses the script's random numbers. A trial sees those that the next real call will get.
+    pub fn draw<T>(&mut self, draw: impl FnOnce(&mut fastrand::Rng) -> T) -> ScriptResult<T> {
+        let code = self.code()?.clone();
+        let mut real = code.random.lock();
+        Ok(match self.is_trial {
+            true => draw(self.trial_random.get_or_insert_with(|| real.clone())),
+            false => draw(&mut real),
+        })
     }
 
     pub fn send(&mut self, outgoing: Outgoing) -> ScriptResult<()> {

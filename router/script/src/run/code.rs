@@ -18,6 +18,7 @@ pub struct Code {
     pub files: Vec<File>,
     pub globals: Globals,
     pub suspended: AtomicBool,
+    pub random: Mutex<fastrand::Rng>,
 }
 
 pub struct File {

@@ -2,6 +2,7 @@
 
 use rhai::{EvalAltResult, Position};
 
+use crate::advice;
 use crate::data::weight::weigh;
 use crate::limits;
 
@@ -45,6 +46,9 @@ impl Failure {
                     "cannot do `{signature}`: `()` is a missing value, such as a key that `init` does not set"
                 )
             }
+            EvalAltResult::ErrorFunctionNotFound(signature, _) if signature.starts_with("^ ") => {
+                format!("cannot do `{signature}`; {}", advice::POWER)
+            }
             EvalAltResult::ErrorFunctionNotFound(signature, _) => {
                 format!("cannot do `{signature}` with values of these types")
             }
@@ -52,6 +56,22 @@ impl Failure {
                 if wanted == "string" && got == "i64" =>
             {
                 "expected text, but got a number; to use a number as a map's key, write `${number}`"
+                    .to_owned()
+            }
+            EvalAltResult::ErrorMismatchDataType(wanted, got, _) if wanted == "bool" => format!(
+                "a condition must be true or false, not `{got}`; compare it, as in `x > 0` or `x != ()`"
+            ),
+            EvalAltResult::ErrorDotExpr(text, _) => {
+                missing_property(text).unwrap_or_else(|| error.to_string())
+            }
+            EvalAltResult::ErrorArrayBounds(..) => {
+                format!("{error}; the first item is `[0]`, and `.len()` tells how many there are")
+            }
+            EvalAltResult::ErrorIndexingType(what, _) if what.starts_with("message") => {
+                format!("a message is not an array or a map; {}", advice::ARGUMENT)
+            }
+            EvalAltResult::ErrorFor(_) => {
+                "`for` needs an array, or a range such as `0..8`; for a map, use its `.keys()`"
                     .to_owned()
             }
             other => other.to_string(),
@@ -64,6 +84,25 @@ impl Failure {
             is_overrun,
         }
     }
+}
+
+/// rhai tells of these only in a sentence, with the property and then the type in quotes.
+fn missing_property(text: &str) -> Option<String> {
+    let mut quoted = text.split('\'').skip(1).step_by(2);
+    let (name, owner) = (quoted.next()?, quoted.next()?);
+    Some(match owner {
+        "message" if advice::MESSAGE_PROPERTIES.contains(&name) => {
+            format!("a message's `{name}` cannot be set to this; {}", advice::for_message(name))
+        }
+        "message" => format!("a message has no `{name}`; {}", advice::for_message(name)),
+        "()" => format!(
+            "cannot use `.{name}` of `()`, which is a missing value, such as a key that nothing has set"
+        ),
+        _ if advice::means_length(name) => format!("there is no `.{name}`; {}", advice::LENGTH),
+        _ => format!(
+            "`{owner}` has no property `{name}`; only a map has keys, and a function needs brackets: `.{name}()`"
+        ),
+    })
 }
 
 impl std::fmt::Display for Failure {

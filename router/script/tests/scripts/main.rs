@@ -1,10 +1,14 @@
 //! Scripts through the crate's interface, on a simulated clock.
 
 mod bounds;
+mod digests;
+mod json;
 mod messages;
 mod mistakes;
+mod random;
 mod state;
 mod timers;
+mod warnings;
 
 use std::path::Path;
 use std::sync::Arc;
