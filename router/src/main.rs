@@ -15,18 +15,24 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use commands::{Learn, Target};
+use commands::{DEFAULT_FILE, FileArgument, Learn, Target};
 
 /// A message router and protocol bridge for live shows.
 #[derive(Parser)]
 #[command(version, name = "crosspatch")]
 enum Command {
     /// Route until interrupted, and follow edits to the file and its scripts
-    Run { file: PathBuf },
-    /// Show every mistake in a route file and its scripts
-    Check { file: PathBuf },
+    Run(FileArgument),
+    /// Show every mistake and warning in a route file and its scripts
+    Check {
+        #[command(flatten)]
+        file: FileArgument,
+        /// Fail on warnings too
+        #[arg(long)]
+        strict: bool,
+    },
     /// Run a route file's [[test]] tables, with no devices
-    Test { file: PathBuf },
+    Test(FileArgument),
     /// Trace one message, such as 'keys:/ch/1/cc/74 64'
     Explain {
         file: PathBuf,
@@ -46,7 +52,7 @@ enum Command {
     Ports,
     /// Write a first route file for the devices that are plugged in
     Init {
-        #[arg(default_value = "show.toml")]
+        #[arg(default_value = DEFAULT_FILE)]
         file: PathBuf,
     },
     /// Play a rig that needs no hardware, with its monitor page
@@ -107,9 +113,9 @@ fn main() -> ExitCode {
     return_large_blocks();
     log::take_over_panics();
     let result = match Command::parse() {
-        Command::Run { file } => commands::run(&file),
-        Command::Check { file } => commands::check(&file),
-        Command::Test { file } => commands::test(&file),
+        Command::Run(file) => file.path().and_then(commands::run),
+        Command::Check { file, strict } => file.path().and_then(|it| commands::check(it, strict)),
+        Command::Test(file) => file.path().and_then(commands::test),
         Command::Explain { file, message } => commands::explain(&file, &message.join(" ")),
         Command::Send { url, address, args } => commands::send(&url, &address, &args),
         Command::Dump { url } => commands::dump(&url),

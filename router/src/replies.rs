@@ -41,6 +41,8 @@ pub struct Status {
     /// In seconds.
     pub uptime: f64,
     pub load: Load,
+    /// Those of the file that is running, and of its scripts.
+    pub warnings: Vec<Warning>,
     pub script_errors: Vec<LogLine>,
     pub scheduled: usize,
     pub watchers: usize,
@@ -59,6 +61,15 @@ pub struct Status {
 pub struct NamedRoute {
     pub number: u32,
     pub name: String,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Warning {
+    pub file: String,
+    pub line: usize,
+    pub text: String,
+    pub help: String,
 }
 
 /// How the route file was last read.

@@ -197,6 +197,21 @@ const scenes = {
     clearInterval(pulse);
   },
 
+  async warnings() {
+    await open();
+    const script = file.replace("show.toml", "cue.rhai");
+    const good = readFileSync(script, "utf8");
+    writeFileSync(file, readFileSync(file, "utf8").replace("type = 'serial', port = 'absent'", "type = 'udp', listen = '127.0.0.1:0'"));
+    await shows("#health", "All connected");
+    writeFileSync(script, 'fn on_message(msg) {\n    message("/go", ["<b id=injected>${msg.from}<img src=x>"])\n}');
+    for (const words of ["cue.rhai:2", "<b id=injected>", "use back quotes"]) await shows("#problems .warn", words);
+    await shows("#health", "1 warning");
+    assert.equal(await page.$("#injected, main img"), null);
+    writeFileSync(script, good);
+    await page.waitForSelector("#problems:empty");
+    await shows("#health", "All connected");
+  },
+
   async token() {
     await page.goto(url);
     await shows("#health", "Needs the token");

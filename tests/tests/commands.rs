@@ -127,7 +127,7 @@ fn what_is_generated_is_read_by_its_tools() {
         Process::start(Command::new("man").args(["--warnings", "-l"]).arg(generate(&["man"])))
             .finish();
     assert!(
-        page.contains("REPLAY") && page.contains("--through") && !page.contains("warning"),
+        page.contains("REPLAY") && page.contains("--through") && !page.contains("warning:"),
         "{page}"
     );
 
@@ -145,4 +145,23 @@ fn what_is_generated_is_read_by_its_tools() {
             .failure()
             .contains("'baud' was unexpected")
     );
+}
+
+#[test]
+fn the_route_file_is_show_toml_unless_another_is_named() {
+    assert_eq!(run(&["check"], ROUTES), run(&["check", "show.toml"], ROUTES));
+    assert_eq!(run(&["test"], ROUTES), run(&["test", "show.toml"], ROUTES));
+    assert!(run(&["run"], "[endpoint").1.contains("show.toml:1"));
+    let empty = tempfile::tempdir().unwrap();
+    for command in ["run", "check", "test"] {
+        let output = Process::start(crosspatch().arg(command).current_dir(&empty)).failure();
+        assert!(output.contains("no show.toml") && output.contains("crosspatch init"), "{output}");
+    }
+}
+
+#[test]
+fn what_ports_prints_can_be_pasted() {
+    let listed = crosspatch().arg("ports").output().unwrap().stdout;
+    let (succeeded, output) = run(&["check"], [ROUTES.as_bytes(), &listed].concat());
+    assert!(!listed.is_empty() && succeeded, "{output}");
 }

@@ -71,6 +71,11 @@ fn it_shows_an_ensemble_and_taps_a_service() {
 }
 
 #[test]
+fn it_shows_warnings_as_text_until_they_are_mended() {
+    in_namespace(|| assert!(play("warnings", "").contains("use back quotes")));
+}
+
+#[test]
 fn it_asks_for_the_token() {
     in_namespace(|| {
         let log = play(

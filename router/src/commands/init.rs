@@ -6,6 +6,7 @@ use std::path::Path;
 
 use crosspatch_wire::notation::{Escaped, toml_text};
 
+use super::endpoint_name::{short_name, usb_identity};
 use super::outcome::Outcome;
 use super::terminal::{count, print};
 use crate::plugins::Registry;
@@ -22,32 +23,14 @@ struct Device {
     about: String,
 }
 
-/// A short name that needs no quotes in a table's header, an address or a pattern.
-fn short_name(text: &str, transport: &str, taken: &[Device]) -> String {
-    let last = text.rsplit(['/', '\\']).next().unwrap_or(text).to_lowercase();
-    let words: Vec<_> = last
-        .split(|c: char| !c.is_ascii_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .take(2)
-        .collect();
-    let stem = if words.is_empty() { transport.into() } else { words.join("_") };
-    let is_free = |name: &String| name != "osc" && taken.iter().all(|device| device.name != *name);
-    [stem.clone()]
-        .into_iter()
-        .chain((2..).map(|n| format!("{stem}_{n}")))
-        .find(is_free)
-        .unwrap_or(stem)
-}
-
 fn find_devices() -> Vec<Device> {
     let mut devices = Vec::new();
     for plugin in Registry::new().all() {
         let transport = plugin.name();
         for [mut key, mut value, about] in plugin.devices().devices {
-            let usb = about
-                .split_once("(usb = \"")
-                .and_then(|(name, id)| Some((name, id.strip_suffix("\")")?)));
-            let name = short_name(usb.map_or(&value, |(name, _)| name), &transport, &devices);
+            let usb = usb_identity(&about);
+            let is_taken = |name: &str| devices.iter().any(|device: &Device| device.name == name);
+            let name = short_name(usb.map_or(&value, |(name, _)| name), &transport, is_taken);
             match usb {
                 // Unlike the port's name, this survives a replug.
                 Some((_, id)) if id.split(':').count() > 2 => {

@@ -2,6 +2,8 @@
 
 mod client;
 mod demo;
+mod endpoint_name;
+mod file_argument;
 mod generated;
 mod init;
 mod learn;
@@ -20,6 +22,7 @@ mod terminal;
 
 pub use client::Target;
 pub use demo::demo;
+pub use file_argument::{DEFAULT_FILE, FileArgument};
 pub use generated::{completions, man, schema};
 pub use init::init;
 pub use learn::{Learn, learn};

@@ -8,8 +8,12 @@ use super::outcome::{Failure, Outcome};
 use super::startup::load;
 use super::terminal::{print, summary};
 
-pub fn check(path: &Path) -> Outcome {
-    print(format_args!("ok: {}", summary(&*load(path)?)));
+pub fn check(path: &Path, is_strict: bool) -> Outcome {
+    let rig = load(path)?;
+    if is_strict && rig.warnings().is_some() {
+        return Err(Failure::Text("the file would run, but --strict allows no warnings".into()));
+    }
+    print(format_args!("ok: {}", summary(&rig)));
     Ok(())
 }
 

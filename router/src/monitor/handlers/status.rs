@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use crosspatch_core::{RouteView, Running, RunningEndpoint, route_views, voice_views};
+use crosspatch_core::{Report, Rig, RouteView, Running, RunningEndpoint, route_views, voice_views};
 use crosspatch_wire::notation::Escaped;
 
 use crate::host::port::PortView;
@@ -11,7 +11,9 @@ use crate::log::{self, Drops};
 use crate::monitor::app::AppState;
 use crate::monitor::refusal::Answer;
 use crate::monitor::voices;
-use crate::replies::{DropCount, EndpointStatus, LogLine, NamedRoute, RouteStatus, Status};
+use crate::replies::{
+    DropCount, EndpointStatus, LogLine, NamedRoute, RouteStatus, Status, Warning,
+};
 
 /// How many of an endpoint's links are named.
 const MOST_LINKS: usize = 16;
@@ -32,6 +34,18 @@ fn drop_count(drops: &Drops) -> DropCount {
 fn log_lines(lines: Vec<log::Line>) -> Vec<LogLine> {
     let line = |log::Line { time, level, text }| LogLine { time, level: level.into(), text };
     lines.into_iter().map(line).collect()
+}
+
+fn warnings(rig: &Rig) -> Vec<Warning> {
+    let findings = rig.warnings().into_iter().flat_map(Report::views);
+    findings
+        .map(|it| Warning {
+            file: safe(&it.file.to_string_lossy()),
+            line: it.line,
+            text: safe(it.text),
+            help: safe(it.help),
+        })
+        .collect()
 }
 
 fn endpoint_status(
@@ -96,6 +110,7 @@ pub async fn status(State(app): AppState) -> Answer<Status> {
         file: app.file.to_string_lossy().into(),
         uptime: app.started.elapsed().as_secs_f64(),
         load: app.load.borrow().clone(),
+        warnings: warnings(&running.rig),
         script_errors: log_lines(log::script_errors()),
         scheduled: app.router.core.scheduled(),
         watchers: app.hub.watchers(),

@@ -10,7 +10,7 @@ const LATE_SECONDS = 0.5;
  * @param {Status} status
  * @returns {[string, string]}
  */
-export function health({ load, endpoints, script_errors, muted_routes }) {
+export function health({ load, endpoints, script_errors, muted_routes, warnings }) {
   /** @param {string} state */
   const inState = (state) => endpoints.filter((endpoint) => endpoint.state === state);
   /** @param {Endpoint[]} some */
@@ -23,6 +23,7 @@ export function health({ load, endpoints, script_errors, muted_routes }) {
   if (late.length) return [`Behind on ${named(late)}`, "warn"];
   if (muted) return [`${muted} muted`, "warn"];
   if (inState("waiting").length) return [`Waiting for ${named(inState("waiting"))}`, "warn"];
+  if (warnings.length) return [`${warnings.length} warning${warnings.length === 1 ? "" : "s"}`, "warn"];
   return ["All connected", "good"];
 }
 

@@ -29,6 +29,7 @@ interface Status {
   file: string;
   uptime: number;
   load: { number: number; time: number; is_applied: boolean; summary: string; report: string };
+  warnings: { file: string; line: number; text: string; help: string }[];
   script_errors: LogLine[];
   scheduled: number;
   endpoints: Endpoint[];
