@@ -71,3 +71,11 @@ fn size_and_depth_are_bounded() {
         assert!(run(body, "").contains("too large"), "{body}");
     }
 }
+
+#[test]
+fn a_reply_that_is_cut_short_anywhere_is_refused() {
+    let json = r#"{"é":["\ud83c\udfb5\\\ud83cé\/",-1.5e3,null]}"#;
+    for (end, _) in json.char_indices() {
+        assert!(rewritten(&json[..end]).contains("cannot read this as JSON"), "{end}");
+    }
+}

@@ -85,6 +85,13 @@ pub fn operation(node: ASTNode<'_>) -> Option<(&Expr, &str, &Expr)> {
     call.op_token.is_some().then_some((left, &call.name, right))
 }
 
+/// The two sides of a `/=`, and where its sign is.
+pub fn division_in_place(node: ASTNode<'_>) -> Option<(&Expr, &Expr, Position)> {
+    let ASTNode::Stmt(rhai::Stmt::Assignment(it)) = node else { return None };
+    let (.., sign) = it.0.get_op_assignment_info()?;
+    (sign == "/").then(|| (&it.1.lhs, &it.1.rhs, it.0.position()))
+}
+
 /// The function or method that gives an expression its value.
 pub fn last_call(node: ASTNode<'_>) -> Option<(&FnCallExpr, Position)> {
     match node {

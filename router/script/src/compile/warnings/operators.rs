@@ -2,7 +2,7 @@
 
 use rhai::{ASTNode, Expr, Position};
 
-use super::chain::{Chain, Step, call, last_call, operation, variable};
+use super::chain::{Chain, Step, call, division_in_place, last_call, operation, variable};
 use super::scope::Scope;
 use super::survey::Known;
 use crate::advice::{ARGUMENT, POWER, did_you_mean};
@@ -13,6 +13,9 @@ const ORDERINGS: [&str; 4] = ["<", "<=", ">", ">="];
 
 pub fn check(scope: &mut Scope<'_>, path: &[ASTNode<'_>]) {
     let Some((&node, outer)) = path.split_last() else { return };
+    if let Some((left, right, at)) = division_in_place(node) {
+        division(scope, left, right, at, false);
+    }
     let (Some((left, sign, right)), Some((_, at))) = (operation(node), call(node)) else { return };
     let is_float = |expr: &Expr| matches!(expr, Expr::FloatConstant(..));
     match sign {

@@ -21,6 +21,13 @@ pub fn check_unused(scope: &mut Scope<'_>, body: &[Stmt], gives_value: bool) {
                 check_unused(scope, flow.body.statements(), false);
             }
             Stmt::For(each, _) => check_unused(scope, each.2.body.statements(), false),
+            Stmt::Switch(switch, _) => {
+                for arm in &switch.1.expressions {
+                    if let Expr::Stmt(block) = &arm.rhs {
+                        check_unused(scope, block.statements(), is_used);
+                    }
+                }
+            }
             Stmt::Block(block) => check_unused(scope, block.statements(), is_used),
             _ if !is_used => unused(scope, statement),
             _ => {}

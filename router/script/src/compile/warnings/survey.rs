@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rhai::{AST, ASTNode, Expr, Stmt};
 
-use super::chain::{Chain, Step, last_call, operation, variable};
+use super::chain::{Chain, Step, division_in_place, last_call, operation, variable};
 
 /// What is known of all the values that a name is given.
 #[derive(Clone, PartialEq)]
@@ -124,7 +124,10 @@ impl Survey {
             }
             ASTNode::Stmt(Stmt::Assignment(it)) => {
                 let is_plain = !it.0.is_op_assignment();
-                if let Some(name) = name_of(&it.1.lhs) {
+                let stays_whole = division_in_place(node).is_some_and(|(left, right, _)| {
+                    self.known(left) == Known::Incoming && matches!(known(right), Known::Whole(_))
+                });
+                if let Some(name) = name_of(&it.1.lhs).filter(|_| !stays_whole) {
                     self.give(name, if is_plain { known(&it.1.rhs) } else { Known::Nothing });
                 }
                 self.assignment(&it.1.lhs, is_plain);

@@ -40,10 +40,12 @@ fn placeholders(scope: &mut Scope<'_>, text: &str, at: Position) {
     }
     let is_word = |character: char| character.is_alphanumeric() || character == '_';
     for (start, _) in text.match_indices('{') {
-        let inside = text[start + 1..].trim_start_matches([' ', '(']);
+        let has_dollar = text[..start].ends_with('$');
+        let padding: &[char] = if has_dollar { &[' ', '('] } else { &[] };
+        let inside = text[start + 1..].trim_start_matches(padding);
         let (name, rest) = inside.split_at(inside.find(|it| !is_word(it)).unwrap_or(inside.len()));
         let is_ours = name == "this" || survey.variables.contains(name);
-        let problem = match text[..start].ends_with('$') {
+        let problem = match has_dollar {
             true if is_ours || rest.starts_with(['(', ':']) && !rest.starts_with(":-") => {
                 if scope.character_at(at) != Some('"') {
                     return;
