@@ -112,7 +112,6 @@ class Rig(ExitStack):
         (work / "show.toml").write_text(f"""
             [router]
             monitor = {self.monitor}
-            allow_loops = {"true" if self.sketch == "echo" else "false"}
             [endpoint.tablet]
             type = "udp"
             listen = "{LOOPBACK}:{self.port}"

@@ -28,7 +28,7 @@ pub mod feed {
 }
 
 pub use base::flags::{Ending, Merge};
-pub use base::ids::EndpointId;
+pub use base::ids::{EndpointId, MuteTarget};
 pub use base::observer::{DropReason, Level, Observer};
 pub use base::report::{FindingView, Report};
 pub use config::encoding::ReadFile;
@@ -39,7 +39,6 @@ pub use config::transports::{KeyInfo, KeyRole, TransportInfo};
 pub use crosspatch_script::{Facts, Time as Now};
 pub use engine::core::Core;
 pub use engine::injector::Injector;
-pub use engine::operator::MuteTarget;
 pub use engine::worker::Worker;
 pub use input::receiver::Received;
 pub use rig::allow::Allow;
@@ -51,4 +50,6 @@ pub use state::batch::{Outgoing, Packets};
 pub use state::endpoint::RunningEndpoint;
 pub use state::namespace::{Node, describe_node, names_below};
 pub use state::running::Running;
-pub use state::views::{HolderView, RouteView, VoiceView, route_views, voice_views};
+pub use state::views::{
+    HolderView, RouteView, VoiceView, route_views, variable_views, voice_views,
+};

@@ -28,8 +28,8 @@ pub(crate) enum Fault {
     #[error("the brackets list no characters; write for example `[1-8]`")]
     EmptyBrackets,
     #[error(
-        "this range runs backwards; brackets match one character, as in `[1-8]`, so list longer \
-         numbers as `{{9,10,11}}`"
+        "this range runs backwards; brackets match one character, as in `[1-8]`, so write longer \
+         numbers as `{{9..12}}`"
     )]
     BackwardRange,
     #[error(

@@ -7,7 +7,9 @@ use smallvec::SmallVec;
 
 use crate::MAX_CAPTURES;
 use crate::error::{Fault, PatternError};
-use crate::syntax::{Dialect, Program, Step, same};
+use crate::numbers::Numbers;
+use crate::segments::{self, Segment};
+use crate::syntax::{Dialect, Program, Step, Wild, same};
 
 /// Where `$1`, `$2`, ... lie in the address.
 pub type Captures = SmallVec<[Range<usize>; 8]>;
@@ -24,10 +26,23 @@ pub struct Pattern {
 pub enum Part<'a> {
     /// These bytes, unescaped.
     Plain(&'a [u8]),
-    /// The text of a part with wildcards, `**` included. It makes one capture.
+    /// The text of a part with wildcards, `**` included.
     Wild(&'a str),
     /// `//`
     AnyDepth,
+}
+
+/// A stretch of the addresses that a pattern matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slot<'a> {
+    /// These bytes.
+    Plain(&'a [u8]),
+    /// The capture of a range.
+    Numbers(&'a Numbers),
+    /// Any other capture within a part.
+    Wild,
+    /// The capture of `**`.
+    SomeParts,
 }
 
 impl Pattern {
@@ -54,7 +69,62 @@ impl Pattern {
 
     /// How many captures a match gives.
     pub fn capture_count(&self) -> usize {
-        self.parts().filter(|part| matches!(part, Part::Wild(_))).count()
+        self.program.capture_count()
+    }
+
+    /// Its ranges from the left, each after the index of its capture.
+    #[inline]
+    pub fn ranges(&self) -> &[(usize, Numbers)] {
+        &self.program.ranges
+    }
+
+    /// The pattern as plain text and captures. What `//` skips is left out.
+    pub fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
+        let program = &self.program;
+        let steps = program.steps.iter().filter(|step| **step != Step::AnyDepth).enumerate();
+        steps.flat_map(move |(index, step)| {
+            let (whole, segments) = match step {
+                Step::Plain(bytes) => (Some(Slot::Plain(&program.plain[bytes.clone()])), 0..0),
+                Step::Wild(wild) => {
+                    (wild.segments.is_empty().then_some(Slot::Wild), wild.segments.clone())
+                }
+                Step::SomeParts | Step::AnyDepth => (Some(Slot::SomeParts), 0..0),
+            };
+            let segments = program.segments[segments].iter().map(|segment| match segment {
+                Segment::Plain(bytes) => Slot::Plain(&program.plain[bytes.clone()]),
+                Segment::Glob(_) => Slot::Wild,
+                Segment::Numbers(at) => Slot::Numbers(&program.ranges[*at].1),
+            });
+            (index > 0).then_some(Slot::Plain(b"/")).into_iter().chain(whole).chain(segments)
+        })
+    }
+
+    /// Whether the part at `index` of [`parts`](Self::parts) matches a name.
+    pub fn part_matches(&self, index: usize, name: &[u8]) -> bool {
+        self.program.steps.get(index).is_some_and(|step| match step {
+            Step::Plain(bytes) => same(&self.program.plain[bytes.clone()], name),
+            Step::Wild(wild) => self.program.part_matches(wild, name),
+            Step::SomeParts | Step::AnyDepth => true,
+        })
+    }
+
+    /// Appends the captures of a part that matches.
+    #[inline]
+    fn capture_part(
+        &self,
+        wild: &Wild,
+        address: &[u8],
+        part: Range<usize>,
+        captures: &mut Captures,
+    ) {
+        let (first, segments) = (captures.len(), &self.program.segments[wild.segments.clone()]);
+        if segments.len() <= 1 {
+            return captures.push(part);
+        }
+        captures.resize(first + wild.captures, 0..0);
+        segments::matches(&self.program, segments, &address[part.clone()], &mut |index, found| {
+            captures[first + index] = part.start + found.start..part.start + found.end
+        });
     }
 
     /// The only address that matches, if there are no wildcards.
@@ -75,7 +145,7 @@ impl Pattern {
 
     /// Whether `address`, taken as plain text, matches.
     pub fn matches(&self, address: &[u8]) -> bool {
-        self.is_any() || self.walk(address, |_, _| {})
+        self.is_any() || self.walk(address, |_, _, _| {})
     }
 
     /// Like [`matches`](Self::matches), and replaces `captures`, which a miss leaves empty.
@@ -83,9 +153,12 @@ impl Pattern {
     pub fn captures(&self, address: &[u8], captures: &mut Captures) -> bool {
         captures.clear();
         let matched = self.is_any()
-            || self.walk(address, |index, range| {
+            || self.walk(address, |index, range, wild| {
                 captures.truncate(index);
-                captures.push(range);
+                match wild {
+                    Some(wild) => self.capture_part(wild, address, range, captures),
+                    None => captures.push(range),
+                }
             });
         if !matched {
             captures.clear();
@@ -102,7 +175,12 @@ impl Pattern {
             let end = start + parts.next().map_or(0, <[u8]>::len);
             match step {
                 Step::Plain(_) => {}
-                Step::Wild(_) => captures.push(start.min(address.len())..end.min(address.len())),
+                Step::Wild(wild) => self.capture_part(
+                    wild,
+                    address,
+                    start.min(address.len())..end.min(address.len()),
+                    captures,
+                ),
                 Step::SomeParts | Step::AnyDepth => {
                     self.captures(address, captures);
                     return;
@@ -112,11 +190,15 @@ impl Pattern {
         }
     }
 
-    /// Reports each capture by its index; a repeated index withdraws those after it.
+    /// Reports each captured part by its first capture's index; a repeated index withdraws those after it.
     ///
     /// Only the latest `**` or `//` is ever widened after a miss, since it can absorb whatever
     /// an earlier one could. So no step meets the same part twice.
-    fn walk(&self, address: &[u8], mut capture: impl FnMut(usize, Range<usize>)) -> bool {
+    fn walk(
+        &self,
+        address: &[u8],
+        mut capture: impl FnMut(usize, Range<usize>, Option<&Wild>),
+    ) -> bool {
         let program = &self.program;
         let part_at = |start: usize| {
             let rest = address.get(start..)?;
@@ -140,11 +222,11 @@ impl Pattern {
                 (Some(Step::Wild(wild)), Some(part))
                     if program.part_matches(wild, &address[part.clone()]) =>
                 {
-                    capture(here.captures, here.take(part));
+                    capture(here.captures, here.take(part, wild.captures), Some(wild));
                 }
                 (Some(Step::SomeParts), Some(part)) => {
                     let start = part.start;
-                    capture(here.captures, here.take(part));
+                    capture(here.captures, here.take(part, 1), None);
                     gap = Some((here, Some(start)));
                 }
                 _ => {
@@ -152,7 +234,7 @@ impl Pattern {
                     let Some(part) = part_at(after.offset) else { return false };
                     after.offset = part.end + 1;
                     if let Some(start) = *capture_start {
-                        capture(after.captures - 1, start..part.end);
+                        capture(after.captures - 1, start..part.end, None);
                     }
                     here = *after;
                 }
@@ -171,9 +253,9 @@ struct Place {
 
 impl Place {
     /// Moves past a captured part.
-    fn take(&mut self, part: Range<usize>) -> Range<usize> {
+    fn take(&mut self, part: Range<usize>, captures: usize) -> Range<usize> {
         self.offset = part.end + 1;
-        self.captures += 1;
+        self.captures += captures;
         part
     }
 }

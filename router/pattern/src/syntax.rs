@@ -5,10 +5,12 @@ use std::ops::Range;
 use crate::MAX_LENGTH;
 use crate::error::{Fault, PatternError};
 use crate::glob::{self, Character, Op};
+use crate::numbers::Numbers;
+use crate::segments::{self, Segment};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Dialect {
-    /// OSC's patterns, with backslash and `**`.
+    /// OSC's patterns, with backslash, `**` and ranges.
     Route,
     /// OSC's patterns alone.
     Incoming,
@@ -33,6 +35,9 @@ pub(crate) struct Wild {
     pub prefix: Range<usize>,
     /// The plain bytes after the last wildcard.
     pub suffix: Range<usize>,
+    /// Empty unless it holds a range.
+    pub segments: Range<usize>,
+    pub captures: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,6 +46,9 @@ pub(crate) struct Program {
     pub ops: Vec<Op>,
     /// The text without its wildcards and escapes.
     pub plain: Vec<u8>,
+    pub segments: Vec<Segment>,
+    /// Each range, after the index of its capture.
+    pub ranges: Vec<(usize, Numbers)>,
 }
 
 impl Program {
@@ -49,6 +57,8 @@ impl Program {
         self.steps.clear();
         self.ops.clear();
         self.plain.clear();
+        self.segments.clear();
+        self.ranges.clear();
         match text.len() {
             0 => Err(Fault::Empty.at(0..0)),
             length if length > MAX_LENGTH => Err(Fault::TooLong.at(0..length)),
@@ -58,7 +68,21 @@ impl Program {
 
     #[inline]
     pub fn part_matches(&self, wild: &Wild, part: &[u8]) -> bool {
-        glob::matches(&self.ops[wild.ops.clone()], part)
+        match wild.segments.is_empty() {
+            true => glob::matches(&self.ops[wild.ops.clone()], part),
+            false => {
+                segments::matches(self, &self.segments[wild.segments.clone()], part, &mut |_, _| {})
+            }
+        }
+    }
+
+    pub fn capture_count(&self) -> usize {
+        let count = |step: &Step| match step {
+            Step::Wild(wild) => wild.captures,
+            Step::SomeParts => 1,
+            Step::Plain(_) | Step::AnyDepth => 0,
+        };
+        self.steps.iter().map(count).sum()
     }
 }
 
@@ -85,6 +109,15 @@ impl Token {
     fn blame(self, fault: Fault) -> PatternError {
         fault.at(self.start..self.end)
     }
+}
+
+/// Where the text since a part's last range begins.
+struct Run {
+    op: usize,
+    plain: usize,
+    is_wild: bool,
+    /// How many the part has made before it.
+    captures: usize,
 }
 
 struct Parser<'a> {
@@ -156,11 +189,24 @@ impl Parser<'_> {
             (self.at, self.program.ops.len(), self.program.plain.len());
         let mut prefix_end = None;
         let mut suffix_start = first_plain;
+        let first_segment = self.program.segments.len();
+        let mut run = Run { op: first_op, plain: first_plain, is_wild: false, captures: 0 };
         let slash = loop {
             let Some(token) = self.next()? else { break None };
+            let numbers = if token.symbol() == Some('{') { self.numbers() } else { None };
+            if let Some(numbers) = numbers {
+                self.end_run(&mut run);
+                let capture = self.program.capture_count() + run.captures;
+                self.program.segments.push(Segment::Numbers(self.program.ranges.len()));
+                self.program.ranges.push((capture, numbers));
+                run.captures += 1;
+                suffix_start = self.program.plain.len();
+                prefix_end.get_or_insert(suffix_start);
+                continue;
+            }
             match token.symbol() {
                 Some('/') => break Some(token),
-                Some('*') if self.program.ops[first_op..].last() == Some(&Op::Star) => {}
+                Some('*') if self.program.ops[run.op..].last() == Some(&Op::Star) => {}
                 Some('*') => self.program.ops.push(Op::Star),
                 Some('?') => self.program.ops.push(Op::AnyOne),
                 Some('[') => self.brackets(token)?,
@@ -174,9 +220,13 @@ impl Parser<'_> {
                     continue;
                 }
             }
+            run.is_wild = true;
             suffix_start = self.program.plain.len();
             prefix_end.get_or_insert(suffix_start);
         };
+        if run.captures > 0 {
+            self.end_run(&mut run);
+        }
         let plain_end = self.program.plain.len();
         let step = match prefix_end {
             Some(prefix_end) => Step::Wild(Wild {
@@ -184,6 +234,8 @@ impl Parser<'_> {
                 ops: first_op..self.program.ops.len(),
                 prefix: first_plain..prefix_end,
                 suffix: suffix_start..plain_end,
+                segments: first_segment..self.program.segments.len(),
+                captures: run.captures.max(1),
             }),
             None => {
                 self.program.ops.truncate(first_op);
@@ -191,6 +243,26 @@ impl Parser<'_> {
             }
         };
         Ok((step, slash))
+    }
+
+    /// Reads on to the closing brace, if a range stands before it.
+    fn numbers(&mut self) -> Option<Numbers> {
+        let rest = Some(&self.text[self.at..]).filter(|_| self.dialect == Dialect::Route)?;
+        let length = rest.iter().position(|&byte| byte == b'}')?;
+        let numbers = Numbers::parse(str::from_utf8(&rest[..length]).ok()?)?;
+        self.at += length + 1;
+        Some(numbers)
+    }
+
+    fn end_run(&mut self, run: &mut Run) {
+        let Program { ops, plain, segments, .. } = self.program;
+        if run.is_wild {
+            segments.push(Segment::Glob(run.op..ops.len()));
+            run.captures += 1;
+        } else if run.plain < plain.len() {
+            segments.push(Segment::Plain(run.plain..plain.len()));
+        }
+        *run = Run { op: ops.len(), plain: plain.len(), is_wild: false, ..*run };
     }
 
     fn brackets(&mut self, opening: Token) -> Result<(), PatternError> {

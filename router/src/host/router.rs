@@ -55,7 +55,7 @@ impl Router {
     /// Switches to a rig. Gives a report for each endpoint that does not open; those keep trying.
     pub fn switch(&self, rig: &Arc<Rig>, registry: &Registry) -> Vec<Report> {
         let mut ports = Vec::clone(&self.0.ports.load());
-        for endpoint in rig.endpoints() {
+        for endpoint in rig.endpoints().filter(|it| !it.is_router) {
             let index = endpoint.id.0 as usize;
             ports.resize(ports.len().max(index + 1), None);
             let port = ports[index].get_or_insert_with(|| Port::new(endpoint, self.0.clone()));
@@ -76,7 +76,7 @@ impl Router {
         // What is removed closes before anything new opens, since they may want the same port.
         let removed: Vec<_> = ports
             .iter_mut()
-            .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none()))
+            .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none_or(|it| it.is_router)))
             .collect();
         close(&removed, OPEN_CLOSE_TIMEOUT);
         self.0.ports.store(Arc::new(ports));

@@ -31,6 +31,9 @@ impl Shared {
         thread_local!(static WORKER: Cell<Option<Box<Worker>>> = const { Cell::new(None) });
         let mut worker = WORKER.try_with(Cell::take).ok().flatten().unwrap_or_default();
         call(&self.core, &mut worker, clock::now());
+        if worker.take_panic() {
+            self.clear_queues();
+        }
         let ports = self.ports.load();
         self.core.flush(&mut worker, |id, packets| match ports.get(id.0 as usize) {
             Some(Some(port)) => {
@@ -58,12 +61,16 @@ impl Shared {
 
     /// Releases every note, and drops all that is scheduled or queued.
     pub fn panic(&self) {
+        self.clear_queues();
+        self.route(Core::panic);
+    }
+
+    fn clear_queues(&self) {
         for port in self.ports.load().iter().flatten() {
             let mut output = port.output.lock();
             output.clear_queues(DropReason::Panic, "a panic cleared its queue");
             port.mind_deadline(&mut output);
         }
-        self.route(Core::panic);
     }
 
     pub(super) fn wake_askers(&self) {

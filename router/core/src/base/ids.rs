@@ -25,3 +25,12 @@ impl SenderId {
 pub(crate) fn hash_of(value: impl Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one(value)
 }
+
+/// What can be muted.
+#[derive(Clone, Copy)]
+pub enum MuteTarget {
+    /// Both of its directions.
+    Endpoint(EndpointId),
+    /// A route, by its number.
+    Route(u32),
+}

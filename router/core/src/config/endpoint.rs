@@ -10,6 +10,7 @@ use toml::de::DeValue;
 
 use super::keys::{self, BACKLOGS, NUMBER_TYPES, TIMINGS};
 use super::reader::{Table, Value};
+use super::steering;
 use super::transports::TransportInfo;
 use super::{codec, endpoint_hints};
 use crate::base::ids::EndpointId;
@@ -17,9 +18,8 @@ use crate::base::report::suggest;
 use crate::rig::allow::Allow;
 use crate::rig::endpoint::{Endpoint, Keepalive};
 use crate::rig::link::{LinkSettings, MaxRate};
-use crate::rig::timing::{Tags, Timing};
+use crate::rig::timing::{Tags, Timing, USUAL_HORIZON};
 
-const USUAL_HORIZON: Duration = Duration::from_secs(600);
 const SHORTEST_EXPIRY: Duration = Duration::from_millis(10);
 const SHORTEST_KEEPALIVE: Duration = Duration::from_millis(10);
 
@@ -49,6 +49,9 @@ pub(super) fn read<'a>(
     let Some(transport) =
         transports.iter().find(|transport| transport.name.eq_ignore_ascii_case(word))
     else {
+        if steering::is_router(word) {
+            return Some(steering::read_router(name, span, &table, id));
+        }
         return kind.refuse_with(
             format!("unknown type `{word}`"),
             endpoint_hints::for_type(word, transports),

@@ -14,7 +14,7 @@ use super::reader::{Reader, Value};
 use super::scripts::Scripts;
 use super::settings::{self, Settings};
 use super::transports::TransportInfo;
-use super::{endpoint, endpoint_warnings, hints, route, test};
+use super::{endpoint, endpoint_warnings, hints, route, steering, test, warnings};
 use crate::base::report::{Finding, Report, Source};
 use crate::rig::compiled::Rig;
 
@@ -110,6 +110,9 @@ impl RouteFile {
 
         let mut rig = Rig::empty(reader.source.clone(), previous);
         rig.loop_guard = !settings::read(&top).unwrap_or_default().allow_loops;
+        rig.scenes = steering::read_scenes(&top).unwrap_or_default();
+        rig.variables = steering::read_variables(&top, &rig, previous).unwrap_or_default();
+        let variables: Vec<_> = rig.variables.iter().map(|(it, _)| it.name.clone()).collect();
         let declared = top
             .get(&keys::top::ENDPOINT)
             .and_then(Value::table)
@@ -138,7 +141,7 @@ impl RouteFile {
         let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
         let mut routes = Vec::new();
         let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
-        let mut route_names = HashSet::new();
+        let (mut route_names, mut checked) = (HashSet::new(), Vec::new());
         for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
             if let Some(name) = table.get(&keys::route::NAME)
                 && name.toml.get_ref().as_str().is_some_and(|name| !route_names.insert(name))
@@ -146,9 +149,21 @@ impl RouteFile {
                 name.refuse_with::<()>("an earlier route has this name", "give each its own");
             }
             let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
+            let (warns, earlier) =
+                (table.flag(&keys::route::WARNINGS) != Some(false), reader.findings.borrow().len());
             routes.extend(
-                route::read(&table, (number, line), &rig, &mut scripts).into_iter().flatten(),
+                route::read(&table, (number, line), (&rig, &variables), &mut scripts)
+                    .into_iter()
+                    .flatten(),
             );
+            if !warns {
+                reader
+                    .findings
+                    .borrow_mut()
+                    .extract_if(earlier.., |it| it.is_warning)
+                    .for_each(drop);
+            }
+            checked.push(warns.then_some(table.whole));
         }
         rig.scripts = scripts
             .compiled
@@ -156,6 +171,9 @@ impl RouteFile {
             .filter_map(|(path, script)| Some((path, script?)))
             .collect();
         rig.set_routes(routes);
+        if reader.findings.borrow().iter().all(|finding| finding.is_warning) {
+            warnings::check_routes(&rig, &checked);
+        }
         let tests = top.get(&keys::top::TEST).map(Value::items).unwrap_or_default();
         rig.tests = tests.into_iter().filter_map(|value| test::read(value, &names)).collect();
         top.refuse_other_keys();

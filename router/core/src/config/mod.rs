@@ -1,5 +1,7 @@
 //! From the text of a route file to a rig.
 
+mod addresses;
+mod arguments;
 pub(crate) mod codec;
 pub(crate) mod encoding;
 pub(crate) mod endpoint;
@@ -14,6 +16,8 @@ pub(crate) mod schema;
 pub(crate) mod scripts;
 pub(crate) mod settings;
 pub(crate) mod shaping;
+mod steering;
 pub(crate) mod test;
 pub(crate) mod transports;
 pub(crate) mod warnings;
+mod way_back;

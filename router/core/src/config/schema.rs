@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::keys::{self, FORMAT_VERSION, Form, Key};
 use super::transports::{KeyInfo, TransportInfo};
+use crate::rig::endpoint::ROUTER;
 
 /// The schema of a route file that uses these transports.
 pub fn schema(transports: &[TransportInfo]) -> Value {
@@ -48,7 +49,8 @@ fn of(form: Form, transports: &[TransportInfo]) -> Value {
         Form::Anything => json!({}),
         Form::Version => json!({ "const": FORMAT_VERSION }),
         Form::TransportName => {
-            let names: Vec<_> = transports.iter().map(|transport| &transport.name).collect();
+            let names: Vec<_> =
+                transports.iter().map(|transport| &*transport.name).chain([ROUTER]).collect();
             json!({ "type": "string", "examples": names })
         }
         Form::Endpoints => {
@@ -57,11 +59,21 @@ fn of(form: Form, transports: &[TransportInfo]) -> Value {
                 "type": "object",
                 "required": [name],
                 "properties": { name: inner(form) },
-                "allOf": transports.iter().map(endpoint_of).collect::<Vec<_>>(),
+                "allOf": transports.iter().map(endpoint_of).chain([router_endpoint()]).collect::<Vec<_>>(),
             });
             json!({ "type": "object", "additionalProperties": endpoint })
         }
     }
+}
+
+fn router_endpoint() -> Value {
+    let name = keys::endpoint::TYPE.name;
+    let only_type =
+        json!({ name: { "const": ROUTER, "description": "the router itself, as a device" } });
+    json!({
+        "if": { "required": [name], "properties": only_type },
+        "then": { "properties": only_type, "additionalProperties": false },
+    })
 }
 
 /// The keys of an endpoint, if it has this transport.

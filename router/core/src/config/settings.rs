@@ -52,6 +52,8 @@ pub(super) fn read(top: &Table<'_>) -> Option<Settings> {
         poll: table.flag(&keys::router::POLL).unwrap_or(false),
         monitor: read_monitor(&table),
     };
+    // They belong to the rig.
+    table.get(&keys::router::SCENES);
     table.refuse_other_keys();
     Some(settings)
 }

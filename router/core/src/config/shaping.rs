@@ -10,7 +10,9 @@ use crate::mapping::operand::Constant;
 use crate::mapping::rewrite::Mapping;
 use crate::mapping::scale::{Curve, Scale};
 use crate::mapping::values::ValuePlace;
-use crate::rig::shape::{GLIDE_STEP, Pace, Shape};
+use crate::rig::shape::{GLIDE_STEP, Pace, PressLength, Shape};
+
+const SHORTEST_PRESS: u64 = 10_000_000;
 
 pub(super) fn read_constant(value: Value<'_>) -> Option<Constant> {
     Some(match value.toml.get_ref() {
@@ -52,8 +54,11 @@ pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
     let ends = scales
         .first()
         .map_or((0.0, 127.0), |scale| (scale.from[0], scale.from[scale.from.len() - 1]));
+    let press_length = read_press_length(table);
     let shape = Shape {
-        press_only: table.flag(&keys::route::PRESS_ONLY).unwrap_or(false),
+        threshold: table.get(&keys::route::THRESHOLD).and_then(read_threshold),
+        press_length,
+        press_only: table.flag(&keys::route::PRESS_ONLY).unwrap_or(false) || press_length.is_some(),
         toggle: table.get(&keys::route::TOGGLE).and_then(toggle),
         encoder: table
             .get(&keys::route::ENCODER)
@@ -67,11 +72,37 @@ pub(super) fn read_shape(table: &Table<'_>, scales: &[Scale]) -> Option<Shape> {
     shape.does_something().then_some(shape)
 }
 
+fn read_threshold(value: Value<'_>) -> Option<[f64; 2]> {
+    match value.check_commas().each(Value::number)?[..] {
+        [both] => Some([both; 2]),
+        [off, on] => Some([off, on]),
+        _ => value.refuse("expected the values at which it goes off and on, such as [40, 60]"),
+    }
+}
+
+fn read_press_length(table: &Table<'_>) -> Option<PressLength> {
+    let length = |value: Value<'_>| match value.duration()?.as_nanos() as u64 {
+        ..SHORTEST_PRESS => {
+            value.refuse_with("the shortest time is 10 ms", "for seconds, write \"2s\"")
+        }
+        length => Some(length),
+    };
+    match (table.get(&keys::route::LONG_PRESS), table.get(&keys::route::SHORT_PRESS)) {
+        (Some(_), Some(short)) => short.refuse_with(
+            "a route fires for a long press or for a short one",
+            "write two routes with the same `from`",
+        ),
+        (Some(long), None) => length(long).map(PressLength::AtLeast),
+        (None, short) => length(short?).map(PressLength::Below),
+    }
+}
+
 /// The value is what `scale` or the stages act on, if the route has any.
 pub(super) fn value_place(mapping: &Mapping, shape: Option<&Shape>) -> ValuePlace {
     let takes_first = |shape: &Shape| {
         shape.counts()
             || shape.press_only
+            || shape.threshold.is_some()
             || shape.takeover
             || shape.dead_band.is_some()
             || shape.lookup.is_some()

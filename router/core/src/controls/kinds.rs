@@ -6,6 +6,7 @@ use crosspatch_wire::osc::Message;
 
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Kind, Route, Target};
+use crate::rig::shape::Shape;
 
 /// What the route and the addresses say of a message.
 #[derive(Clone, Copy)]
@@ -49,6 +50,9 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
     let is_scaled = !route.mapping.scales.is_empty()
         || route.pace.is_some()
         || shape.is_some_and(|it| it.takeover || it.dead_band.is_some());
+    // SysEx that a template fills with a scaled value is one parameter, like a controller.
+    let is_parameter =
+        is_scaled && (route.mapping.to_bytes.is_some() || route.from_bytes.is_some());
     if let Some(kind) = route.kind {
         return fixed(kind, "the route says so");
     }
@@ -61,8 +65,8 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
         (Some(Subject::Program), _) | (_, Some(Subject::Program)) => {
             fixed(Kind::Event, "it is a MIDI program")
         }
-        _ if (from_midi && is_system(passing.message.address()))
-            || (to_midi && is_system(passing.outgoing)) =>
+        _ if (from_midi && is_system(passing.message.address()) && !is_parameter)
+            || (to_midi && is_system(passing.outgoing) && !is_parameter) =>
         {
             fixed(Kind::Event, "it is SysEx or a system message")
         }
@@ -70,6 +74,9 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
             if is_event_controller(number) && (to_midi || incoming == outgoing) =>
         {
             fixed(Kind::Event, "the order of this MIDI controller's messages matters")
+        }
+        _ if shape.is_some_and(Shape::watches_button) => {
+            fixed(Kind::Event, "the route makes a button of it")
         }
         _ if shape.is_some_and(|it| it.press_only || it.toggle.is_some()) => Inference {
             may_be_paced: true,

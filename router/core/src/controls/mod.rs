@@ -1,5 +1,6 @@
 //! Records by address, and the logic on them. Nothing here sends.
 
+pub(crate) mod buttons;
 pub(crate) mod kinds;
 pub(crate) mod laps;
 pub(crate) mod motion;

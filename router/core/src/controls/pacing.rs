@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::table::ControlTable;
 use crate::base::origin::Origin;
 use crate::mapping::error::MappingError;
+use crate::mapping::inputs::Bindings;
 use crate::rig::route::Entry;
 use crate::rig::shape::Pace;
 
@@ -39,6 +40,7 @@ pub(crate) struct Paced {
 pub(crate) struct Waiting {
     pub entry: Arc<Entry>,
     pub origin: Origin,
+    pub bindings: Bindings,
 }
 
 pub(crate) struct Step {

@@ -25,6 +25,8 @@ pub(crate) struct Withheld {
     pub message: Vec<u8>,
     /// How many of it came in a row.
     pub count: usize,
+    /// Its place among all that its output has held.
+    pub serial: u64,
     pub label: Label,
     pub flags: SendFlags,
     pub origin: Origin,
@@ -41,6 +43,8 @@ pub(crate) struct Probes {
     pub all: Vec<Probe>,
     /// The weight of all that they hold.
     pub bytes: usize,
+    /// That of the latest to be held.
+    pub serial: u64,
 }
 
 impl Probes {
@@ -50,10 +54,17 @@ impl Probes {
         held
     }
 
-    /// Gives how many messages it has dropped.
-    pub fn discard(&mut self, wanted: impl Fn(&Withheld) -> bool) -> usize {
+    /// In the order in which they came, whatever their address.
+    pub fn take_all(&mut self, wanted: impl Fn(&Withheld) -> bool) -> Vec<Withheld> {
         let taken =
             self.all.iter_mut().flat_map(|probe| probe.held.extract_if(.., |it| wanted(it)));
-        taken.inspect(|it| self.bytes -= it.weight()).map(|it| it.count).sum()
+        let mut taken: Vec<_> = taken.inspect(|it| self.bytes -= it.weight()).collect();
+        taken.sort_unstable_by_key(|it| it.serial);
+        taken
+    }
+
+    /// Gives how many messages it has dropped.
+    pub fn discard(&mut self, wanted: impl Fn(&Withheld) -> bool) -> usize {
+        self.take_all(wanted).iter().map(|it| it.count).sum()
     }
 }

@@ -1,10 +1,12 @@
 //! What one route remembers of the controls that pass through it.
 
+use super::buttons::Button;
 use super::motion::Motion;
 use super::pacing::Pacing;
 use super::stages::Stages;
 use super::table::ControlTable;
 use super::two_way::TwoWay;
+use crate::base::ids::EndpointId;
 use crate::rig::route::{Kind, Route};
 
 #[derive(Default)]
@@ -13,6 +15,9 @@ pub(crate) struct RouteRecords {
     pub motions: ControlTable<Motion>,
     pub two_way: ControlTable<TwoWay>,
     pub pacing: Pacing,
+    pub buttons: ControlTable<Button>,
+    /// The far side's last message for each of its controls, whichever bank or scene shows it.
+    pub far_values: ControlTable<(EndpointId, Vec<u8>)>,
 }
 
 impl RouteRecords {

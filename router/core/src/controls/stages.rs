@@ -7,7 +7,7 @@ use crate::base::ids::hash_of;
 use crate::mapping::builder::Scratch;
 use crate::mapping::condition::compare;
 use crate::mapping::error::{MappingError, NotSent};
-use crate::mapping::operand::Inputs;
+use crate::mapping::inputs::{Inputs, unmask};
 use crate::mapping::values::{Reading, ValuePlace, hash_loosely};
 use crate::rig::shape::{Encoding, Shape};
 
@@ -46,11 +46,11 @@ pub(crate) fn drops_release(shape: &Shape, value: Option<f64>) -> bool {
 pub(crate) fn step<'s>(
     shape: &'s Shape,
     inputs: &Inputs<'_, '_>,
-    reading: Reading,
+    (reading, bank): (Reading, u64),
     table: &mut ControlTable<Stages>,
     reach: Reach,
 ) -> Result<Option<Arg<'s>>, NotSent> {
-    let record = table.of(name(shape, inputs.address, reading))?;
+    let record = table.of(name(shape, inputs.address, reading) ^ bank)?;
     record.follow_reach(shape, reach);
     if drops_release(shape, reading.value) {
         // The next press is a change, though this goes no further.
@@ -117,9 +117,12 @@ pub(crate) fn finish<'m>(
     let mut new = new;
     if let Some(table) = &shape.lookup {
         let key = new.or(message.args().nth(place)).ok_or(MappingError::NoArgument(0))?;
-        let row = table
-            .iter()
-            .find(|(known, _)| compare(known.arg(), key).is_some_and(|order| order.is_eq()));
+        let find = |key| {
+            table
+                .iter()
+                .find(|(known, _)| compare(known.arg(), key).is_some_and(|order| order.is_eq()))
+        };
+        let row = find(key).or_else(|| find(unmask(key)?));
         new = Some(row.ok_or(MappingError::NotInTable)?.1.arg());
     }
     new.map_or(Ok(message), |value| scratch.replace_arg(message, place, value, out))

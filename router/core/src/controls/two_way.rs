@@ -25,7 +25,7 @@ const MOST_AWAITED: usize = 512;
 const USUAL_ROUNDING: f64 = 0.02;
 const FINEST_ROUNDING: f64 = 0.01;
 const COARSEST_ROUNDING: f64 = 1.0 / 16.0;
-const LARGEST_KEPT: usize = 256;
+pub(crate) const LARGEST_KEPT: usize = 256;
 
 /// The side in `from`, and the side in `to`.
 pub(crate) const NEAR: usize = 0;

@@ -7,11 +7,10 @@ use crosspatch_plugin::Packet;
 use crosspatch_script::Time as Now;
 use crosspatch_wire::format::Decoder;
 
-use super::operator::{self, MuteTarget};
 use super::worker::Worker;
-use super::{links, switching, tasks};
-use crate::base::ids::EndpointId;
-use crate::base::observer::Observer;
+use super::{links, operator, steering, switching, tasks};
+use crate::base::ids::{EndpointId, MuteTarget};
+use crate::base::observer::{DropReason, Observer};
 use crate::base::origin::Origin;
 use crate::controls::laps::Tracks;
 use crate::input::receiver::{Received, Receiver};
@@ -96,7 +95,8 @@ impl Core {
             Context { running, tracks: &self.tracks, timeline: &self.timeline, reporter, now };
         let emitter = Emitter { context, pending, outbox };
         let runner = RouteRunner { emitter, buffers, suspended: Vec::new() };
-        let mut matcher = Matcher { runner, asker: Default::default() };
+        let steer = running.rig.is_steered().then_some(steering::steer as fn(&mut Matcher<'_>));
+        let mut matcher = Matcher { runner, asker: Default::default(), steer };
         let result = work(&mut matcher);
         let RouteRunner { emitter, suspended, .. } = &mut matcher.runner;
         emitter.dispatch();
@@ -106,7 +106,8 @@ impl Core {
                 hold.by.script == script && hold.is_unclaimed() && hold.grip != Grip::Firm
             });
         }
-        if !emitter.outbox.copies.is_empty() {
+        matcher.let_changes_hold();
+        if !matcher.runner.emitter.outbox.copies.is_empty() {
             matcher.route_copies();
         }
         result
@@ -150,7 +151,7 @@ impl Core {
 
     /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.
     pub fn handle_timeout(&self, worker: &mut Worker, now: Now) {
-        self.enter(worker, now, |matcher| tasks::run_due_tasks(&mut matcher.runner));
+        self.enter(worker, now, tasks::run_due_tasks);
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) next has work.
@@ -178,6 +179,7 @@ impl Core {
         let old = previous.as_ref().map(|previous| &*previous.rig);
         let running = Arc::new(Running::new(rig.clone(), previous.as_deref()));
         self.enter(worker, now, |matcher| switching::leave_for(&mut matcher.runner, &running));
+        switching::start_variables(old, &running);
         // Scripts get their new keys before any thread can route to them.
         self.enter_with(&running, worker, now, |matcher| {
             switching::start_scripts(&mut matcher.runner, old)
@@ -186,8 +188,9 @@ impl Core {
         previous.iter().for_each(|previous| switching::keep_latches(previous, &running));
         self.running.store(Some(running));
         self.enter(worker, now, |Matcher { runner, .. }| {
+            switching::keep_scene(runner, previous.as_deref());
             switching::end_orphans(runner);
-            old.into_iter().for_each(|old| switching::recall_mutes(runner, old));
+            previous.iter().for_each(|old| switching::recall_mutes(runner, old));
         });
         // A timer that was due during the switch may have woken the old rig.
         self.timeline.schedule(now.mono, Task::Timers);
@@ -203,7 +206,9 @@ impl Core {
 
     /// Only endings pass a mute. The voices that are sounding through it end now.
     pub fn mute(&self, worker: &mut Worker, target: MuteTarget, is_muted: bool, now: Now) {
-        self.enter(worker, now, |matcher| operator::mute(&mut matcher.runner, target, is_muted));
+        self.enter(worker, now, |matcher| {
+            _ = operator::mute(&mut matcher.runner, target, is_muted)
+        });
     }
 
     /// Ends every voice, and drops all that waits for its time but endings.
@@ -211,11 +216,26 @@ impl Core {
         self.enter(worker, now, |matcher| operator::panic(&mut matcher.runner));
     }
 
+    /// Has the router obey a message as though a route had sent it there.
+    pub(crate) fn order(&self, worker: &mut Worker, message: &[u8], now: Now) {
+        self.enter(worker, now, |matcher| matcher.runner.emitter.outbox.push_order(message));
+    }
+
     /// Sends an OSC message out of an endpoint, past all routes.
     pub fn send(&self, worker: &mut Worker, to: EndpointId, message: &[u8], now: Now) {
         self.enter(worker, now, |Matcher { runner, .. }| {
-            if let Some(output) = Emitter::output(&runner.emitter.context, to) {
-                send_by_address(&mut runner.emitter, output, message, &Origin::default());
+            let context = runner.emitter.context;
+            match Emitter::output(&context, to) {
+                Some(output) if output.is_router => {
+                    let why = format_args!(
+                        "only routes reach it; make the message arrive at a route's `from` instead"
+                    );
+                    context.reporter.drop_message(&output.name, DropReason::Refused, why)
+                }
+                Some(output) => {
+                    send_by_address(&mut runner.emitter, output, message, &Origin::default())
+                }
+                None => {}
             }
         });
     }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::news;
 use crate::base::origin::Origin;
 use crate::output::emitter::{Emitter, Manner};
 use crate::output::voicing::pay_owed;
@@ -12,6 +13,9 @@ use crate::state::endpoint::RunningEndpoint;
 
 pub(super) fn link_up(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>, link: u64) {
     let mut links = endpoint.state.links.lock();
+    if links.is_empty() {
+        news::of_link(&mut runner.emitter, &endpoint.name, true);
+    }
     links.retain(|&known| known != link);
     links.push(link);
     // Under the ledger's lock, so that no ending becomes owed after the debts are taken.
@@ -61,6 +65,9 @@ pub(super) fn link_down(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<
     let mut links = endpoint.state.links.lock();
     let was_output = links.extract_if(.., |known| *known == link).count() > 0;
     endpoint.state.has_link.store(!links.is_empty(), Relaxed);
+    if was_output && links.is_empty() {
+        news::of_link(&mut runner.emitter, &endpoint.name, false);
+    }
     drop(links);
     endpoint.state.sensing.lock().retain(|it| it.0 != link);
     release_link(runner, endpoint, link);

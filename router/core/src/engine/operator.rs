@@ -7,13 +7,15 @@ use crosspatch_wire::osc::{Arg, write_message};
 
 use super::cancelling::{Cancellation, cancel};
 use super::links::resend_levels;
+use super::news;
 use crate::base::flags::{Ending, SendFlags};
-use crate::base::ids::EndpointId;
+use crate::base::ids::MuteTarget;
 use crate::base::observer::DropReason;
 use crate::controls::pacing::Waiting;
 use crate::output::emitter::Emitter;
 use crate::output::voicing::cut;
 use crate::rig::route::Route;
+use crate::routing::buttons;
 use crate::routing::previews::tell_scripts;
 use crate::routing::runner::RouteRunner;
 use crate::state::endpoint::RunningEndpoint;
@@ -30,20 +32,16 @@ const PANICKED: Cancellation = Cancellation {
     drops: Some((DropReason::Panic, "a panic cleared what was waiting")),
 };
 
-/// What can be muted.
-#[derive(Clone, Copy)]
-pub enum MuteTarget {
-    /// Both of its directions.
-    Endpoint(EndpointId),
-    /// A route, by its number.
-    Route(u32),
-}
-
-pub(super) fn mute(runner: &mut RouteRunner<'_>, target: MuteTarget, is_muted: bool) {
+/// Gives the name of what has changed, if it has one.
+pub(super) fn mute<'a>(
+    runner: &mut RouteRunner<'a>,
+    target: MuteTarget,
+    is_muted: bool,
+) -> Option<&'a str> {
     let running = runner.emitter.context.running;
-    match target {
+    let name = match target {
         MuteTarget::Endpoint(id) => {
-            let Some(endpoint) = running.endpoint(id) else { return };
+            let endpoint = running.endpoint(id)?;
             match (endpoint.state.is_muted.swap(is_muted, Relaxed), is_muted) {
                 (false, true) => silence_endpoint(runner, endpoint),
                 (true, false) => {
@@ -52,22 +50,29 @@ pub(super) fn mute(runner: &mut RouteRunner<'_>, target: MuteTarget, is_muted: b
                         resend_levels(&mut runner.emitter, endpoint, None);
                     }
                 }
-                _ => {}
+                _ => return None,
             }
+            &endpoint.config.name
         }
         MuteTarget::Route(number) => {
-            let Some(route) = running.rig.written_routes().find(|it| it.number == number) else {
-                return;
-            };
-            if !running.state_of(route).is_muted.swap(is_muted, Relaxed) && is_muted {
-                silence_route(runner, route);
+            let route = running.rig.written_routes().find(|it| it.number == number)?;
+            match (running.state_of(route).is_muted.swap(is_muted, Relaxed), is_muted) {
+                (false, true) => silence_route(runner, route),
+                (true, false) => {}
+                _ => return None,
             }
+            route.name.as_ref()?
         }
-    }
+    };
+    news::of_mute(&mut runner.emitter, name, is_muted);
+    Some(name)
 }
 
 fn silence_endpoint(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>) {
     let id = endpoint.id;
+    buttons::forget(runner.emitter.context.running, |it| {
+        it.origin.source.is_some_and(|from| from.0 == id)
+    });
     stop_pacing(&runner.emitter, MUTED, |waiting| {
         waiting.origin.source.is_some_and(|from| from.0 == id)
     });
@@ -85,6 +90,7 @@ fn silence_route(runner: &mut RouteRunner<'_>, route: &Route) {
     let stops_script = route.script.is_some()
         && running.routes_of_script(route.script_id).all(|(_, it)| it.is_muted());
     let is_muted = |sender| sender == id || (stops_script && sender == route.script_id);
+    buttons::forget(running, |it| it.origin.sender == id);
     stop_pacing(&runner.emitter, MUTED, |waiting| waiting.origin.sender == id);
     cut(&mut runner.emitter, |_, hold| is_muted(hold.by.sender));
     cancel(&mut runner.emitter, MUTED, |_, label| is_muted(label.sender));
@@ -107,6 +113,7 @@ fn stop_pacing(emitter: &Emitter<'_>, how: Cancellation, wanted: impl Fn(&Waitin
 pub(super) fn panic(runner: &mut RouteRunner<'_>) {
     let running = runner.emitter.context.running;
     running.rig.scripts.values().for_each(|script| script.cancel_one_shots());
+    buttons::call_off(running);
     stop_pacing(&runner.emitter, PANICKED, |_| true);
     cut(&mut runner.emitter, |_, _| true);
     cancel(&mut runner.emitter, PANICKED, |_, _| true);

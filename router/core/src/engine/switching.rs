@@ -8,15 +8,18 @@ use crosspatch_script::Script;
 use crosspatch_wire::format::Format;
 
 use super::cancelling::{Cancellation, cancel};
+use super::steering::enter_scene;
+use crate::base::flags::Ending;
 use crate::base::ids::{EndpointId, SenderId};
 use crate::base::observer::Level;
 use crate::base::origin::Origin;
 use crate::base::stroke::Finger;
-use crate::output::emitter::Manner;
+use crate::output::emitter::Role;
 use crate::output::voicing::{cut, let_go, regrip};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::Route;
+use crate::routing::buttons;
 use crate::routing::keys::let_orphans_go;
 use crate::routing::previews::tell_scripts;
 use crate::routing::resuming::pace_step;
@@ -103,6 +106,7 @@ fn end_voices_of(runner: &mut RouteRunner<'_>, closing: &[EndpointId]) {
     for source in closing.iter().filter_map(|&id| running.endpoint(id)) {
         tell_scripts(runner, source, |_, _, _| true);
         *source.state.held.lock() = Default::default();
+        buttons::forget(running, |it| it.origin.source.is_some_and(|from| from.0 == source.id));
         source.state.sensing.lock().clear();
     }
     cancel(&mut runner.emitter, Cancellation { hurries_endings: true, drops: None }, |to, _| {
@@ -123,7 +127,8 @@ fn stop_clock(timeline: &Timeline, endpoint: RunningEndpoint<'_>) {
 fn say_goodbye(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>) {
     let origin = Origin { is_upkeep: true, is_urgent: true, is_copy: true, ..Origin::default() };
     for message in endpoint.on_exit.iter().filter(|_| endpoint.has_link()) {
-        runner.emitter.emit(endpoint, message, &origin, Manner::default());
+        // As an ending, so that no backlog can cost it.
+        runner.emitter.emit(endpoint, message, &origin, Role::Ending(Ending::Likely).into());
     }
     endpoint.state.links.lock().clear();
     endpoint.state.has_link.store(false, Relaxed);
@@ -161,7 +166,7 @@ pub(super) fn keep_latches(old: &Running, new: &Running) {
 /// Ends the voices whose route is gone or edited, unless a key that is still down will end them.
 pub(super) fn end_orphans(runner: &mut RouteRunner<'_>) {
     let running = runner.emitter.context.running;
-    let is_outdated = |by: &Origin| by.version != 0 && !running.rig.versions.contains(&by.version);
+    let is_outdated = |by: &Origin| running.is_outdated(by.sender, by.version);
     // A pedal comes up through the new script, which never saw it go down.
     regrip(&runner.emitter, |hold| {
         let is_pedal = matches!(hold.by.finger, Finger::Pedal(..)) && hold.grip == Grip::Script;
@@ -176,16 +181,38 @@ pub(super) fn end_orphans(runner: &mut RouteRunner<'_>) {
 }
 
 /// Says which of the routes that an edit has changed are still muted.
-pub(super) fn recall_mutes(runner: &RouteRunner<'_>, old: &Rig) {
+pub(super) fn recall_mutes(runner: &RouteRunner<'_>, old: &Running) {
     let context = runner.emitter.context;
-    let is_edited = |version| !old.versions.contains(&version);
+    let is_edited =
+        |route: &Route| old.is_outdated(context.running.state_of(route).id, route.version());
     for route in context
         .running
         .rig
         .written_routes()
-        .filter(|it| context.running.state_of(it).is_muted() && is_edited(it.version()))
+        .filter(|it| context.running.state_of(it).is_muted() && is_edited(it))
     {
         context.reporter.log(Level::Info, "router", format_args!("{route} is still muted"));
+    }
+}
+
+/// A variable keeps its value, unless the file gives it another to start with.
+pub(super) fn start_variables(old: Option<&Rig>, new: &Running) {
+    let before: HashMap<_, _> =
+        old.iter().flat_map(|old| &old.variables).map(|(it, start)| (&it.name, start)).collect();
+    for (variable, start) in &new.rig.variables {
+        if before.get(&variable.name).is_some_and(|before| *before != start) {
+            variable.set(start.clone());
+        }
+    }
+    new.rig.globals.share(new.rig.variables.iter().map(|(variable, _)| variable));
+}
+
+/// The show stays in its scene. If that was renamed or removed, it goes to the one now in its place.
+pub(super) fn keep_scene(runner: &mut RouteRunner<'_>, old: Option<&Running>) {
+    let running = runner.emitter.context.running;
+    if running.scene().is_none() {
+        let place = old.and_then(Running::scene).map_or(0, |(place, _)| place);
+        enter_scene(runner, place.min(running.rig.scenes.len().saturating_sub(1)));
     }
 }
 

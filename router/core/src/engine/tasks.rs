@@ -12,6 +12,8 @@ use crate::output::context::Context;
 use crate::output::emitter::Manner;
 use crate::output::midi_clock::CLOCK;
 use crate::output::{loop_guard, voicing};
+use crate::routing::buttons::fire_long_press;
+use crate::routing::matcher::Matcher;
 use crate::routing::resuming::{pace_step, settle};
 use crate::routing::runner::RouteRunner;
 use crate::state::running::Running;
@@ -20,13 +22,14 @@ use crate::state::scheduler::Task;
 /// How many tasks run in one go, so that the first of many leave without waiting.
 const TASKS_AT_ONCE: usize = 256;
 
-pub(super) fn run_due_tasks(runner: &mut RouteRunner<'_>) {
-    let Context { timeline, now, .. } = runner.emitter.context;
+pub(super) fn run_due_tasks(matcher: &mut Matcher<'_>) {
+    let Context { timeline, now, .. } = matcher.runner.emitter.context;
     for _ in 0..TASKS_AT_ONCE {
         let Some((due, task)) = timeline.scheduler.lock().pop_due(now.mono) else { break };
-        run_task(runner, due, task);
-        runner.emitter.dispatch();
-        if runner.emitter.outbox.needs_flush() {
+        run_task(&mut matcher.runner, due, task);
+        matcher.runner.emitter.dispatch();
+        matcher.let_changes_hold();
+        if matcher.runner.emitter.outbox.needs_flush() {
             break;
         }
     }
@@ -45,6 +48,7 @@ fn run_task(runner: &mut RouteRunner<'_>, due: u64, task: Task) {
         }
         Task::Pace(state, control) => pace_step(runner, &state, control),
         Task::Settle(state, control) => _ = settle(runner, &state, control),
+        Task::LongPress(state, control) => _ = fire_long_press(runner, &state, control),
         Task::Timers => runner.scripts().call_all(Script::run_timers),
         Task::Sensing(id, link) => running
             .endpoint(id)

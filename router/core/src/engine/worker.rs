@@ -13,3 +13,11 @@ pub struct Worker {
     pub(crate) outbox: Outbox,
     pub(crate) feed: FeedWriter,
 }
+
+impl Worker {
+    /// Whether a route has caused a Panic since this was last asked. If so, empty the queues, and then flush.
+    #[inline]
+    pub fn take_panic(&mut self) -> bool {
+        std::mem::take(&mut self.outbox.inward.has_panicked)
+    }
+}

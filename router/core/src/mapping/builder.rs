@@ -113,6 +113,17 @@ impl Builder {
         write_string(out, &self.tags);
         out.extend_from_slice(&self.data);
     }
+
+    /// Replaces `out` with the message.
+    pub fn finish<'o>(
+        &self,
+        address: &[u8],
+        out: &'o mut Vec<u8>,
+    ) -> Result<Message<'o>, MappingError> {
+        out.clear();
+        self.write(address, out);
+        Message::parse(out).map_err(|_| MappingError::BadAddress)
+    }
 }
 
 /// Buffers that mapping reuses, so that it allocates nothing.
@@ -153,9 +164,7 @@ impl Scratch {
         message.args().take(place).try_for_each(|arg| self.builder.push(arg, &[]))?;
         self.builder.push(value, &[])?;
         message.args().skip(place + 1).try_for_each(|arg| self.builder.push(arg, &[]))?;
-        out.clear();
-        self.builder.write(message.address(), out);
-        Message::parse(out).map_err(|_| MappingError::BadAddress)
+        self.builder.finish(message.address(), out)
     }
 }
 

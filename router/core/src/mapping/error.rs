@@ -15,6 +15,15 @@ pub(crate) enum MappingError {
     NotInTable,
     TooManyAddresses,
     TooMuchWaiting,
+    DivisionByZero,
+    Overflow,
+    NoVariable,
+    NoPartner,
+    NoSuchNote(i64),
+    NoMidi,
+    LongPress,
+    /// A field of a byte template, from 0.
+    DoesNotFit(usize),
 }
 
 impl fmt::Display for MappingError {
@@ -38,6 +47,22 @@ impl fmt::Display for MappingError {
             Self::NotInTable => write!(f, "its value is not in the `lookup` table"),
             Self::TooManyAddresses => write!(f, "the route remembers its limit of 4096 addresses"),
             Self::TooMuchWaiting => write!(f, "what waits for its turn is at the limit of 1 MiB"),
+            Self::DivisionByZero => write!(f, "an expression divides by zero"),
+            Self::Overflow => write!(f, "an expression gives no finite number"),
+            Self::NoVariable => {
+                write!(f, "a script has left one of its variables with no number or text")
+            }
+            Self::NoPartner => write!(f, "its number has no partner in the range in `to`"),
+            Self::NoSuchNote(note) => {
+                write!(f, "`transpose` moves it to {note}, and notes run from 0 to 127")
+            }
+            Self::LongPress => write!(f, "a press that is timed has a limit of 256 bytes"),
+            Self::NoMidi => write!(f, "only a MIDI message of up to three bytes can become an `m`"),
+            Self::DoesNotFit(index) => write!(
+                f,
+                "its value does not fit field {} of the bytes; `scale` it, or widen the field",
+                index + 1
+            ),
             Self::TooLarge => write!(f, "the result would pass the limit of 2 MiB"),
         }
     }

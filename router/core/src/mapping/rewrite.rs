@@ -1,25 +1,38 @@
 //! What a route makes of a message: its new address and arguments.
 
+use std::sync::Arc;
+
+use crosspatch_wire::midi;
 use crosspatch_wire::osc::{Arg, Body, Message, write_address};
 
 use super::builder::{Builder, Scratch, is_value};
+use super::bytes::ByteTemplate;
 use super::error::MappingError;
-use super::operand::{Inputs, Operand, Template};
+use super::inputs::{Inputs, unmask};
+use super::operand::{Operand, Template};
 use super::scale::Scale;
+use super::transpose::{Moved, note_in, semitones};
+use super::values::has_number;
 
-/// A route's `scale`, `args` and `types`, applied in that order.
+/// A route's `transpose`, `scale`, and `to_bytes` or else `args` and `types`, applied in that order.
 #[derive(Default)]
 pub(crate) struct Mapping {
     pub scales: Vec<Scale>,
     pub args: Option<Vec<Operand>>,
     pub types: Vec<u8>,
+    pub transpose: Option<Operand>,
+    /// With one, `args` has the operands of its fields.
+    pub to_bytes: Option<Arc<ByteTemplate>>,
 }
 
 impl Mapping {
-    /// Whether it leaves the arguments as they are.
+    /// Whether it leaves the note and the arguments as they are.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.scales.is_empty() && self.args.is_none() && self.types.is_empty()
+        self.scales.is_empty()
+            && self.args.is_none()
+            && self.types.is_empty()
+            && self.transpose.is_none()
     }
 
     /// Appends the mapped message to `out`. With nothing to change, that is its own bytes.
@@ -45,9 +58,7 @@ impl Mapping {
             return Ok(message);
         }
         self.scale(message, &mut scratch.builder)?;
-        out.clear();
-        scratch.builder.write(message.address(), out);
-        Message::parse(out).map_err(|_| MappingError::BadAddress)
+        scratch.builder.finish(message.address(), out)
     }
 
     /// The second half.
@@ -63,12 +74,7 @@ impl Mapping {
 
     /// Whether what leaves depends on the arguments that arrive.
     pub fn passes_arguments(&self, address: Option<&Template>) -> bool {
-        let reads = |operand: &Operand| match operand {
-            Operand::Argument(_) | Operand::AllArguments => true,
-            Operand::Text(text) => text.reads_arguments(),
-            Operand::Constant(_) | Operand::Capture(_) => false,
-        };
-        self.args.as_ref().is_none_or(|args| args.iter().any(reads))
+        self.args.as_ref().is_none_or(|args| args.iter().any(Operand::reads_arguments))
             || address.is_some_and(Template::reads_arguments)
     }
 
@@ -78,6 +84,8 @@ impl Mapping {
         matches!(last, Some(Operand::Constant(constant)) if constant.arg().number().is_some())
     }
 
+    /// A transposition moves the note that leaves, or if none does the one that arrived.
+    #[inline]
     fn apply_from(
         &self,
         scales: bool,
@@ -86,8 +94,40 @@ impl Mapping {
         scratch: &mut Scratch,
         out: &mut Vec<u8>,
     ) -> Result<(), MappingError> {
+        let Some(amount) = &self.transpose else {
+            return self.map(scales, address, 0, inputs, scratch, out);
+        };
+        let (amount, text) = (semitones(amount, inputs)?, &mut scratch.text);
+        text.clear();
+        let leaves_as_note =
+            address.is_some_and(|it| it.write(inputs, text).is_ok()) && note_in(text).is_some();
+        match if leaves_as_note { None } else { Moved::new(inputs.address, amount)? } {
+            None => self.map(scales, address, amount, inputs, scratch, out),
+            Some(moved) => {
+                let (captures, moved) = (&moved.captures(inputs), moved.address());
+                self.map(
+                    scales,
+                    address,
+                    0,
+                    &Inputs { address: moved, captures, ..*inputs },
+                    scratch,
+                    out,
+                )
+            }
+        }
+    }
+
+    fn map(
+        &self,
+        scales: bool,
+        address: Option<&Template>,
+        semitones: i64,
+        inputs: &Inputs<'_, '_>,
+        scratch: &mut Scratch,
+        out: &mut Vec<u8>,
+    ) -> Result<(), MappingError> {
         let Scratch { builder, scaled, text } = scratch;
-        let mut inputs = Inputs { ..*inputs };
+        let mut inputs = *inputs;
         let rebuilds = self.args.is_some() || !self.types.is_empty();
         let changes_args = scales || rebuilds;
         if let (Body::Unknown(tag), true) = (inputs.message.body(), changes_args) {
@@ -96,9 +136,7 @@ impl Mapping {
         if scales {
             self.scale(inputs.message, builder)?;
             if rebuilds || address.is_some_and(Template::reads_arguments) {
-                scaled.clear();
-                builder.write(b"/", scaled);
-                inputs.message = Message::parse(scaled).map_err(|_| MappingError::BadAddress)?;
+                inputs = inputs.with(builder.finish(b"/", scaled)?);
             }
         }
         if rebuilds {
@@ -109,6 +147,8 @@ impl Mapping {
             Some(template) => template.write(&inputs, text).map(|()| &text[..])?,
             None => inputs.address,
         };
+        let moved = if semitones == 0 { None } else { Moved::new(address, semitones)? };
+        let address = moved.as_ref().map_or(address, Moved::address);
         match inputs.message {
             _ if address.is_empty() => return Err(MappingError::BadAddress),
             _ if changes_args => builder.write(address, out),
@@ -132,13 +172,15 @@ impl Mapping {
         builder.clear();
         let mut unplaced = self.scales.iter().filter(|scale| scale.args.is_empty()).peekable();
         for mut arg in message.args() {
+            let number =
+                arg.number().or_else(|| unmask(arg).filter(|_| !has_number(&message))?.number());
             let placed = self
                 .scales
                 .iter()
                 .find(|scale| is_value(&arg) && scale.args.contains(&builder.count));
-            if let Some(scale) = placed.or_else(|| unplaced.next_if(|_| arg.number().is_some())) {
+            if let Some(scale) = placed.or_else(|| unplaced.next_if(|_| number.is_some())) {
                 arg = scale
-                    .apply(arg.number().ok_or(MappingError::NoNumber)?)
+                    .apply(number.ok_or(MappingError::NoNumber)?)
                     .ok_or(MappingError::NoResult)?;
             }
             builder.push(arg, &[])?;
@@ -161,17 +203,38 @@ impl Mapping {
         text: &mut Vec<u8>,
     ) -> Result<(), MappingError> {
         builder.clear();
+        if let Some(template) = &self.to_bytes {
+            template.build(|operand| operand.value(inputs), text)?;
+            return builder.push(Arg::Blob(text), &[]);
+        }
+        let packs = self.types == b"m";
+        let types = if packs { &[] } else { &self.types[..] };
         for operand in self.args.as_deref().unwrap_or(&[Operand::AllArguments]) {
-            let wanted = self.types.get(builder.count);
+            let wanted = types.get(builder.count);
             let arg = match operand {
                 Operand::AllArguments => {
-                    inputs.message.args().try_for_each(|arg| builder.push(arg, &self.types))?;
+                    for (index, arg) in inputs.message.args().enumerate() {
+                        let is_text = matches!(types.get(builder.count), Some(b's' | b'S'));
+                        let spelling = if is_text { inputs.spelling(index) } else { None };
+                        builder.push(spelling.map_or(arg, Arg::Str), types)?;
+                    }
                     continue;
                 }
                 Operand::Text(template) => {
                     text.clear();
                     template.write(inputs, text)?;
                     Arg::Str(text)
+                }
+                Operand::Verbatim(template) => {
+                    text.clear();
+                    template.write_line(inputs, text)?;
+                    Arg::Blob(text)
+                }
+                Operand::Argument(index) if matches!(wanted, Some(b's' | b'S')) => inputs
+                    .spelling(*index)
+                    .map_or_else(|| inputs.argument(*index), |it| Ok(Arg::Str(it)))?,
+                Operand::Formula(expression) if wanted == Some(&b'd') => {
+                    Arg::Double(expression.evaluate(inputs)?.value())
                 }
                 // A cue number such as 14.50 keeps its spelling.
                 Operand::Capture(index) if matches!(wanted, Some(b's' | b'S' | b'd')) => {
@@ -180,7 +243,15 @@ impl Mapping {
                 Operand::Constant(constant) if wanted != Some(&b'd') => constant.arg(),
                 _ => operand.value(inputs)?,
             };
-            builder.push(arg, &self.types)?;
+            builder.push(arg, types)?;
+        }
+        if packs {
+            let message = builder.finish(inputs.address, text)?;
+            if message.tags() != b"m" {
+                let packed = midi::pack(&message).ok_or(MappingError::NoMidi)?;
+                builder.clear();
+                builder.push(Arg::Midi(packed), &[])?;
+            }
         }
         Ok(())
     }

@@ -4,6 +4,8 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use crosspatch_wire::osc::{Arg, Message};
 
+use super::inputs::unmask;
+
 /// Where a route finds a control's value.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum ValuePlace {
@@ -29,20 +31,37 @@ impl ValuePlace {
     #[inline]
     pub fn read(self, address: &[u8], message: &Message<'_>) -> Reading {
         let tags = message.tags();
-        let is_number = |tag: &u8| matches!(tag, b'i' | b'f' | b'h' | b'd' | b'T' | b'F');
         let place = match self {
             Self::Guessed => {
                 let float = tags.iter().position(|tag| matches!(tag, b'f' | b'd'));
                 float.or_else(|| tags.iter().rposition(is_number))
             }
-            Self::FirstNumber => tags.iter().position(is_number),
+            Self::FirstNumber => tags
+                .iter()
+                .position(is_number)
+                .or_else(|| message.args().position(|arg| unmask(arg).is_some())),
             Self::LastNumber => tags.iter().rposition(is_number),
             Self::At(index) => (0..tags.len()).filter(|&at| !b"[]".contains(&tags[at])).nth(index),
         };
         let (place, mut args) = (place.unwrap_or(0), message.args());
         let control = hash_loosely(address, args.by_ref().take(place));
-        Reading { control, place, value: args.next().and_then(|arg| arg.number()) }
+        let counts_text =
+            || matches!(self, Self::FirstNumber | Self::At(_)) && !has_number(message);
+        let value = args.next().and_then(|arg| {
+            arg.number().or_else(|| unmask(arg).filter(|_| counts_text())?.number())
+        });
+        Reading { control, place, value }
     }
+}
+
+#[inline]
+fn is_number(tag: &u8) -> bool {
+    matches!(tag, b'i' | b'f' | b'h' | b'd' | b'T' | b'F')
+}
+
+/// In a message with none, text that reads as a number counts as one.
+pub(crate) fn has_number(message: &Message<'_>) -> bool {
+    message.tags().iter().any(is_number)
 }
 
 /// The same for numbers that differ only in their type.

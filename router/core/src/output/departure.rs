@@ -92,7 +92,9 @@ fn encode_and_queue(
         note_subjects(output, packet, &mut flags);
     }
     outbox.copy(&output, packet, flags);
-    if output.codec.is_plain_osc() {
+    if output.is_router {
+        return outbox.push_order(packet);
+    } else if output.codec.is_plain_osc() {
         return outbox.push(output.id, packet, flags);
     } else if !original.is_empty() {
         return outbox.push(output.id, original, flags);

@@ -255,7 +255,12 @@ impl Emitter<'_> {
         due: u64,
     ) {
         let (Leaving { packet, labels, flags, .. }, now) = (leaving, self.context.now.mono);
+        // Even within a bundle, the next message is to see what this one changes.
+        if output.is_router && due == 0 && !packet.is_empty() {
+            return depart(&self.context, self.outbox, output, leaving);
+        }
         if self.context.running.rig.loop_guard
+            && !output.is_router
             && origin.line != 0
             && !origin.is_cleanup
             && due <= now + ECHO_TIME

@@ -3,8 +3,10 @@
 //! Repeats from a player or a sensor look just like a loop, so many laps only start a probe: the copy
 //! that would go back to where the message came from is held back briefly. If more like it come
 //! meanwhile they have a source of their own, and all go on, in order. Only what falls silent whenever
-//! it is held, and returns whenever it is let go, is dropped.
+//! it is held, and returns whenever it is let go, is dropped. No event passes what is held from its
+//! own source: it ends that probe with no verdict.
 
+use std::collections::HashSet;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::notation::Escaped;
@@ -85,8 +87,34 @@ fn examine(
     origin: &Origin,
     is_suspect: bool,
 ) -> bool {
-    let (now, address) = (context.now.mono, hash_of(address_of(leaving.packet)));
     let probes = &mut *output.state.probes.lock();
+    let is_held = try_to_hold(context, outbox, (output, probes), leaving, origin, is_suspect);
+    // What is going round towards another home is no player's.
+    let may_be_played = is_suspect || origin.laps.echoes < SUSPICIOUS;
+    if !is_held && may_be_played && probes.bytes > 0 && keeps_its_order(leaving.packet) {
+        let held = probes.take_all(|it| it.origin.source == origin.source);
+        send_held(context, outbox, output, probes, held);
+    }
+    is_held
+}
+
+/// A sensor or a clock may never pause, and would then keep every loop alive.
+fn keeps_its_order(packet: &[u8]) -> bool {
+    Message::parse(packet).is_ok_and(|it| {
+        it.tags() != b"f"
+            && !matches!(it.address(), b"/clock" | b"/active_sensing" | b"/quarter_frame")
+    })
+}
+
+fn try_to_hold(
+    context: &Context<'_>,
+    outbox: &mut Outbox,
+    (output, probes): (RunningEndpoint<'_>, &mut Probes),
+    leaving: Leaving<'_>,
+    origin: &Origin,
+    is_suspect: bool,
+) -> bool {
+    let (now, address) = (context.now.mono, hash_of(address_of(leaving.packet)));
     let known = probes.all.iter().position(|probe| probe.address == address);
     let Some(at) = known.or_else(|| is_suspect.then(|| add_probe(probes, address, now)).flatten())
     else {
@@ -114,13 +142,18 @@ fn examine(
     probe.last_arrival = now;
     probe.lines.insert(origin.line);
     let (label, flags) = (leaving.labels[0], leaving.flags);
+    let is_repeat = |last: &Withheld| {
+        label.step == VoiceStep::None
+            && last.message == leaving.packet
+            && (is_full || last.serial == probes.serial)
+    };
     match probe.held.last_mut() {
-        Some(last) if label.step == VoiceStep::None && last.message == leaving.packet => {
-            last.count += 1
-        }
+        Some(last) if is_repeat(last) => last.count += 1,
         Some(_) if is_full => drop_looped(context, output),
         _ => {
+            probes.serial += 1;
             let withheld = Withheld {
+                serial: probes.serial,
                 message: leaving.packet.into(),
                 count: 1,
                 label,
@@ -186,7 +219,8 @@ pub(crate) fn judge(
         let_go(context, outbox, output, probes, at);
         return None;
     }
-    let held = take_held(output, probes, at);
+    let held = probes.take_held(at);
+    output.state.is_probing.store(probes.bytes > 0, Relaxed);
     let mut lines = probes.all.swap_remove(at).lines;
     let entries = output.routes.iter().flat_map(|routes| &routes.entries);
     let address = address_of(&held[0].message);
@@ -210,12 +244,7 @@ fn drop_looped(context: &Context<'_>, output: RunningEndpoint<'_>) {
     );
 }
 
-fn take_held(output: RunningEndpoint<'_>, probes: &mut Probes, at: usize) -> Vec<Withheld> {
-    let held = probes.take_held(at);
-    output.state.is_probing.store(probes.bytes > 0, Relaxed);
-    held
-}
-
+/// Sends what a probe holds, and all else from the same sources.
 fn let_go(
     context: &Context<'_>,
     outbox: &mut Outbox,
@@ -223,7 +252,20 @@ fn let_go(
     probes: &mut Probes,
     at: usize,
 ) {
-    for Withheld { message, count, label, flags, origin } in take_held(output, probes, at) {
+    let sources: HashSet<_> = probes.all[at].held.iter().map(|it| it.origin.source).collect();
+    let held = probes.take_all(|it| sources.contains(&it.origin.source));
+    send_held(context, outbox, output, probes, held);
+}
+
+fn send_held(
+    context: &Context<'_>,
+    outbox: &mut Outbox,
+    output: RunningEndpoint<'_>,
+    probes: &Probes,
+    held: Vec<Withheld>,
+) {
+    output.state.is_probing.store(probes.bytes > 0, Relaxed);
+    for Withheld { message, count, label, flags, origin, .. } in held {
         track(context, output, &message, &origin, context.now.mono);
         let leaving = Leaving { packet: &message, labels: &[label], flags, original: &[] };
         (0..count).for_each(|_| depart(context, outbox, output, leaving));

@@ -3,6 +3,7 @@
 pub(crate) mod context;
 pub(crate) mod departure;
 pub(crate) mod emitter;
+pub(crate) mod inward;
 pub(crate) mod loop_guard;
 pub(crate) mod midi_clock;
 pub(crate) mod outbox;

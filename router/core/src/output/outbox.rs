@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::inward::Inward;
 use crate::base::flags::{Label, SendFlags};
 use crate::base::ids::EndpointId;
 use crate::rig::endpoint::Endpoint;
@@ -34,6 +35,7 @@ pub(crate) struct Outbox {
     /// Copies of what has left, for the routes that read them.
     pub copies: Vec<Copied>,
     pub copy_bytes: Vec<u8>,
+    pub inward: Inward,
     /// Scratch buffers for a packet on its way in.
     pub(super) encoded: Vec<u8>,
     pub(super) sifted: Vec<u8>,
@@ -86,6 +88,11 @@ impl Outbox {
     pub fn push(&mut self, to: EndpointId, packet: &[u8], flags: SendFlags) {
         self.weight += packet.len() + ENTRY_BYTES;
         self.output(to).batch.push(packet, flags);
+    }
+
+    pub fn push_order(&mut self, message: &[u8]) {
+        self.weight += message.len() + ENTRY_BYTES;
+        self.inward.orders.push(message);
     }
 
     /// Gives the number by which a reply names its asker.

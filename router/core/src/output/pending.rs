@@ -34,6 +34,7 @@ pub(crate) struct Pending {
     pub(super) midi_ending: Vec<u8>,
     pub(super) stored_ending: Vec<u8>,
     pub softest: Vec<u8>,
+    pub unpacked: Vec<u8>,
     pub(super) builder: Builder,
     /// The bundles around the message being written, and around the one before it.
     path: Vec<u32>,

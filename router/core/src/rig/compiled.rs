@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crosspatch_pattern::{Pattern, Table};
-use crosspatch_script::{Globals, Script};
+use crosspatch_script::{Globals, Script, Simple, Variable};
 
 use super::declared::Declared;
 use super::endpoint::{Endpoint, SENT};
 use super::route::{Entry, Route, Routes, spells_out};
 use super::test::Test;
-use crate::base::ids::{EndpointId, SenderId, hash_of};
+use crate::base::ids::{EndpointId, SenderId};
 use crate::base::report::{Finding, Report, Source, suggest};
 
 const COMPOSITES: [&str; 6] = ["cc14", "nrpn", "rpn", "mtc", "msc", "mmc"];
@@ -26,10 +26,15 @@ pub struct Rig {
     pub(crate) scripts: BTreeMap<PathBuf, Arc<Script>>,
     /// The routes that name each script, in file order.
     pub(crate) script_routes: HashMap<SenderId, Vec<Arc<Route>>>,
-    /// The version of each route, and of each script's timers.
-    pub(crate) versions: HashSet<u64>,
     /// What its scripts were compiled against. It passes from rig to rig.
     pub(crate) globals: Globals,
+    /// Each with its starting value. One that an earlier rig had is shared with that.
+    pub(crate) variables: Vec<(Arc<Variable>, Simple)>,
+    pub(crate) scenes: Vec<String>,
+    /// The endpoints that are the router itself.
+    pub(crate) routers: Vec<EndpointId>,
+    /// The ways back along the routes with a [`Route::recall`].
+    pub(crate) recalling: Vec<(EndpointId, Arc<Entry>)>,
     pub(crate) loop_guard: bool,
     pub(crate) tests: Vec<Test>,
     pub(crate) warnings: Report,
@@ -48,8 +53,11 @@ impl Rig {
             routes: Vec::new(),
             scripts: BTreeMap::new(),
             script_routes: HashMap::new(),
-            versions: HashSet::new(),
             globals: previous.map(|rig| rig.globals.clone()).unwrap_or_default(),
+            variables: Vec::new(),
+            scenes: Vec::new(),
+            routers: Vec::new(),
+            recalling: Vec::new(),
             loop_guard: true,
             tests: Vec::new(),
             warnings: Report::default(),
@@ -64,6 +72,7 @@ impl Rig {
 
     pub(crate) fn add_endpoint(&mut self, endpoint: Endpoint) {
         self.endpoints.resize_with(self.names.len(), || None);
+        self.routers.extend(endpoint.is_router.then_some(endpoint.id));
         let index = endpoint.id.0 as usize;
         self.endpoints[index] = Some(endpoint);
     }
@@ -84,13 +93,13 @@ impl Rig {
             delayed.extend(
                 route.targets.iter().filter(|_| route.delay > 0).flat_map(|it| &it.endpoints),
             );
-            self.versions.insert(route.version());
             let route = Arc::new(route);
             for (id, pattern) in sources {
-                entries
-                    .entry(id)
-                    .or_default()
-                    .push(Arc::new(Entry { pattern, route: route.clone() }));
+                let entry = Arc::new(Entry { pattern, route: route.clone() });
+                if route.recall.is_some() && route.inverse.is_some() {
+                    self.recalling.push((id, entry.clone()));
+                }
+                entries.entry(id).or_default().push(entry);
             }
             if route.script.is_some() {
                 self.script_routes.entry(route.script_id).or_default().push(route.clone());
@@ -121,10 +130,16 @@ impl Rig {
                     })
                     .cloned()
                     .collect(),
+                has_fallbacks: entries.iter().any(|entry| entry.route.otherwise),
                 entries,
             });
         }
-        self.versions.extend(self.scripts.keys().map(|path| hash_of(path.as_path())));
+    }
+
+    /// Whether a message can change how the next is routed.
+    #[inline]
+    pub(crate) fn is_steered(&self) -> bool {
+        !self.routers.is_empty() || !self.variables.is_empty()
     }
 
     pub(crate) fn id_of(&self, name: &str) -> Option<EndpointId> {

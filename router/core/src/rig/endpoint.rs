@@ -13,6 +13,8 @@ use crate::base::ids::EndpointId;
 
 /// Follows an endpoint's name in `from`, for a copy of what it sends.
 pub(crate) const SENT: &str = "/sent";
+/// The `type` of the router itself.
+pub(crate) const ROUTER: &str = "router";
 
 #[derive(PartialEq)]
 pub(crate) struct Keepalive {
@@ -39,6 +41,8 @@ pub struct Endpoint {
     pub link: LinkSettings,
     /// The port of its OSCQuery server, if it has one; 0 is any.
     pub oscquery: Option<u16>,
+    /// Whether it is the router itself, and so has no transport.
+    pub is_router: bool,
     pub(crate) answers_queries: bool,
     /// Whether messages under `/_tap` reach only routes that name that, as composite MIDI forms do.
     pub(crate) has_taps: bool,

@@ -4,11 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use crosspatch_pattern::{Part, Pattern, Table};
-use crosspatch_script::Script;
+use crosspatch_script::{Script, Variable};
 
 use super::shape::{Pace, Shape};
 use crate::base::ids::{EndpointId, SenderId};
+use crate::mapping::bytes::ByteTemplate;
 use crate::mapping::condition::Condition;
+use crate::mapping::inputs::Bindings;
 use crate::mapping::inverse::Inverse;
 use crate::mapping::operand::Template;
 use crate::mapping::rewrite::Mapping;
@@ -21,6 +23,8 @@ pub(crate) struct Routes {
     pub catch_alls: Vec<Arc<Route>>,
     /// The entries that name a composite MIDI form.
     pub composites: Vec<Arc<Entry>>,
+    /// Whether any has `otherwise`.
+    pub has_fallbacks: bool,
 }
 
 /// One entry of a route's `from`.
@@ -85,11 +89,23 @@ pub(crate) struct Route {
     pub value_place: ValuePlace,
     pub targets: Vec<Target>,
     pub when: Option<Condition>,
+    /// The hashes of the scenes in which it works. With none, it always does.
+    pub scenes: Vec<u64>,
+    pub otherwise: bool,
+    /// The variables that it names, with a bit for each that chooses where a message goes.
+    pub variables: Vec<Arc<Variable>>,
+    pub banks: u8,
+    /// The way out matches it, and the way back builds it.
+    pub from_bytes: Option<Arc<ByteTemplate>>,
     /// The way back has that of the way out, whose records it keeps up to date.
     pub shape: Option<Arc<Shape>>,
     pub two_way: bool,
     /// Set on the way back along a two-way route.
-    pub inverse: Option<Inverse>,
+    pub inverse: Option<Arc<Inverse>>,
+    /// The same, on both ways of a route that keeps the far side's values for another bank or scene.
+    pub recall: Option<Arc<Inverse>>,
+    /// Whether anything happens to a message before its `when`.
+    pub has_gates: bool,
     pub mapping: Mapping,
     pub pace: Option<Pace>,
     pub script: Option<Arc<Script>>,
@@ -102,6 +118,17 @@ impl Route {
     /// Changes with the route, and with its script.
     pub fn version(&self) -> u64 {
         self.meaning ^ self.script.as_ref().map_or(0, |script| script.fingerprint())
+    }
+
+    #[inline]
+    pub fn works_in(&self, scene: u64) -> bool {
+        self.scenes.is_empty() || self.scenes.contains(&scene)
+    }
+
+    /// The values that its variables have now.
+    #[inline]
+    pub fn bindings(&self) -> Bindings {
+        self.variables.iter().map(|variable| variable.get()).collect()
     }
 
     /// Whether its messages may start and end voices.
@@ -119,6 +146,7 @@ impl Route {
         self.script.is_none()
             && self.when.is_none()
             && self.shape.is_none()
+            && self.from_bytes.is_none()
             && self.mapping.is_empty()
             && keeps_address
     }

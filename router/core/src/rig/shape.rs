@@ -16,9 +16,20 @@ pub(crate) enum Encoding {
     SignBit,
 }
 
+/// How long a press lasts, in nanoseconds, for its route to fire.
+#[derive(Clone, Copy)]
+pub(crate) enum PressLength {
+    Below(u64),
+    AtLeast(u64),
+}
+
 /// The stages, in the order in which they act.
 #[derive(Default)]
 pub(crate) struct Shape {
+    /// The values at which a level goes off, and on.
+    pub threshold: Option<[f64; 2]>,
+    /// With one, `press_only` is set too.
+    pub press_length: Option<PressLength>,
     pub press_only: bool,
     pub toggle: Option<[Constant; 2]>,
     pub encoder: Option<Encoding>,
@@ -32,7 +43,12 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub fn does_something(&self) -> bool {
-        self.press_only || self.lookup.is_some() || self.remembers()
+        self.press_only || self.lookup.is_some() || self.remembers() || self.watches_button()
+    }
+
+    /// Whether it decides for itself when a button goes down, or fires.
+    pub fn watches_button(&self) -> bool {
+        self.threshold.is_some() || self.press_length.is_some()
     }
 
     /// Whether a stage needs a record of each control.

@@ -1,5 +1,9 @@
 //! When a message leaves an output.
 
+use std::time::Duration;
+
+pub(crate) const USUAL_HORIZON: Duration = Duration::from_secs(600);
+
 /// What an output does with a time tag in the future.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Tags {

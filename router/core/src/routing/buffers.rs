@@ -15,6 +15,9 @@ pub(crate) struct Buffers {
     pub scaled: Vec<u8>,
     pub mapped: Vec<u8>,
     pub stepped: Vec<u8>,
+    /// A message after `from_bytes`, and after `threshold`.
+    pub decoded: Vec<u8>,
+    pub gated: Vec<u8>,
     pub endings: EndingBuffers,
     /// The packet as it arrived, while a message of a text endpoint is routed.
     pub original: Vec<u8>,

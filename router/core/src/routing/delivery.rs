@@ -8,7 +8,7 @@ use crate::base::flags::Merge;
 use crate::base::ids::hash_of;
 use crate::base::origin::Origin;
 use crate::controls::kinds::{Inference, Passing, infer};
-use crate::mapping::operand::Inputs;
+use crate::mapping::inputs::Inputs;
 use crate::mapping::values::hash_loosely;
 use crate::output::emitter::Manner;
 use crate::rig::endpoint::Endpoint;
@@ -76,7 +76,7 @@ impl Delivery<'_> {
         let scaled: usize = route.mapping.scales.iter().map(|scale| scale.args.len().max(1)).sum();
         let names = |arg: &Arg<'_>| scaled <= 1 && !matches!(arg, Arg::Float(_) | Arg::Double(_));
         let rest = hash_loosely(&[], message.args().skip(reading.place + 1).filter(names));
-        let way = (self.trip.source.id, self.trip.state.id, self.origin.target);
+        let way = (self.trip.source.id, self.trip.state.id, self.origin.target, self.trip.bank());
         (hash_of((way, reading.control, rest)), reading.value)
     }
 

@@ -11,7 +11,7 @@ use crate::base::stroke::Finger;
 use crate::controls::stages;
 use crate::mapping::builder::Scratch;
 use crate::mapping::condition::compare;
-use crate::mapping::operand::Inputs;
+use crate::mapping::inputs::Inputs;
 use crate::mapping::values::{ValuePlace, subject_of};
 use crate::rig::route::{Route, Target};
 
@@ -58,8 +58,10 @@ fn map_with<'b>(
     let is_midi = !matches!(trip.stroke?.finger, Finger::Other(_));
     let place = if is_midi { 0 } else { ValuePlace::LastNumber.read(&[], &trip.message).place };
     let message = scratch.replace_number(trip.message, place, value, changed).ok()?;
-    let mut inputs = Inputs { address: trip.address, captures, message };
-    if route.when.as_ref().is_some_and(|when| !when.holds(&inputs)) {
+    let mut inputs = trip.inputs(captures).with(message);
+    if !trip.is_admitted
+        && route.when.as_ref().is_some_and(|when| !when.holds(&inputs).unwrap_or(false))
+    {
         return None;
     }
     if let Some(inverse) = &route.inverse {
@@ -104,14 +106,7 @@ pub(super) fn note<'b>(
         };
         let message = scratch.replace_arg(scaled, place, value, changed).ok()?;
         out.clear();
-        mapping
-            .apply_to_scaled(
-                address,
-                &Inputs { message, address: inputs.address, captures: inputs.captures },
-                scratch,
-                out,
-            )
-            .ok()
+        mapping.apply_to_scaled(address, &inputs.with(message), scratch, out).ok()
     };
     map(0.0, ending)?;
     // A press never rounds to 0.
@@ -152,7 +147,13 @@ pub(super) fn seems_to_end(ending: &[u8], start: &[u8]) -> bool {
     };
     let ((node, name), (start_node, start_name)) = (node_and_name(&ending), node_and_name(&start));
     let last_says_off = ending.args().last().and_then(|arg| arg.text()).is_some_and(says_off);
-    let is_zero = subject_of(&ending).1 == Some(0.0) || last_says_off;
+    let only_zeroes = ending.tags() == start.tags()
+        && ending.address() == start.address()
+        && ending
+            .args()
+            .zip(start.args())
+            .all(|(new, old)| new == old || new.number() == Some(0.0));
+    let is_zero = subject_of(&ending).1 == Some(0.0) || last_says_off || only_zeroes;
     let is_its_opposite =
         node == start_node && says_off(name) && ends_in(start_name, &["on", "down"]);
     // A note's number or a voice's id, which a new address may carry too.

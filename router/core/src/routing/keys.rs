@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::osc::Message;
 
+use super::buttons;
 use super::previews::tell_scripts;
 use super::runner::RouteRunner;
 use super::trip::Trip;
@@ -53,7 +54,7 @@ impl KeyEvent<'_> {
         drop(held);
         // Struck again before its release, which routes that were edited meanwhile would never see.
         for way in ways.extract_if(.., |way| {
-            !context.running.rig.versions.contains(&way.entry.route.version())
+            context.running.is_outdated(way.state.id, way.entry.route.version())
         }) {
             let (by, version) = (
                 Origin { finger: stroke.finger, sender: way.state.id, ..*origin },
@@ -69,13 +70,17 @@ impl KeyEvent<'_> {
         let mut has_route = false;
         for entry in entries {
             let state = context.running.state_of(&entry.route);
-            let voiced = runner.run(
-                Trip { stroke: Some(stroke), ..Trip::new(source, entry, state, message) },
-                origin,
-            );
+            let (is_in_scene, bindings) =
+                (context.running.is_in_scene(&entry.route), entry.route.bindings());
+            let trip = Trip::new(source, entry, state, message);
+            let voiced =
+                runner.run(Trip { stroke: Some(stroke), bindings: &bindings, ..trip }, origin);
             match ways.iter_mut().find(|way| Arc::ptr_eq(&way.state, state)) {
                 Some(way) => way.voiced |= voiced,
-                None => ways.push(Way { entry: entry.clone(), state: state.clone(), voiced }),
+                None if !is_in_scene => {}
+                None => {
+                    ways.push(Way { entry: entry.clone(), state: state.clone(), voiced, bindings })
+                }
             }
             has_route = true;
         }
@@ -92,7 +97,7 @@ impl KeyEvent<'_> {
         drop(held);
         let origin = &Origin { source: Some((source.id, link)), ..*self.origin };
         // A mute has ended what it started, and stops the rest.
-        for Way { entry, state, voiced } in
+        for Way { entry, state, voiced, bindings } in
             ways.iter().filter(|way| !source.is_muted() && !way.state.is_muted())
         {
             if entry.pattern.matches(message.address()) {
@@ -100,6 +105,7 @@ impl KeyEvent<'_> {
                     Trip {
                         stroke: Some(stroke),
                         press: Some(*voiced),
+                        bindings,
                         ..Trip::new(source, entry, state, message)
                     },
                     origin,
@@ -120,14 +126,14 @@ pub(super) fn put_back(
     stroke: Stroke,
     origin: &Origin,
 ) {
-    let versions = &runner.emitter.context.running.rig.versions;
+    let running = runner.emitter.context.running;
     let is_own = |hold: &Hold| {
         (hold.by.source, hold.by.finger) == (origin.source, stroke.finger)
             && hold.grip != Grip::Loose
     };
     if stroke.is_wheel() && stroke.value.abs() < WHEEL_PLAY {
         voicing::let_go(&mut runner.emitter, origin, |hold| {
-            is_own(hold) && !versions.contains(&hold.by.version)
+            is_own(hold) && running.is_outdated(hold.by.sender, hold.by.version)
         });
     } else if !stroke.is_down {
         voicing::let_go(&mut runner.emitter, origin, is_own);
@@ -149,7 +155,7 @@ pub(crate) fn let_orphans_go(
 ) {
     let running = emitter.context.running;
     voicing::let_go(emitter, cause, |hold| {
-        let Origin { source, script, finger, version, .. } = hold.by;
+        let Origin { source, script, finger, sender, version, .. } = hold.by;
         let is_held = hold.grip != Grip::Loose && !matches!(finger, Finger::Other(_));
         // A script may be keeping it for a pedal, or for another key.
         let is_kept = || {
@@ -157,11 +163,7 @@ pub(crate) fn let_orphans_go(
                 running.endpoint(id).is_some_and(|it| it.state.held.lock().is_playing(link, script))
             })
         };
-        !is_held
-            && wanted(hold)
-            && version != 0
-            && !running.rig.versions.contains(&version)
-            && !is_kept()
+        !is_held && wanted(hold) && running.is_outdated(sender, version) && !is_kept()
     });
 }
 
@@ -181,6 +183,9 @@ pub(super) fn obey_channel_mode(
     if controller < 120 {
         return false;
     }
+    buttons::forget(runner.emitter.context.running, |it| {
+        it.origin.source == origin.source && is_ended(it.origin.finger)
+    });
     let cause = Origin { is_cleanup: true, ..*origin };
     voicing::let_go(&mut runner.emitter, &cause, |it| {
         it.by.source == origin.source && it.grip != Grip::Loose && is_ended(it.by.finger)
@@ -194,6 +199,7 @@ pub(super) fn obey_channel_mode(
 /// Ends all that came by one link of an input.
 pub(crate) fn release_link(runner: &mut RouteRunner<'_>, source: RunningEndpoint<'_>, link: u64) {
     let (running, from) = (runner.emitter.context.running, Some((source.id, link)));
+    buttons::forget(running, |it| it.origin.source == from);
     // A bend that is still on its way would come after its ending.
     for state in running.route_states().iter().filter(|state| state.is_pacing.load(Relaxed)) {
         state

@@ -9,6 +9,7 @@ use crosspatch_wire::midi::{Subject, channel_subject, composite_kinds};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Event, Message};
 
+use super::gates;
 use super::keys::{self, KeyEvent};
 use super::queries::answer;
 use super::runner::RouteRunner;
@@ -29,6 +30,8 @@ pub(crate) struct Matcher<'a> {
     pub runner: RouteRunner<'a>,
     /// Who sent the packet that is being routed, if its endpoint answers queries.
     pub asker: Peer,
+    /// Carries out what routes have asked of the router, if this rig can ask anything.
+    pub steer: Option<fn(&mut Matcher<'_>)>,
 }
 
 impl Matcher<'_> {
@@ -94,6 +97,7 @@ impl Matcher<'_> {
         let running = self.runner.emitter.context.running;
         let routes = source.routes.iter().flat_map(|routes| &routes.catch_alls);
         let plain = routes.filter(|route| route.script.is_none() && route.when.is_none());
+        let plain = plain.filter(|route| !route.has_gates && running.is_in_scene(route));
         let plain = plain.filter(|route| !source.is_muted() && !running.state_of(route).is_muted());
         for target in
             plain.flat_map(|route| &route.targets).filter(|target| target.address.is_none())
@@ -125,6 +129,16 @@ impl Matcher<'_> {
             self.follow_routes(source, message, composite, origin);
         }
         feed.end(source);
+        self.let_changes_hold();
+    }
+
+    #[inline]
+    pub fn let_changes_hold(&mut self) {
+        // It routes messages itself, and sees to what those change.
+        if let Some(steer) = self.steer.take() {
+            steer(self);
+            self.steer = Some(steer);
+        }
     }
 
     #[inline(always)]
@@ -136,7 +150,7 @@ impl Matcher<'_> {
         mut origin: Origin,
     ) {
         let Context { running, reporter, tracks, now, .. } = self.runner.emitter.context;
-        if running.rig.loop_guard && !source.is_sent_tap {
+        if running.rig.loop_guard && !source.is_sent_tap && !source.is_router {
             origin.laps = tracks.arrived(&source, message.bytes(), now.mono);
         }
         let address = message.address();
@@ -160,6 +174,18 @@ impl Matcher<'_> {
         let matches = hits.iter().map(|hit| (&entries[hit.index as usize], hit.expanded));
         let matches =
             matches.filter(|(entry, _)| !composite || names_composite(&entry.pattern, address));
+        let is_taken = source.routes.as_ref().is_some_and(|it| it.has_fallbacks)
+            && matches.clone().any(|(entry, _)| entry.route.otherwise)
+            && (is_part_of_taken_composite(&source, &message)
+                || matches.clone().filter(|(entry, _)| !entry.route.otherwise).any(
+                    |(entry, expanded)| {
+                        let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
+                        let trip =
+                            Trip::new(source, entry, running.state_of(&entry.route), message);
+                        gates::takes(running, Trip { address, ..trip }, self.runner.buffers)
+                    },
+                ));
+        let matches = matches.filter(|(entry, _)| !(is_taken && entry.route.otherwise));
         // A route fires once, however many of its `from` entries match.
         let matches = matches.filter(|(entry, expanded)| {
             *expanded
@@ -222,8 +248,15 @@ impl Matcher<'_> {
     }
 }
 
-/// Whether a message is a MIDI device's own heartbeat, or part of a composite form that a route takes.
+/// Whether a message is the router's news, a MIDI device's own heartbeat, or part of a composite form
+/// that a route takes.
 fn needs_no_route(source: &Endpoint, message: &Message<'_>) -> bool {
+    let is_heartbeat = source.codec.format == Format::Midi
+        && matches!(message.address(), b"/active_sensing" | b"/clock");
+    source.is_router || is_heartbeat || is_part_of_taken_composite(source, message)
+}
+
+fn is_part_of_taken_composite(source: &Endpoint, message: &Message<'_>) -> bool {
     let address = message.address();
     let is_taken = |entry: &Arc<Entry>, kind: &str| {
         let mut whole = Cursor::new([0; 16]);
@@ -238,7 +271,5 @@ fn needs_no_route(source: &Endpoint, message: &Message<'_>) -> bool {
     };
     let mut entries = source.routes.iter().flat_map(|routes| &routes.composites);
     source.codec.format == Format::Midi
-        && (matches!(address, b"/active_sensing" | b"/clock")
-            || entries
-                .any(|entry| composite_kinds(message).iter().any(|kind| is_taken(entry, kind))))
+        && entries.any(|entry| composite_kinds(message).iter().any(|kind| is_taken(entry, kind)))
 }

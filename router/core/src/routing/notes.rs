@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::format::Format;
+use crosspatch_wire::midi;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
 use super::delivery::Delivery;
@@ -28,14 +29,54 @@ pub(super) fn deliver(
     let mut is_voiced = false;
     for &to in &delivery.target.endpoints {
         let Some(output) = Emitter::output(&emitter.context, to) else { continue };
-        let manner = delivery.manner_at(&output, emitter.context.now.mono);
-        if delivery.trip.stroke.is_none() && !delivery.mapped.starts_with(b"/ch/") {
-            emitter.emit(output, delivery.mapped, delivery.origin, manner);
+        if output.codec.format == Format::Midi
+            && let Some(packed) = packed_midi(delivery.mapped)
+        {
+            // In address form, so that the ledger knows its notes.
+            let mut mapped = std::mem::take(&mut emitter.pending.unpacked);
+            for bytes in packed {
+                mapped.clear();
+                midi::unpack(bytes, &mut mapped);
+                is_voiced |= deliver_to(
+                    emitter,
+                    &Delivery { mapped: &mapped, ..*delivery },
+                    output,
+                    buffers,
+                );
+            }
+            emitter.pending.unpacked = mapped;
         } else {
-            is_voiced |= ToOutput { delivery, output, manner }.send(emitter, buffers);
+            is_voiced |= deliver_to(emitter, delivery, output, buffers);
         }
     }
     is_voiced
+}
+
+#[inline(always)]
+fn deliver_to(
+    emitter: &mut Emitter<'_>,
+    delivery: &Delivery<'_>,
+    output: RunningEndpoint<'_>,
+    buffers: &mut EndingBuffers,
+) -> bool {
+    let manner = delivery.manner_at(&output, emitter.context.now.mono);
+    if delivery.trip.stroke.is_none() && !delivery.mapped.starts_with(b"/ch/") {
+        emitter.emit(output, delivery.mapped, delivery.origin, manner);
+        return false;
+    }
+    ToOutput { delivery, output, manner }.send(emitter, buffers)
+}
+
+/// The arguments of type `m` that a MIDI output would play.
+fn packed_midi(bytes: &[u8]) -> Option<impl Iterator<Item = [u8; 4]>> {
+    let message = (!bytes.starts_with(b"/ch/")).then(|| Message::parse(bytes).ok())??;
+    let packed = move || {
+        message.args().filter_map(|arg| if let Arg::Midi(it) = arg { Some(it) } else { None })
+    };
+    let is_played = message.tags().contains(&b'm')
+        && str::from_utf8(message.address()).is_ok_and(|it| midi::check_address(it).is_err())
+        && packed().all(midi::is_packed);
+    is_played.then(packed)
 }
 
 /// A release that is not sent here is sent from the ledger, once the route is done.
@@ -145,6 +186,11 @@ impl ToOutput<'_> {
             && (hold.by.target, hold.by.version) == (origin.target, origin.version)
     }
 
+    /// A pedal or wheel may have gone down when a variable sent it elsewhere.
+    fn is_in_bank(&self, hold: &Hold, voice: u64) -> bool {
+        self.delivery.trip.route().banks == 0 || hold.voice == voice
+    }
+
     fn has_hold(&self, wanted: impl Fn(&Hold) -> bool) -> bool {
         self.output.has_holds()
             && self.output.with_ledger(|ledger| ledger.holds().iter().any(wanted))
@@ -222,7 +268,9 @@ impl ToOutput<'_> {
     fn mapped_release(&self, emitter: &mut Emitter<'_>) {
         let Delivery { trip, mapped, origin, .. } = *self.delivery;
         let voice = voice_of(mapped, false);
-        let role = match voicing::claim(self.output, |hold| self.is_own(hold)) {
+        let role = match voicing::claim(self.output, |hold| {
+            self.is_own(hold) && self.is_in_bank(hold, voice)
+        }) {
             Some(claim) => Role::End(claim),
             // A clean-up has ended it already.
             None if trip.press.is_some_and(|voiced| voiced & target_bit(origin.target) != 0) => {
@@ -247,8 +295,11 @@ impl ToOutput<'_> {
         match self.map_release(buffers) {
             Some(centre) if centre != mapped => self.start(emitter, mapped, centre, Sort::Bend),
             centre => {
-                let claim =
-                    centre.and_then(|_| voicing::claim(self.output, |hold| self.is_own(hold)));
+                let claim = centre.and_then(|_| {
+                    voicing::claim(self.output, |hold| {
+                        self.is_own(hold) && self.is_in_bank(hold, voice_of(mapped, false))
+                    })
+                });
                 self.emit(emitter, mapped, claim.map_or(Role::None, Role::End));
             }
         }

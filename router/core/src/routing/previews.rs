@@ -35,6 +35,7 @@ fn tell_script(
     let trip =
         Trip::resumed(source, &press.entry, &press.state, Message::parse(&press.message).ok()?)
             .with_any_finger();
+    let trip = Trip { bindings: &press.bindings, ..trip };
     // To a script that hears no keys, a pedal is a footswitch, and may be closed at rest.
     let routes = emitter.context.running.routes_of_script(trip.route().script_id);
     let mut froms = routes.flat_map(|(route, _)| &route.written.from);

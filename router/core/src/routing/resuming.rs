@@ -11,21 +11,23 @@ use super::trip::Trip;
 use super::{notes, throttle, two_way};
 use crate::base::origin::Origin;
 use crate::controls::pacing::Waiting;
-use crate::mapping::operand::Inputs;
 use crate::state::route::RouteState;
 
 /// Sends a paced control's next value, by the route as it was when that came.
 pub(crate) fn pace_step(runner: &mut RouteRunner<'_>, state: &Arc<RouteState>, control: u64) {
     let (running, mut bytes) =
         (runner.emitter.context.running, std::mem::take(&mut runner.buffers.shaped));
-    if let Some(Waiting { entry, origin }) = throttle::take_turn(state, control, &mut bytes) {
+    if let Some(Waiting { entry, origin, bindings }) =
+        throttle::take_turn(state, control, &mut bytes)
+    {
         match origin
             .source
             .and_then(|(id, _)| running.endpoint(id))
             .zip(Message::parse(&bytes).ok())
         {
             Some((source, message)) => {
-                send_step(runner, &Trip::resumed(source, &entry, state, message), control, &origin)
+                let trip = Trip::resumed(source, &entry, state, message);
+                send_step(runner, &Trip { bindings: &bindings, ..trip }, control, &origin)
             }
             None => state.records.lock().pacing.abandon(control),
         }
@@ -38,9 +40,9 @@ fn send_step(runner: &mut RouteRunner<'_>, trip: &Trip<'_>, control: u64, origin
     let (emitter, route) = (&mut runner.emitter, trip.route());
     let Buffers { captures, scratch, scaled, stepped, mapped, endings, .. } = &mut *runner.buffers;
     trip.entry.pattern.captures_of_match(trip.address, captures);
-    let inputs = Inputs { address: trip.address, captures, message: trip.message };
+    let inputs = trip.inputs(captures);
     let step = throttle::next_step(emitter, trip, control, scratch, [scaled, stepped]);
-    let Some(step) = step.map(|message| Inputs { message, ..inputs }) else { return };
+    let Some(step) = step.map(|message| inputs.with(message)) else { return };
     let target = &route.targets[origin.target as usize];
     mapped.clear();
     if route.mapping.apply_to_scaled(target.address.as_ref(), &step, scratch, mapped).is_ok() {
@@ -61,7 +63,7 @@ pub(crate) fn settle(
     let (running, mut bytes) = (runner.emitter.context.running, Vec::new());
     let doubt = two_way::take_settled(&mut runner.emitter, state, control, &mut bytes)?;
     let (source, route) = (running.endpoint(doubt.source.0)?, &doubt.entry.route);
-    if source.is_muted() || state.is_muted() || !running.rig.versions.contains(&route.version()) {
+    if source.is_muted() || state.is_muted() || running.is_outdated(state.id, route.version()) {
         return None;
     }
     if !doubt.has_passed {

@@ -9,13 +9,13 @@ use super::buffers::Buffers;
 use super::delivery::Delivery;
 use super::scripts::ScriptCaller;
 use super::trip::{Trip, target_bit};
-use super::{notes, throttle, two_way};
+use super::{gates, notes, throttle, two_way};
 use crate::base::ids::SenderId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
+use crate::base::stroke::Stroke;
 use crate::controls::stages::{self, Reach};
 use crate::mapping::error::{MappingError, NotSent};
-use crate::mapping::operand::Inputs;
 use crate::output::emitter::Emitter;
 use crate::output::voicing;
 use crate::rig::route::Route;
@@ -37,36 +37,62 @@ impl<'a> RouteRunner<'a> {
     /// Takes a message through one route that it matches. Gives a bit for each target at which it has a voice.
     #[inline]
     pub fn run(&mut self, trip: Trip<'_>, origin: &Origin) -> u64 {
+        if trip.route().has_gates {
+            gates::run(self, trip, origin)
+        } else {
+            self.run_past_gates(trip, origin)
+        }
+    }
+
+    #[inline]
+    pub(super) fn run_past_gates(&mut self, trip: Trip<'_>, origin: &Origin) -> u64 {
         let (trip, mut voiced) = (trip.with_any_finger(), 0);
         let mut origin = self.origin_on(&trip, origin);
-        trip.state.matched.fetch_add(1, Relaxed);
         let outcome = self.try_run(&trip, &mut origin, &mut voiced);
-        let is_release = trip.stroke.is_some_and(|stroke| !stroke.is_down);
+        if let Some(stroke) = trip.stroke {
+            self.end_holds_of(&trip, stroke, &origin);
+        }
+        self.report(&trip, outcome);
+        voiced
+    }
+
+    /// The message goes no further on this route, and so has no voice.
+    pub(super) fn stop(&self, trip: &Trip<'_>, why: NotSent) -> u64 {
+        self.report(trip, Err(why));
+        0
+    }
+
+    #[inline]
+    fn report(&self, trip: &Trip<'_>, outcome: Result<(), NotSent>) {
+        trip.state.matched.fetch_add(u64::from(!trip.is_recalled), Relaxed);
         let verdict = match outcome {
             Err(NotSent::Filtered) if trip.press.unwrap_or(0) == 0 => Verdict::Filtered,
             _ => Verdict::Passed,
         };
-        if is_release {
-            self.end_holds_of(&trip, &origin);
-        }
         let reporter = &self.emitter.context.reporter;
         reporter.report_match(trip.source, trip.route(), verdict);
-        // A release need not fit a table of velocities.
+        // A release need not fit a table of velocities, and goes with a press that was out of range.
         if let Err(NotSent::Mapping(why)) = outcome
             && !(trip.press.is_some()
-                && (trip.press != Some(0) || matches!(why, MappingError::NotInTable)))
+                && (trip.press != Some(0)
+                    || matches!(why, MappingError::NotInTable | MappingError::NoSuchNote(_))))
         {
             let shown = Escaped(&trip.address[..trip.address.len().min(200)]);
             let detail = format_args!("{} cannot take {shown}: {why}", trip.route());
             reporter.drop_message(&trip.source.name, DropReason::Mapping, detail);
         }
-        voiced
     }
 
     /// Whatever the route has made of a release, what its press started ends.
-    fn end_holds_of(&mut self, trip: &Trip<'_>, origin: &Origin) {
-        if !trip.stroke.is_some_and(|stroke| stroke.is_wheel()) {
-            let is_own = |hold: &Hold| hold.has_holder_of(origin);
+    fn end_holds_of(&mut self, trip: &Trip<'_>, stroke: Stroke, origin: &Origin) {
+        let is_own = |hold: &Hold| hold.has_holder_of(origin);
+        if stroke.is_wheel() {
+            // A bend that went to another scene or bank has nothing left to follow.
+            let has_left = !self.emitter.context.running.is_in_scene(trip.route());
+            if has_left || (trip.route().banks != 0 && !stroke.is_down) {
+                voicing::let_go(&mut self.emitter, origin, is_own);
+            }
+        } else if !stroke.is_down {
             if trip.route().script.is_some() {
                 // The script has had its say, unless the release never got to it.
                 voicing::regrip(&self.emitter, |hold| {
@@ -117,14 +143,14 @@ impl<'a> RouteRunner<'a> {
             &mut **buffers;
         let (route, Trip { address, message, state, .. }) = (trip.route(), *trip);
         trip.entry.pattern.captures_of_match(address, captures);
-        let mut inputs = Inputs { address, captures, message };
-        if route.when.as_ref().is_some_and(|when| !when.holds(&inputs))
+        let mut inputs = gates::with_line(trip, trip.inputs(captures), original);
+        if !gates::admits(emitter.context.running, trip, &inputs)?
             || (origin.is_cleanup && !route.only_forwards())
         {
             return Err(NotSent::Filtered);
         }
         if let Some(inverse) = &route.inverse {
-            inputs.message = inverse.apply(&inputs, scratch, shaped)?;
+            inputs = inputs.with(inverse.apply(&inputs, scratch, shaped)?);
             inputs.address = inputs.message.address();
         } else if route.two_way || route.shape.is_some() {
             let reading = route.value_place.read(address, &message);
@@ -132,12 +158,14 @@ impl<'a> RouteRunner<'a> {
                 return Err(NotSent::Filtered);
             }
             if let Some(shape) = route.shape.as_deref() {
-                origin.toggle = shape.toggle.as_ref().map_or(0, |_| reading.control);
+                // A two-way route's records follow the far side from bank to bank.
+                let bank = if route.two_way { 0 } else { trip.bank() };
+                origin.toggle = shape.toggle.as_ref().map_or(0, |_| reading.control ^ bank);
                 let new = match shape.remembers() {
                     true => stages::step(
                         shape,
                         &inputs,
-                        reading,
+                        (reading, bank),
                         &mut state.records.lock().stages,
                         reach(emitter, route),
                     )?,
@@ -146,8 +174,14 @@ impl<'a> RouteRunner<'a> {
                     }
                     false => None,
                 };
-                inputs.message =
-                    stages::finish(shape, message, reading.place, new, scratch, shaped)?;
+                inputs = inputs.with(stages::finish(
+                    shape,
+                    message,
+                    reading.place,
+                    new,
+                    scratch,
+                    shaped,
+                )?);
             }
         }
         for (index, target) in route.targets.iter().enumerate() {
@@ -182,6 +216,9 @@ impl<'a> RouteRunner<'a> {
                 two_way::come_back(emitter, trip, origin, mapped, scratch, scaled)?;
             }
             let delivery = Delivery { trip, inputs: &inputs, target, mapped, origin, original };
+            if trip.is_recalled && !two_way::can_be_shown_again(emitter, &delivery) {
+                continue;
+            }
             if route.two_way {
                 two_way::note_passed(emitter, &delivery);
             }
@@ -193,7 +230,8 @@ impl<'a> RouteRunner<'a> {
             if route.two_way {
                 two_way::note_sent(emitter, &delivery, scratch, scaled);
             }
-            if notes::deliver(emitter, &delivery, endings) {
+            let packed = two_way::pack(route, delivery.mapped, scratch, scaled)?;
+            if notes::deliver(emitter, &Delivery { mapped: packed, ..delivery }, endings) {
                 *voiced |= target_bit(origin.target);
             }
         }

@@ -10,7 +10,7 @@ use super::endings::{EndingBuffers, map_release, seems_to_end};
 use super::trip::Trip;
 use crate::base::ids::EndpointId;
 use crate::base::origin::Origin;
-use crate::mapping::operand::Inputs;
+use crate::mapping::inputs::Inputs;
 use crate::output::context::Context;
 use crate::output::emitter::Emitter;
 use crate::output::voicing::{self, Midi};

@@ -12,7 +12,7 @@ use super::trip::Trip;
 use crate::base::ids::{SenderId, hash_of};
 use crate::base::origin::Origin;
 use crate::base::stroke::Finger;
-use crate::mapping::operand::Inputs;
+use crate::mapping::inputs::Inputs;
 use crate::output::emitter::Emitter;
 use crate::output::voicing;
 use crate::rig::route::{Kind, Target};
@@ -62,7 +62,7 @@ impl ScriptCaller<'_, '_> {
             trip.source.state.held.lock().put_scripted(
                 link,
                 stroke.finger,
-                ScriptedPress { entry, state, message },
+                ScriptedPress { entry, state, message, bindings: trip.bindings.into() },
             );
         } else if let Finger::Other(_) = stroke.finger {
             trip.source

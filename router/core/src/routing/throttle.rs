@@ -27,7 +27,7 @@ pub(super) fn leaves_now(
     let (route, state, context) = (trip.route(), trip.state, emitter.context);
     let (now, reading) =
         (context.now.mono, route.value_place.read(inputs.address, &inputs.message));
-    let control = hash_of((trip.source.id, reading.control, origin.target));
+    let control = hash_of((trip.source.id, reading.control, origin.target, trip.bank()));
     let mut outputs =
         delivery.target.endpoints.iter().filter_map(|&id| context.running.rig.endpoint(id));
     let may_wait = !trip.is_key_or_named_pedal()
@@ -43,7 +43,8 @@ pub(super) fn leaves_now(
     };
     let value =
         glide_value(&route.mapping.apply_scales(inputs.message, scratch, scaled)?, reading.place);
-    let way = || Waiting { entry: trip.entry.clone(), origin: *origin };
+    let way =
+        || Waiting { entry: trip.entry.clone(), origin: *origin, bindings: trip.bindings.into() };
     if pacing.offer(control, pace, value, inputs.message.bytes(), way, now)? {
         return Ok(true);
     }

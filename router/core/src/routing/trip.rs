@@ -1,13 +1,16 @@
 //! One message on one route.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use crosspatch_script::Simple;
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::Message;
 
 use crate::base::stroke::{Finger, Stroke};
-use crate::mapping::values::ValuePlace;
+use crate::mapping::inputs::{Inputs, arg_of};
+use crate::mapping::values::{ValuePlace, hash_loosely};
 use crate::rig::route::{Entry, Kind, Route, spells_out};
 use crate::state::endpoint::RunningEndpoint;
 use crate::state::route::RouteState;
@@ -26,6 +29,12 @@ pub(crate) struct Trip<'t> {
     pub press: Option<u64>,
     /// It was held in doubt on a two-way route, and has turned out to be the last word.
     pub is_settled: bool,
+    /// It is the far side's old word, which another bank or scene has brought into view.
+    pub is_recalled: bool,
+    /// Its route's `scene` and `when` have had their say.
+    pub is_admitted: bool,
+    /// Empty until the route's variables are read.
+    pub bindings: &'t [Simple],
 }
 
 impl<'t> Trip<'t> {
@@ -45,6 +54,9 @@ impl<'t> Trip<'t> {
             stroke: None,
             press: None,
             is_settled: false,
+            is_recalled: false,
+            is_admitted: false,
+            bindings: &[],
         }
     }
 
@@ -62,6 +74,27 @@ impl<'t> Trip<'t> {
     #[inline]
     pub fn route(&self) -> &'t Route {
         &self.entry.route
+    }
+
+    #[inline]
+    pub fn inputs<'c>(&self, captures: &'c [Range<usize>]) -> Inputs<'c, 't>
+    where
+        't: 'c,
+    {
+        let Self { address, message, bindings, .. } = *self;
+        Inputs { address, pattern: &self.entry.pattern, captures, message, bindings, line: None }
+    }
+
+    /// Tells apart what one control is under different values of the variables in its route's `to`.
+    #[inline]
+    pub fn bank(&self) -> u64 {
+        let banks = self.route().banks;
+        let chosen = self.bindings.iter().enumerate().filter(|(index, _)| banks >> index & 1 != 0);
+        if banks == 0 {
+            0
+        } else {
+            hash_loosely(&[], chosen.filter_map(|(_, value)| arg_of(value)))
+        }
     }
 
     /// On a note route or through a script, any control can hold a voice: its last number says whether.

@@ -7,6 +7,7 @@ use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
+use super::recall;
 use super::trip::Trip;
 use crate::base::flags::Merge;
 use crate::base::ids::EndpointId;
@@ -15,7 +16,7 @@ use crate::controls::records::RouteRecords;
 use crate::controls::stages;
 use crate::controls::two_way::{Doubt, FAR, Heard, NEAR, Nature, TwoWay, Word};
 use crate::mapping::builder::Scratch;
-use crate::mapping::error::NotSent;
+use crate::mapping::error::{MappingError, NotSent};
 use crate::mapping::values::{Reading, hash_loosely};
 use crate::output::context::Context;
 use crate::output::emitter::{Emitter, Manner};
@@ -154,6 +155,36 @@ fn read<'d>(delivery: &Delivery<'d>) -> Option<(Message<'d>, Message<'d>, Readin
     Some((mapped, near, route.value_place.read(address, &near)))
 }
 
+/// Whether a message states how things are, and so fires nothing when it is repeated.
+pub(super) fn can_be_shown_again(emitter: &Emitter<'_>, delivery: &Delivery<'_>) -> bool {
+    let (route, rig) = (delivery.trip.route(), &emitter.context.running.rig);
+    let mut outputs = delivery.target.endpoints.iter().filter_map(|&id| rig.endpoint(id));
+    let is_level = |output| {
+        let inference = delivery.kind_at(output);
+        inference.kind == Kind::Level || inference.depends_on_values
+    };
+    route.kind != Some(Kind::Event)
+        && (route.shape.as_deref().is_some_and(Shape::counts) || outputs.all(is_level))
+}
+
+/// On the way back along a route with `from_bytes`, the message as those bytes.
+#[inline]
+pub(super) fn pack<'m>(
+    route: &Route,
+    message: &'m [u8],
+    scratch: &mut Scratch,
+    out: &'m mut Vec<u8>,
+) -> Result<&'m [u8], MappingError> {
+    let Some(template) = route.from_bytes.as_ref().filter(|_| route.inverse.is_some()) else {
+        return Ok(message);
+    };
+    template.encode(
+        &Message::parse(message).map_err(|_| MappingError::BadAddress)?,
+        &mut scratch.text,
+        out,
+    )
+}
+
 /// Notes a message that has become its control's value, though it may wait for a `rate_limit`.
 pub(super) fn note_passed(emitter: &mut Emitter<'_>, delivery: &Delivery<'_>) {
     let (trip, Context { running, now, .. }) = (delivery.trip, emitter.context);
@@ -195,6 +226,9 @@ pub(super) fn note_sent(
 ) {
     let (trip, Context { running, now, .. }) = (delivery.trip, emitter.context);
     let Some((mapped, near, reading)) = read(delivery) else { return };
+    if side_of(trip.route()) == NEAR {
+        recall::remember(trip, delivery.target.endpoints[0], &mapped);
+    }
     let (side, records) = (side_of(trip.route()), &mut *trip.state.records.lock());
     let Some(record) = record_of(records, reading.control, now.mono) else { return };
     let time = emitter.time_of(delivery.origin).max(now.mono);
@@ -245,19 +279,25 @@ pub(crate) fn show_again(
     (to, link): (EndpointId, Option<u64>),
     only: Option<u64>,
 ) {
-    let Some(output) =
-        emitter.context.running.endpoint(to).filter(|it| !it.is_muted() && !state.is_muted())
-    else {
+    let Some(output) = emitter.context.running.endpoint(to).filter(|it| {
+        !it.is_muted() && !state.is_muted() && emitter.context.running.is_in_scene(route)
+    }) else {
         return;
     };
     let (now, mut messages) = (emitter.context.now.mono, Vec::new());
+    let template = route.from_bytes.as_ref().filter(|_| side == NEAR);
     for (control, record) in &mut state.records.lock().two_way.records {
         let side = &mut record.sides[side];
         if only.map_or(record.is_level, |only| only == *control)
             && let Ok(message) = Message::parse(&side.shown)
         {
             let word = word(output, &message, record.value);
-            messages.push(side.shown.clone());
+            let mut bytes = side.shown.clone();
+            if template.is_some_and(|it| it.encode(&message, &mut Vec::new(), &mut bytes).is_err())
+            {
+                continue;
+            }
+            messages.push(bytes);
             side.expect(word, now, now);
             side.is_being_corrected = true;
         }

@@ -8,9 +8,12 @@ use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 
 use super::simulation::{MOST_EXPLAINED, MOST_OUTPUT, Simulation, show};
+use crate::base::ids::hash_of;
 use crate::controls::kinds::{Passing, infer};
 use crate::mapping::builder::Scratch;
-use crate::mapping::operand::Inputs;
+use crate::mapping::error::NotSent;
+use crate::mapping::inputs::{Inputs, arg_of};
+use crate::mapping::inverse::Inverse;
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Kind, Route, names_composite};
@@ -43,6 +46,12 @@ pub fn explain(rig: Arc<Rig>, message: &str) -> Result<String, String> {
         1..=MOST_EXPLAINED => "",
         _ => "  and more\n",
     };
+    for (variable, start) in &simulation.rig.variables {
+        let value = variable.get();
+        if let Some(shown) = arg_of(&value).filter(|_| value != *start) {
+            let _ = writeln!(text, "  sets {} to {shown}", variable.name);
+        }
+    }
     text.extend(simulation.log.0.lock().iter().map(|remark| format!("  note: {remark}\n")));
     Ok(text)
 }
@@ -55,6 +64,7 @@ fn describe_matches(rig: &Rig, name: &str, message: Message<'_>) -> String {
     };
     let (mut found, mut text, address) = (Default::default(), String::new(), message.address());
     routes.table.find(address, &mut found);
+    let (mut matches, mut is_taken) = (Vec::new(), false);
     let is_composite =
         source.codec.format == Format::Midi && crosspatch_wire::midi::is_composite(address);
     for entry in found.hits().iter().map(|hit| &routes.entries[hit.index as usize]) {
@@ -63,18 +73,41 @@ fn describe_matches(rig: &Rig, name: &str, message: Message<'_>) -> String {
         }
         let mut captures = Default::default();
         entry.pattern.captures(address, &mut captures);
-        let inputs = Inputs { address, captures: &captures, message };
+        let (route, bindings, mut decoded) = (&entry.route, entry.route.bindings(), Vec::new());
+        let template = route.from_bytes.as_ref().filter(|_| route.inverse.is_none());
+        let read = template
+            .map_or(Some(message), |it| it.decode(&message, &mut Default::default(), &mut decoded));
+        let (pattern, message) = (&entry.pattern, read.unwrap_or(message));
+        let inputs = Inputs {
+            address,
+            pattern,
+            captures: &captures,
+            message,
+            bindings: &bindings,
+            line: None,
+        };
         let _ = write!(text, "  matches {}", entry.route);
         text.extend(entry.route.doc.iter().map(|doc| format!(" ({})", Escaped(doc.as_bytes()))));
         text.extend(
             (0..captures.len())
                 .map(|index| format!(", ${} = {}", index + 1, Escaped(inputs.capture(index)))),
         );
-        let is_filtered = entry.route.when.as_ref().is_some_and(|when| !when.holds(&inputs));
-        text += if is_filtered { ", but its `when` is false\n" } else { "\n" };
-        if !is_filtered {
-            text += &describe_kinds(rig, source, &entry.route, &inputs);
+        for (variable, value) in route.variables.iter().zip(&bindings) {
+            text.extend(arg_of(value).map(|value| format!(", {} = {value}", variable.name)));
         }
+        let obstacle = obstacle(rig, route, &inputs, read.is_some());
+        is_taken |= obstacle.is_none() && !route.otherwise;
+        let kinds = obstacle.is_none().then(|| describe_kinds(rig, source, route, &inputs));
+        let line = std::mem::take(&mut text);
+        matches.push((line, obstacle, kinds.unwrap_or_default(), route.otherwise));
+    }
+    for (line, obstacle, kinds, otherwise) in matches {
+        let taken = (is_taken && otherwise)
+            .then(|| "it has `otherwise`, and another route takes this".into());
+        let _ = match obstacle.or(taken) {
+            Some(obstacle) => writeln!(text, "{line}, but {obstacle}"),
+            None => write!(text, "{line}\n{kinds}"),
+        };
     }
     let shown = String::from_utf8_lossy(address);
     let nearest = routes
@@ -91,6 +124,26 @@ fn describe_matches(rig: &Rig, name: &str, message: Message<'_>) -> String {
     }
 }
 
+/// Why a route that matches does not take the message, in the first scene.
+fn obstacle(rig: &Rig, route: &Route, inputs: &Inputs<'_, '_>, fits_bytes: bool) -> Option<String> {
+    let is_refused = |it: &Arc<Inverse>| {
+        matches!(it.apply(inputs, &mut Scratch::default(), &mut Vec::new()), Err(NotSent::Filtered))
+    };
+    match rig.scenes.first() {
+        Some(scene) if !route.works_in(hash_of(scene.as_str())) => {
+            Some(format!("it is off in the scene {}", Escaped(scene.as_bytes())))
+        }
+        _ if !fits_bytes => Some("this does not fit its `from_bytes`".into()),
+        _ if route.when.as_ref().is_some_and(|it| !it.holds(inputs).unwrap_or(true)) => {
+            Some("its `when` is false".into())
+        }
+        _ if route.inverse.as_ref().is_some_and(is_refused) => {
+            Some("its way out could not have sent this".into())
+        }
+        _ => None,
+    }
+}
+
 /// What the message is on its way to each output, and why. A script's messages are its own.
 fn describe_kinds(rig: &Rig, source: &Endpoint, route: &Route, inputs: &Inputs<'_, '_>) -> String {
     let (mut text, mut scratch, mut turned) = (String::new(), Scratch::default(), Vec::new());
@@ -103,6 +156,15 @@ fn describe_kinds(rig: &Rig, source: &Endpoint, route: &Route, inputs: &Inputs<'
             None => outgoing.extend_from_slice(back.map_or(inputs.address, |it| it.address())),
         }
         for output in target.endpoints.iter().filter_map(|&id| rig.endpoint(id)) {
+            if output.is_router {
+                let _ = writeln!(
+                    text,
+                    "    to {}, which is the router: {}",
+                    output.name,
+                    Escaped(&outgoing)
+                );
+                continue;
+            }
             let passing = Passing {
                 route,
                 target,

@@ -71,8 +71,15 @@ impl Simulation {
     }
 
     pub fn send(&mut self, (name, packet): &Addressed) {
-        if let Some(source) = self.rig.named(name) {
-            self.injector.inject(&self.core, &mut self.worker, source.id, packet, self.now);
+        match self.rig.named(name) {
+            // So that a test can go to a scene, which the router then sends.
+            Some(source) if source.is_router && !packet.starts_with(b"/link/") => {
+                self.core.order(&mut self.worker, packet, self.now)
+            }
+            Some(source) => {
+                self.injector.inject(&self.core, &mut self.worker, source.id, packet, self.now)
+            }
+            None => {}
         }
         self.wait(0, MOST_OUTPUT);
     }

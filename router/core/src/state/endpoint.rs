@@ -85,7 +85,7 @@ impl RunningEndpoint<'_> {
 
     #[inline]
     pub(crate) fn has_link(self) -> bool {
-        self.state.has_link.load(Relaxed)
+        self.state.has_link.load(Relaxed) || self.is_router
     }
 
     /// Whether its ledger is worth a look.

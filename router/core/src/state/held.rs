@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use super::route::RouteState;
 use crate::base::ids::SenderId;
 use crate::base::stroke::Finger;
-use crate::rig::route::Entry;
+use crate::mapping::inputs::Bindings;
+use crate::rig::route::{Entry, Route};
 
 /// Every key of every channel, on eight links.
 const MOST_KEYS: usize = 16_384;
@@ -19,6 +20,7 @@ pub(crate) struct Way {
     pub state: Arc<RouteState>,
     /// A bit for each target at which the press had a voice.
     pub voiced: u64,
+    pub bindings: Bindings,
 }
 
 /// A press that a script believes to be down.
@@ -26,6 +28,7 @@ pub(crate) struct ScriptedPress {
     pub entry: Arc<Entry>,
     pub state: Arc<RouteState>,
     pub message: Vec<u8>,
+    pub bindings: Bindings,
 }
 
 #[derive(Default)]
@@ -61,6 +64,12 @@ impl HeldKeys {
 
     pub fn take(&mut self, link: u64, key: Finger) -> Option<Vec<Way>> {
         self.keys.remove(&(link, key))
+    }
+
+    /// The values of a route's variables when a key that is still down took it.
+    pub fn bindings(&self, link: u64, key: Finger, route: &Route) -> Option<Bindings> {
+        let ways = self.keys.get(&(link, key))?;
+        Some(ways.iter().find(|way| way.entry.route.version() == route.version())?.bindings.clone())
     }
 
     /// A link on which the key is down: this one, or else any, as when a release is sent by hand.

@@ -17,6 +17,8 @@ pub(crate) struct RouteState {
     pub delayed_until: AtomicU64,
     /// Whether a value may be waiting in its records for `smooth` or `rate_limit`.
     pub is_pacing: AtomicBool,
+    /// Whether a press may be being timed in them.
+    pub is_timing: AtomicBool,
     pub records: Mutex<RouteRecords>,
 }
 

@@ -1,12 +1,14 @@
 //! A rig joined to all that changes while it runs. This is the one pointer that a reload swaps.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crosspatch_script::Facts;
+use foldhash::HashSet;
 
 use super::endpoint::{EndpointState, RunningEndpoint};
 use super::route::RouteState;
-use crate::base::ids::{EndpointId, SenderId};
+use crate::base::ids::{EndpointId, SenderId, hash_of};
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::Route;
@@ -21,6 +23,12 @@ pub struct Running {
     /// By route number, less one.
     routes: Vec<Arc<RouteState>>,
     last_id: u32,
+    /// Each route and its version. Two that say the same are still two.
+    versions: HashSet<(SenderId, u64)>,
+    /// The versions of the scripts' timers.
+    script_versions: HashSet<u64>,
+    /// The hash of its name.
+    pub(crate) scene: Arc<AtomicU64>,
 }
 
 impl Running {
@@ -38,8 +46,34 @@ impl Running {
             }
         };
         let places = predecessors(&old, &rig.written_routes().collect::<Vec<_>>());
-        let routes = places.into_iter().map(carry).collect();
-        Self { rig, endpoints, routes, last_id }
+        let routes: Vec<Arc<RouteState>> = places.into_iter().map(carry).collect();
+        let versions = routes
+            .iter()
+            .zip(rig.written_routes())
+            .map(|(state, it)| (state.id, it.version()))
+            .collect();
+        let script_versions = rig.scripts.keys().map(|path| hash_of(path.as_path())).collect();
+        let first = || rig.scenes.first().map_or(0, |name| hash_of(name.as_str()));
+        let scene = previous.map_or_else(|| Arc::new(first().into()), |old| old.scene.clone());
+        Self { rig, endpoints, routes, last_id, versions, script_versions, scene }
+    }
+
+    /// Whether an edit has changed or removed what sent something. Version 0 is the router's own.
+    pub(crate) fn is_outdated(&self, sender: SenderId, version: u64) -> bool {
+        version != 0
+            && !self.versions.contains(&(sender, version))
+            && !self.script_versions.contains(&version)
+    }
+
+    #[inline]
+    pub(crate) fn is_in_scene(&self, route: &Route) -> bool {
+        route.scenes.is_empty() || route.works_in(self.scene.load(Relaxed))
+    }
+
+    /// The present scene's place, from 0, and its name.
+    pub fn scene(&self) -> Option<(usize, &str)> {
+        let (scene, names) = (self.scene.load(Relaxed), self.rig.scenes.iter().map(String::as_str));
+        names.enumerate().find(|(_, name)| hash_of(*name) == scene)
     }
 
     pub(crate) fn route_states(&self) -> &[Arc<RouteState>] {

@@ -38,6 +38,8 @@ pub(crate) enum Task {
     Pace(Arc<RouteState>, u64),
     /// A two-way control has come to rest.
     Settle(Arc<RouteState>, u64),
+    /// A button may have been held for its route's `long_press`.
+    LongPress(Arc<RouteState>, u64),
     /// A script's timer is due.
     Timers,
     Keepalive(EndpointId),

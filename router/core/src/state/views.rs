@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::osc::Message;
+use crosspatch_wire::osc::{Arg, Message};
 
 use super::endpoint::RunningEndpoint;
 use super::running::Running;
 use crate::base::origin::Origin;
 use crate::base::stroke::Finger;
+use crate::mapping::inputs::arg_of;
 
 /// One `[[route]]`.
 #[allow(missing_docs)]
@@ -103,4 +104,11 @@ pub fn voice_views(running: &Running, output: RunningEndpoint<'_>) -> Vec<VoiceV
     }
     views.extend(owed.iter().map(|ending| view(ending)));
     views
+}
+
+/// Each variable's name, and its value in the text form of arguments.
+pub fn variable_views(running: &Running) -> impl Iterator<Item = (&str, String)> {
+    running.rig.variables.iter().map(|(variable, _)| {
+        (&*variable.name, arg_of(&variable.get()).unwrap_or(Arg::Nil).to_string())
+    })
 }

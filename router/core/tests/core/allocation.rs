@@ -65,3 +65,34 @@ fn voices_pacing_and_two_way_records_allocate_nothing_once_they_have_grown() {
     }
     assert!(bench.packet_count > 200 * 20);
 }
+
+#[test]
+fn ranges_expressions_scenes_and_bytes_allocate_nothing() {
+    let routes = [
+        "[router]\nscenes = ['one']\n[variable]\nkey = 0\n[endpoint.show]\ntype = 'router'\n"
+            .into(),
+        route("keys:/ch/1/cc/{1..8}", "b:/in{01..08}/${$1 + key}", "args = ['${@1 / 127}']"),
+        route("keys:/ch/1/cc/{1..8}", "b:/ch/{11..18}", "two_way = true"),
+        route("keys:/ch/1/cc/2", "show:/variable/key", ""),
+        route("keys:/ch/1/cc/2", "b:/gate", "threshold = [1, 2]"),
+        route("keys:/ch/1/note/{0..B4}", "module", "transpose = '${key - 12}'\nscene = 'one'"),
+        route("keys:/ch/1/note/60", "b:/long", "long_press = 10"),
+        route(
+            "keys:/sysex",
+            "module",
+            "from_bytes = 'F0 @1 F7'\nto_bytes = 'F0 [@1:14bit] roland F7'",
+        ),
+        route("keys", "c", "otherwise = true"),
+        route("show", "c", ""),
+    ];
+    let mut bench = Bench::new(&routes.concat());
+    bench.keeps_packets = false;
+    for round in 0..200 {
+        let before = ALLOCATIONS.get();
+        bench.feed("keys", &[0x90, 60, 100, 0xb0, 2, 3, 0xf0, 1, 0xf7, 0xc0, 1]);
+        bench.pass_time(100 * MS);
+        bench.feed("keys", &[0x90, 60, 0, 0xb0, 2, 0]);
+        assert!(round < 30 || ALLOCATIONS.get() == before, "round {round} allocated");
+    }
+    assert_eq!(bench.packet_count, 200 * 13);
+}

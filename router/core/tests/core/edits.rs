@@ -135,3 +135,12 @@ fn an_edit_of_another_endpoint_cuts_no_chord() {
     assert_eq!(bench.edit(&rig(2), script), NOTHING);
     assert_eq!(bench.send_bytes("keys", &[0x90, 60, 0]), ["c:/n 60 0"]);
 }
+
+#[test]
+fn removing_one_of_two_like_routes_ends_its_note() {
+    let pad = route("a:/pad", "b:/note", "kind = 'note'");
+    let mut bench = Bench::new(&pad.repeat(2));
+    bench.send("a:/pad 9");
+    assert_eq!(bench.edit(&pad, ""), NOTHING);
+    assert_eq!(bench.send("a:/pad 0"), ["b:/note 0"]);
+}

@@ -2,9 +2,12 @@
 
 mod allocation;
 mod bench;
+mod buttons;
+mod bytes;
 mod cleanup;
 mod controls;
 mod edits;
+mod expressions;
 mod kinds;
 mod loops;
 mod mapping;
@@ -13,7 +16,9 @@ mod models;
 mod notes;
 mod operator;
 mod queries;
+mod scenes;
 mod schema;
 mod scripted_notes;
 mod timing;
 mod two_way;
+mod warnings;

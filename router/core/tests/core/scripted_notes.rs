@@ -265,3 +265,12 @@ fn what_a_script_keeps_for_a_pedal_lasts_through_a_save_and_ends_with_the_pedal(
         assert_eq!(bench.send_bytes("keys", &[0xb0, 64, 0]), ["module:[90, 3c, 00]"]);
     }
 }
+
+#[test]
+fn a_velocity_of_0_ends_a_note_wherever_it_stands() {
+    let script = r#"fn on_message(msg) { message("/play", [msg.captures[0], msg.args[0], 1]) }"#;
+    let mut bench =
+        Bench::with_script(&route("keys:/ch/1/note/*", "b", "script = 's.rhai'"), script);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 9]), ["b:/play 60 9 1"]);
+    assert_eq!(bench.panic(), ["b:/play 60 0 1"]);
+}

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use rhai::{Dynamic, ImmutableString};
 
 use super::facts::Facts;
 use super::tempo::Tempo;
+use super::variable::{Simple, Variable};
 use super::weight::weigh;
 use crate::limits::{MEMORY, too_large};
 use crate::result::ScriptResult;
@@ -21,6 +23,7 @@ pub(crate) struct Parts {
     pub values: Arc<Mutex<Values>>,
     pub tempo: Mutex<Tempo>,
     pub facts: Arc<Facts>,
+    variable_has_changed: Arc<AtomicBool>,
 }
 
 impl Globals {
@@ -34,15 +37,41 @@ impl Globals {
         &self.0.facts
     }
 
+    /// A variable. Unless its name is free, scripts see it only once it is [shared](Self::share).
+    pub fn new_variable(&self, name: &str, value: Simple) -> Arc<Variable> {
+        let variable = Arc::new(Variable::new(name, value, self.0.variable_has_changed.clone()));
+        let mut values = self.0.values.lock();
+        if values.get(name).is_none() {
+            values.variables.entry(name.into()).or_insert_with(|| variable.clone());
+        }
+        variable
+    }
+
+    /// Makes these the variables. Those that no longer are stay in the shared state.
+    pub fn share<'a>(&self, variables: impl Iterator<Item = &'a Arc<Variable>>) {
+        let mut values = self.0.values.lock();
+        values.absorb_variables();
+        values.variables = variables.map(|it| (it.name.clone(), it.clone())).collect();
+    }
+
+    /// Whether a variable has changed since this was last asked.
+    #[inline]
+    pub fn take_change(&self) -> bool {
+        let has_changed = &self.0.variable_has_changed;
+        has_changed.load(Ordering::Relaxed) && has_changed.swap(false, Ordering::Acquire)
+    }
+
     pub(crate) fn tempo_map(&self) -> Tempo {
         *self.0.tempo.lock()
     }
 
     /// Separate globals with the same contents, for trying out a script.
     pub(crate) fn copy(&self) -> Self {
-        let values = Arc::new(Mutex::new(self.0.values.lock().clone()));
+        let mut values = self.0.values.lock().clone();
+        values.absorb_variables();
         Self(Arc::new(Parts {
-            values,
+            values: Arc::new(Mutex::new(values)),
+            variable_has_changed: Arc::default(),
             tempo: Mutex::new(self.tempo_map()),
             facts: self.0.facts.clone(),
         }))
@@ -54,15 +83,34 @@ impl Globals {
 pub(crate) struct Values {
     entries: BTreeMap<ImmutableString, (Dynamic, usize)>,
     weight: usize,
+    /// These come before the entries, unless they hold [`Simple::Other`].
+    variables: BTreeMap<String, Arc<Variable>>,
 }
 
 impl Values {
     pub fn get(&self, key: &str) -> Option<Dynamic> {
-        self.entries.get(key).map(|(value, _)| value.clone())
+        let variable = self.variables.get(key).and_then(|it| it.get().to_dynamic());
+        variable.or_else(|| self.entries.get(key).map(|(value, _)| value.clone()))
+    }
+
+    /// Turns the variables into plain entries, as far as there is room.
+    fn absorb_variables(&mut self) {
+        for (name, variable) in std::mem::take(&mut self.variables) {
+            if let Some(value) = variable.get().to_dynamic() {
+                let _ = self.set_entry(name.into(), value);
+            }
+        }
     }
 
     /// Setting `()` removes the entry.
     pub fn set(&mut self, key: ImmutableString, value: Dynamic) -> ScriptResult<()> {
+        let variable = self.variables.get(key.as_str()).cloned().map(|it| (it, Simple::of(&value)));
+        self.set_entry(key, value)?;
+        variable.into_iter().for_each(|(variable, value)| variable.set(value));
+        Ok(())
+    }
+
+    fn set_entry(&mut self, key: ImmutableString, value: Dynamic) -> ScriptResult<()> {
         let others = self.weight - self.entries.get(&key).map_or(0, |(_, weight)| *weight);
         if value.is_unit() {
             self.entries.remove(&key);

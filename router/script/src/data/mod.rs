@@ -5,4 +5,5 @@ pub mod globals;
 pub mod message;
 pub mod tempo;
 pub mod value;
+pub mod variable;
 pub mod weight;

@@ -48,6 +48,14 @@ pub const MMC: [&str; 13] = [
 /// Frames a second, by their two-bit code.
 pub const RATES: [f32; 4] = [24.0, 25.0, 29.97, 30.0];
 
+/// Every address that belongs to no channel.
+pub fn system_addresses() -> impl Iterator<Item = String> {
+    let plain = SYSTEM.iter().map(|it| it.1).chain(["/sysex", "/mtc", "/mmc/locate", "/tempo"]);
+    let commands =
+        MSC.iter().map(|it| format!("/msc/{it}")).chain(MMC.iter().map(|it| format!("/mmc/{it}")));
+    plain.map(Into::into).chain(commands)
+}
+
 pub fn number(digits: &[u8], most: u16) -> Option<u16> {
     let is_plain = (1..=5).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);
     str::from_utf8(digits).ok().filter(|_| is_plain)?.parse().ok().filter(|&number| number <= most)

@@ -174,11 +174,14 @@ pub(super) fn encode_by_address(
         Kind::System(status) => emit(&[status]),
         Kind::SysEx => match message.args().next() {
             Some(Arg::Blob(whole @ [0xf0, data @ .., 0xf7])) if data.is_ascii() => emit(whole),
-            _ => {
-                return Err(Hint(
-                    "/sysex takes a blob from F0 to F7, with no byte above 7F between them",
-                ));
-            }
+            _ => match (write_bytes(message, sysex), &sysex[..]) {
+                (Some(()), [0xf0, data @ .., 0xf7]) if data.is_ascii() => _ = sysex.pop(),
+                _ => {
+                    return Err(Hint(
+                        "/sysex takes a blob or a list of bytes from F0 to F7, with no byte above 7F between them",
+                    ));
+                }
+            },
         },
         Kind::TimeCode => sysex.extend([0xf0, 0x7f, 0x7f, 1, 1].into_iter().chain(time(0)?)),
         Kind::Machine(command) => sysex.extend([0xf0, 0x7f, device(0), 6, command]),
@@ -208,6 +211,19 @@ pub(super) fn encode_by_address(
         emit(sysex);
     }
     Ok(())
+}
+
+/// Each number is a byte, and text and blobs are their own.
+fn write_bytes(message: &Message<'_>, out: &mut Vec<u8>) -> Option<()> {
+    for arg in message.args() {
+        match (arg, arg.number().map(f64::round)) {
+            (Arg::Blob(bytes) | Arg::Str(bytes), _) => out.extend_from_slice(bytes),
+            (Arg::ArrayStart | Arg::ArrayEnd, _) => {}
+            (_, Some(byte @ 0.0..=255.0)) => out.push(byte as u8),
+            _ => return None,
+        }
+    }
+    Some(())
 }
 
 /// A cue's number, list and path, up to the first that is empty.

@@ -11,11 +11,11 @@ mod packed;
 mod parser;
 mod subject;
 
-pub use address::is_composite;
+pub use address::{is_composite, system_addresses};
 pub(crate) use composite::Composites;
 pub(crate) use decode::to_message;
 pub(crate) use encode::encode;
 pub use encode::{Hint, check_address};
-pub use packed::{pack, unpack};
+pub use packed::{is_packed, pack, unpack};
 pub(crate) use parser::Parser;
 pub use subject::{Subject, channel_subject, composite_kinds, write_release};

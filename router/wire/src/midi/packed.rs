@@ -15,6 +15,11 @@ pub fn pack(message: &Message<'_>) -> Option<[u8; 4]> {
     Some(bytes)
 }
 
+/// Whether an `m` holds a MIDI message.
+pub fn is_packed(bytes: [u8; 4]) -> bool {
+    short_message(&bytes).is_some()
+}
+
 /// Appends an `m` as a message such as `/ch/1/note/60 100`, and says whether it held one.
 pub fn unpack(bytes: [u8; 4], out: &mut Vec<u8>) -> bool {
     short_message(&bytes).map(|midi| to_message(midi, out)).is_some()

@@ -87,12 +87,14 @@ mod of_routes;
 table! { top:
     VERSION = key("version", Version, "the version of the format");
     ROUTER = key("router", Table(router::ALL), "settings of the whole program");
+    VARIABLE = key("variable", Types("object"), "names for expressions, with their starting values");
     ENDPOINT = key("endpoint", Endpoints, "the devices and programs").required("");
     ROUTE = key("route", OneOrMore(&Table(route::ALL)), "what goes where");
     TEST = key("test", OneOrMore(&Table(test::ALL)), "what `crosspatch test` checks");
 }
 
 table! { router:
+    SCENES = key("scenes", TEXTS, "the names of the scenes; the show starts in the first");
     PLUGINS = key("plugins", TEXT, "a folder of transport plugins");
     SPIN = key("spin", FLAG, "spend a core on lower latency");
     REALTIME = key("realtime", FLAG, "ask for real-time priority");

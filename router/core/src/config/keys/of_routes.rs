@@ -23,10 +23,18 @@ table! { route:
     NAME = key("name", TEXT, "names the route, so that it keeps its mute through any edit");
     KIND = key("kind", Word(&KINDS), "what its messages are; inferred if left out");
     WHEN = key("when", TEXT, "a condition, such as @1 > 0");
+    SCENE = key("scene", TEXTS, "the scenes in which it works");
+    OTHERWISE = key("otherwise", FLAG, "take only what no other route takes");
+    FROM_BYTES = key("from_bytes", TEXT, "the bytes to match, with @1 for an argument to read from them");
+    TO_BYTES = key("to_bytes", TEXT, "the bytes to send, with @1 for an argument to put in them");
+    TRANSPOSE = key("transpose", Types("integer string"), "move notes by semitones, or by an expression");
     SCALE = key("scale", OneOrMore(&Table(scale::ALL)), "maps a number from one range to another");
     ARGS = key("args", Anything, "the arguments: constants, $1 for captures, @1 for incoming ones");
     TYPES = key("types", TEXT, "a type letter for each argument");
     SCRIPT = key("script", TEXT, "a rhai script that sees the mapped message");
+    THRESHOLD = key("threshold", OneOrMore(&NUMBER), "make a level a button: the values at which it goes off and on");
+    LONG_PRESS = key("long_press", TIME, "fire once a button has been held this long");
+    SHORT_PRESS = key("short_press", TIME, "fire when a button is let go sooner than this");
     PRESS_ONLY = key("press_only", FLAG, "drop a button's release");
     TOGGLE = key("toggle", Types("boolean array"), "each press gives on, then off");
     ENCODER = key("encoder", Word(&ENCODINGS), "add up an endless knob's steps");
@@ -39,6 +47,7 @@ table! { route:
     DELAY = key("delay", TIME, "leave this much later");
     TWO_WAY = key("two_way", FLAG, "also route the way back");
     RELIABLE = key("reliable", FLAG, "use the transport's reliable way");
+    WARNINGS = key("warnings", FLAG, "false silences the warnings about this route");
     DOC = key("doc", TEXT, "describes the route to people and to queries");
 }
 

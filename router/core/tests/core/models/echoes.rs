@@ -48,7 +48,7 @@ impl Device {
     fn packet(&self, value: f64) -> Vec<u8> {
         match self.name {
             "keys" => vec![0xb0, 7, (value * 127.0).round() as u8],
-            _ => message(&format!("/level {:?}", value as f32)),
+            _ => message(&format!("/level/1 {:?}", value as f32)),
         }
     }
 }
@@ -84,7 +84,7 @@ impl Desk {
             }
         }
         for line in lines {
-            let (side, value) = match line.strip_prefix("b:/level ") {
+            let (side, value) = match line.strip_prefix("b:/level/1 ") {
                 Some(value) => (1, value.parse().unwrap()),
                 None => (
                     0,
@@ -156,7 +156,12 @@ fn two_devices_come_to_rest_at_one_value_and_no_hand_is_fought() {
         let steps = pick(&mut rng, &[1023.0, 160.0, 100.0, 32.0]);
         let devices =
             [Device::new("keys", 127.0, false, &mut rng), Device::new("b", steps, true, &mut rng)];
-        let bench = Bench::new(&route("keys:/ch/1/cc/7", "b:/level", &keys));
+        let (from, to, keys) = match rng.u8(..3) {
+            0 => ("keys:/ch/1/cc/7", "b:/level/1", keys),
+            1 => ("keys:/ch/1/cc/{7..0}", "b:/level/{1..8}", keys),
+            _ => ("keys:/ch/1/cc/*", "b:/level/${$1 - 6 * bank}", keys + "\n[variable]\nbank = 1"),
+        };
+        let bench = Bench::new(&route(from, to, &keys));
         let mut desk =
             Desk { rng, bench, devices, now: 0, last_sent_to: [0; 2], story: vec![keys] };
         desk.devices[1].set(0.0, true, 0);

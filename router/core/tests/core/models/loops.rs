@@ -16,6 +16,8 @@ struct Stage {
     returning: BTreeMap<(u64, usize), (usize, Vec<u8>)>,
     /// The device and time of each packet that left.
     left: Vec<(usize, u64)>,
+    /// The value in each that left for device 0.
+    heard: Vec<u8>,
 }
 
 impl Stage {
@@ -32,7 +34,14 @@ impl Stage {
             .iter()
             .map(|echoes| echoes.then(|| pick(rng, &[MS / 2, 2 * MS, 9 * MS, longest_lag])))
             .collect();
-        Self { bench, formats, lags, returning: BTreeMap::new(), left: Vec::new() }
+        Self {
+            bench,
+            formats,
+            lags,
+            returning: BTreeMap::new(),
+            left: Vec::new(),
+            heard: Vec::new(),
+        }
     }
 
     fn play(&mut self, device: usize, [status, number, value]: [u8; 3]) {
@@ -50,6 +59,15 @@ impl Stage {
         for (name, bytes) in self.bench.packets() {
             let (device, now) = (name[1..].parse().unwrap(), self.bench.now.mono);
             self.left.push((device, now));
+            if device == 0 {
+                let text =
+                    || String::from_utf8_lossy(&bytes).trim().rsplit(' ').next()?.parse().ok();
+                self.heard.extend(if self.formats[0] == "text" {
+                    text()
+                } else {
+                    bytes.last().copied()
+                });
+            }
             if let Some(lag) = self.lags[device] {
                 self.returning.insert((now + lag, self.left.len()), (device, bytes));
             }
@@ -87,6 +105,14 @@ fn gesture(rng: &mut Rng) -> Vec<[u8; 3]> {
             &[[0x90, 38, 127]],
             &[[0x90, 38, 127], [0x90, 38, 0]],
             &[[0xb0, 7, 1], [0xb0, 7, 2], [0xb0, 8, 1]],
+            &[
+                [0xb0, 99, 1],
+                [0xb0, 98, 2],
+                [0xb0, 6, 3],
+                [0xb0, 99, 1],
+                [0xb0, 98, 4],
+                [0xb0, 6, 5],
+            ],
         ],
     )
     .into()
@@ -126,9 +152,10 @@ fn no_honest_repeat_is_delayed_or_lost() {
             Stage::new(&mut rng, &[false, true, false], 40 * MS, &[(0, 1), (1, 0), (1, 2)]);
         let (gesture, gap, jitter) =
             (gesture(&mut rng), pick(&mut rng, &[1, 5, 20, 100]) * MS, rng.bool());
-        let mut played = Vec::new();
+        let (mut played, mut values) = (Vec::new(), Vec::new());
         for bytes in gesture.into_iter().cycle().take(if gap == MS { 5000 } else { 500 }) {
             played.push(stage.bench.now.mono);
+            values.push(bytes[2]);
             stage.play(0, bytes);
             stage.wait(if jitter { rng.u64(gap / 2..gap * 3 / 2) } else { gap });
         }
@@ -139,6 +166,7 @@ fn no_honest_repeat_is_delayed_or_lost() {
             times(2).eq(played.iter().map(|time| time + stage.lags[1].unwrap())),
             "the synth was delayed"
         );
-        assert_eq!((times(0).count(), stage.bench.log()), (played.len(), String::new()));
+        assert!(stage.heard == values, "the echoes were lost or reordered");
+        assert_eq!(stage.bench.log(), "");
     });
 }

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::runs::pick;
+use crate::bench::route;
 
 pub const KEYBOARDS: [&str; 3] = ["k0", "k1", "k2"];
 pub const OUTPUTS: [&str; 3] = ["m0", "m1", "osc"];
@@ -11,6 +12,8 @@ pub const TIMED: u8 = 14;
 pub const LATCHED: u8 = 15;
 /// No message takes longer than this from its cause.
 pub const LONGEST_WAIT: u64 = 120;
+const STEERING: &str = "[router]\nscenes = ['one', 'two', 'three']\n[variable]\nkey = 0
+[endpoint.show]\ntype = 'router'\n[endpoint.operator]\ntype = 'wire'\n";
 
 #[derive(Clone)]
 pub struct Route {
@@ -30,6 +33,9 @@ pub struct Rig {
     pub script_edits: u32,
     names: u32,
 }
+
+const TRANSPOSITIONS: [&str; 3] =
+    ["transpose = 1", "transpose = '${key}'", "transpose = '${66 * key}'"];
 
 /// Each is given `to`, which is an address up to the note, and the key.
 const SCRIPTS: [(&str, bool, &str); 7] = [
@@ -101,7 +107,9 @@ impl Rig {
         self.endpoints
             .iter()
             .map(endpoint)
+            .chain([STEERING.into()])
             .chain(self.routes.iter().map(|it| it.text.clone()))
+            .chain([route("operator", "show", "")])
             .collect()
     }
 
@@ -129,7 +137,8 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
         }
     };
     maybe(rng, &["delay = 30", "delay = 5"]);
-    maybe(rng, &["reliable = true", "doc = 'a route'"]);
+    maybe(rng, &["reliable = true", "doc = 'a route'", "warnings = false"]);
+    maybe(rng, &["scene = 'one'", "scene = ['two', 'three']", "otherwise = true"]);
     let note_to = |output: &str, channel| match output {
         "osc" => format!("osc:/n/{channel}"),
         _ => format!("{output}:/ch/{channel}/note/$2"),
@@ -142,7 +151,7 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
             } else {
                 maybe(
                     rng,
-                    &["when = '@1 >= 64'", "when = '@1 < 64'", "when = '$2 > 60 and @1 > 9'"],
+                    &["when = '@1 >= 64'", "when = '@1 < 64'", "when = '$2 > 60 + key and @1 > 9'"],
                 );
                 maybe(
                     rng,
@@ -156,6 +165,7 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
                 maybe(rng, &["types = 'ii'"]);
             }
             maybe(rng, &["change_only = true"]);
+            maybe(rng, &TRANSPOSITIONS);
             maybe(rng, &["rate_limit = 20", "smooth = 40"]);
             match output {
                 "osc" if is_mapped_as_it_is => keys.push("args = ['$2', '@1']".into()),
@@ -163,11 +173,20 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
                     .push(format!("kind = 'note'\nargs = ['$2', {}]", pick(rng, &["'@1'", "100"]))),
                 _ => maybe(rng, &["args = [100]", "kind = 'note'"]),
             }
-            ("/ch/*/note/*", note_to(output, channel))
+            match (output, rng.u8(..4)) {
+                ("m0" | "m1", 0) => {
+                    ("/ch/*/note/{C4..D#4}", format!("{output}:/ch/{channel}/note/{{63..60}}"))
+                }
+                ("m0" | "m1", 1) => {
+                    ("/ch/*/note/*", format!("{output}:/ch/{channel}/note/${{$2 - key}}"))
+                }
+                _ => ("/ch/*/note/*", note_to(output, channel)),
+            }
         }
         5 | 6 => {
             output = pick(rng, &OUTPUTS[..2]);
             maybe(rng, &["rate_limit = 20", "smooth = 40"]);
+            maybe(rng, &TRANSPOSITIONS);
             ("/ch/*/**", format!("{output}:/ch/{channel}/$2"))
         }
         7 | 8 => {
@@ -183,7 +202,7 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
         }
         9 => {
             source = "tablet";
-            maybe(rng, &["when = '@1 > 50'"]);
+            maybe(rng, &["when = '@1 > 50'", "when = 'key > 0'", "threshold = [10, 90]"]);
             keys.push(
                 if output == "osc" {
                     "kind = 'note'\nargs = ['$2', '@1']"
@@ -208,6 +227,10 @@ pub fn random_route(rng: &mut Rng, name: String) -> Route {
                     ("/ch/*/cc/64", "when = '@1 == 0'\nargs = []"),
                     ("/ch/*/note/*", "press_only = true"),
                     ("/ch/*/note/*", "kind = 'event'"),
+                    ("/ch/*/note/*", "long_press = 50"),
+                    ("/ch/*/{note,cc}/*", "short_press = 50"),
+                    ("/ch/*/cc/*", "to_bytes = '[01 @1] sum'"),
+                    ("/sysex", "from_bytes = 'F0 @1 F7'"),
                     ("/ch/*/cc/*", "scale = { from = [0, 127], to = [0.5, 1.0] }"),
                     (
                         "/ch/1/cc/20",

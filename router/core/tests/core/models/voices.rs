@@ -215,13 +215,17 @@ impl Show {
             true => (self.rig.routes[at].name.clone(), MuteTarget::Route(at as u32 + 1)),
             false => (endpoint.to_owned(), MuteTarget::Endpoint(self.bench.id(endpoint))),
         };
+        let by_route = self.rng.bool();
         let is_muted = !self.muted.remove(&name) && self.rng.u8(..3) == 0;
         if is_muted {
             self.concerns_route(&name, None);
             self.concerns_endpoint(&name);
             self.muted.insert(name.clone());
         }
-        self.act(format!("mute {name} {is_muted}"), is_muted, |bench| bench.mute(target, is_muted));
+        self.act(format!("mute {name} {is_muted}"), is_muted, |bench| match by_route {
+            true => bench.send(&format!("operator:/mute/{name} {}", u8::from(is_muted))),
+            false => bench.mute(target, is_muted),
+        });
     }
 
     fn plug(&mut self, name: &'static str) {
@@ -254,7 +258,11 @@ impl Show {
         self.wait(2 * LONGEST_WAIT);
         OUTPUTS.into_iter().for_each(|name| self.plug(name));
         let left: Vec<_> = self.sounding.iter().filter(|voice| voice.1 != LATCHED).collect();
-        assert!(left.is_empty(), "{left:?} sound with all keys up");
+        let ledgers = OUTPUTS.map(|name| self.bench.sounding(name));
+        assert!(
+            left.is_empty(),
+            "{left:?} sound with all keys up, and the ledgers have {ledgers:?}"
+        );
     }
 
     fn step(&mut self) {
@@ -268,7 +276,11 @@ impl Show {
                 self.set_key(key, 0);
             }
             58..62 if is_there => {
-                let bytes = [0xb0, 20, self.rng.u8(..128)];
+                let value = self.rng.u8(..128);
+                let bytes = pick(
+                    &mut self.rng,
+                    &[[0xb0, 20, value], [0xb0, 20, value], [0xf0, value, 0xf7]],
+                );
                 self.act(format!("knob {keyboard} {bytes:?}"), false, |bench| {
                     bench.send_bytes(keyboard, &bytes)
                 });
@@ -287,6 +299,12 @@ impl Show {
             78..86 => self.plug(endpoint),
             86 => self.panic(),
             87 | 88 => self.let_all_go(),
+            89..94 => {
+                let order = pick(&mut self.rng, &["scene", "variable/key"]);
+                let text =
+                    format!("operator:/{order} {}", self.rng.u8(..3) + u8::from(order == "scene"));
+                self.act(text.clone(), true, |bench| bench.send(&text));
+            }
             _ => {
                 let ms = self.rng.u64(..40);
                 self.wait(ms);

@@ -1,0 +1,37 @@
+//! The records of `threshold`, `long_press` and `short_press`.
+
+use super::pacing::Waiting;
+
+#[derive(Default)]
+pub(crate) struct Button {
+    /// Whether its level has crossed the threshold.
+    pub is_on: bool,
+    pub press: Option<Press>,
+    /// The message of that press.
+    pub message: Vec<u8>,
+    /// Whether the scheduler has a task for it.
+    pub is_scheduled: bool,
+}
+
+/// A press that is being timed.
+pub(crate) struct Press {
+    pub way: Waiting,
+    /// When it stops being short.
+    pub long_at: u64,
+    /// It has fired, or a Panic has called it off.
+    pub is_spent: bool,
+}
+
+impl Button {
+    pub fn is_idle(&self) -> bool {
+        !self.is_on && self.press.is_none() && !self.is_scheduled
+    }
+
+    /// Whether a level is on, given the values at which it goes off and on.
+    pub fn would_be_on(&self, value: f64, [off, on]: [f64; 2]) -> bool {
+        match on >= off {
+            true => value >= on || (self.is_on && value > off),
+            false => value <= on || (self.is_on && value < off),
+        }
+    }
+}
