@@ -54,6 +54,9 @@ pub struct Status {
     pub muted_routes: Vec<u32>,
     /// The routes that have a `name`.
     pub named_routes: Vec<NamedRoute>,
+    pub scene: Option<String>,
+    /// Each value is in the text form of arguments.
+    pub variables: std::collections::BTreeMap<String, String>,
 }
 
 #[derive(Default, Serialize, Deserialize)]

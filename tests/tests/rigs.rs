@@ -26,6 +26,14 @@ fn every_rig_passes_its_own_tests() {
     }
 }
 
+#[test]
+fn no_rig_gets_a_warning() {
+    for file in files("routes", "toml") {
+        let mut process = Process::start(crosspatch().args(["check", "--strict"]).arg(&file));
+        assert!(process.wait().success(), "{}", process.output());
+    }
+}
+
 fn manual() -> impl Iterator<Item = (PathBuf, String)> {
     let pages = ["", "docs", "docs/transports"].into_iter().flat_map(|folder| files(folder, "md"));
     pages.map(|page| (page.clone(), std::fs::read_to_string(page).unwrap()))

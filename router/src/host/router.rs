@@ -76,7 +76,9 @@ impl Router {
         // What is removed closes before anything new opens, since they may want the same port.
         let removed: Vec<_> = ports
             .iter_mut()
-            .filter_map(|port| port.take_if(|port| rig.endpoint(port.id).is_none_or(|it| it.is_router)))
+            .filter_map(|port| {
+                port.take_if(|port| rig.endpoint(port.id).is_none_or(|it| it.is_router))
+            })
             .collect();
         close(&removed, OPEN_CLOSE_TIMEOUT);
         self.0.ports.store(Arc::new(ports));

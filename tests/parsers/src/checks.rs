@@ -330,3 +330,40 @@ pub fn route_file(bytes: &[u8]) {
     let text = text.unwrap_or_else(|mistakes| mistakes);
     assert!(!text.replace(['\n', '\t'], "").contains(is_unprintable), "{text:?}");
 }
+
+/// Loads a route whose keys have a line of the input in the place of each `TEXT`, and takes messages both ways.
+fn try_route(bytes: &[u8], keys: &[&str]) {
+    let (text, blob) =
+        bytes.split_at(bytes.iter().position(|&it| it == b'\n').unwrap_or(bytes.len()));
+    let blob: String = blob.iter().skip(1).map(|byte| format!("{byte:02x}")).collect();
+    for (keys, two_way) in keys.iter().flat_map(|keys| [(keys, false), (keys, true)]) {
+        let file = format!(
+            "variable = {{ bank = 2, name = 'x' }}\nendpoint = {{ in = {{ type = 'udp' }}, out = {{ type = 'udp' }} }}
+            [[route]]\nfrom = 'in:/ch/1/note/{{0..99}}'\ntwo_way = {two_way}\n{}",
+            keys.replace("TEXT", &String::from_utf8_lossy(text))
+        );
+        let Ok(rig) = compile(file.as_bytes()) else { continue };
+        for end in ["in", "out"] {
+            for args in ["0 -0.5 h:9223372036854775807".into(), format!("b:{blob}")] {
+                let text = simulate::explain(rig.clone(), &format!("{end}:/ch/1/note/7 {args}"));
+                assert!(!text.unwrap_or_default().replace('\n', "").contains(is_unprintable));
+            }
+        }
+    }
+}
+
+/// An expression is refused, or runs both ways wherever one can stand.
+pub fn expressions(bytes: &[u8]) {
+    let places = [
+        "to = 'out:/ch/1/note/${TEXT}'",
+        "to = 'out'\nargs = ['${TEXT}']",
+        "to = 'out'\ntranspose = 'TEXT'",
+        "to = 'out'\nwhen = 'TEXT'",
+    ];
+    try_route(bytes, &places);
+}
+
+/// A byte template is refused, or builds and matches. What follows its line is the blob that arrives.
+pub fn byte_templates(bytes: &[u8]) {
+    try_route(bytes, &["to = 'out'\nto_bytes = \"TEXT\"", "to = 'out'\nfrom_bytes = \"TEXT\""]);
+}

@@ -30,4 +30,6 @@ pub const PARSERS: &[Parser] = &[
     ("recording", recording),
     ("routing", routing),
     ("route_file", route_file),
+    ("expressions", expressions),
+    ("byte_templates", byte_templates),
 ];

@@ -95,6 +95,16 @@ pub fn samples(parser: &str) -> Vec<Vec<u8>> {
         "recording" => texts(&["crosspatch-recording 1 2030-01-31T19:30:00.5Z\n\
             0.5 keys:/ch/1/cc/74 64\n# lost 3\n1.25 desk:=2f7800002c000000\n2 desk:/cut"]),
         "route_file" => texts(&[include_str!("every_key.toml")]),
+        "expressions" => texts(&[
+            "($1 + 8 * bank) / -2",
+            "min(floor(@3 * 0.5) % C4, abs(@2))",
+            "@1 * 2 > 0x10 and name != 1",
+        ]),
+        "byte_templates" => texts(&[
+            "41 [10 @1] roland\nA\x10\x01o",
+            "02 ['go' @1:digits3 ?? @2:signed_14bit_le] crc16",
+            "F0 ${$1 + bank}:nibbles2 @1:text4 F7",
+        ]),
         _ => panic!("there is no parser named {parser}"),
     }
 }

@@ -9,10 +9,9 @@ use super::keys;
 use super::reader::{Table, Value};
 use super::shaping::{read_constant, read_scale};
 use crate::mapping::bytes::ByteTemplate;
-use crate::mapping::operand::{Constant, Operand, Piece, Template};
+use crate::mapping::operand::{Constant, Operand};
 use crate::mapping::rewrite::Mapping;
 use crate::mapping::scope::Scope;
-use crate::rig::route::Target;
 
 pub(super) fn read_mapping(table: &Table<'_>, scope: &Scope<'_>) -> Mapping {
     let args = table
@@ -35,22 +34,14 @@ pub(super) fn read_mapping(table: &Table<'_>, scope: &Scope<'_>) -> Mapping {
 }
 
 /// Lets the line breaks that are written in `args` leave as they are, on a route to `/line`.
-pub(super) fn keep_line_breaks(mapping: &mut Mapping, targets: &mut [Target]) {
-    let args = mapping.args.as_deref_mut().unwrap_or_default();
-    let has_break = args.iter().any(|it| matches!(it, Operand::Text(text) if text.breaks_line()));
-    if !has_break || args.contains(&Operand::AllArguments) {
-        return;
+pub(super) fn keep_line_breaks(mapping: &mut Mapping) {
+    for operand in mapping.args.iter_mut().flatten() {
+        if let Operand::Text(text) = operand
+            && text.breaks_line()
+        {
+            *operand = Operand::Verbatim(text.clone());
+        }
     }
-    for operand in args {
-        *operand = Operand::Verbatim(match operand {
-            Operand::Text(text) => text.clone(),
-            Operand::Argument(_) => Template(vec![Piece::Value(operand.clone(), 0)]),
-            _ => continue,
-        });
-    }
-    targets
-        .iter_mut()
-        .for_each(|it| it.address = Some(Template(vec![Piece::Plain(b"/line/raw".into())])));
 }
 
 fn read_template(value: Value<'_>, scope: &Scope<'_>) -> Option<ByteTemplate> {

@@ -36,7 +36,7 @@ pub(super) fn read(
     let (captures, ranges) = (least(Pattern::capture_count), least(|it| it.ranges().len()));
     let scope = Scope { captures, ranges, declared: variables, used: Default::default() };
     let script = table.get(&keys::route::SCRIPT).map(|value| scripts.get(value));
-    let mut targets = read_to(table, rig, scripts.endpoints, &scope);
+    let targets = read_to(table, rig, scripts.endpoints, &scope);
     let when = table.get(&keys::route::WHEN).and_then(|value| {
         Condition::parse(value.text()?, &scope).map_or_else(
             |why| value.refuse_typed(why, Some("for example: when = \"@1 > 0 and $1 != 10\"")),
@@ -44,14 +44,8 @@ pub(super) fn read(
         )
     });
     let mut mapping = read_mapping(table, &scope);
-    // The way back listens to the address as it is written.
-    let is_one_way = table.get(&keys::route::TWO_WAY).is_none();
-    if let Some(targets) = &mut targets
-        && script.is_none()
-        && is_one_way
-        && targets.iter().all(|it| writes_lines(it, rig))
-    {
-        keep_line_breaks(&mut mapping, targets);
+    if script.is_none() && targets.iter().flatten().all(|target| writes_lines(target, rig)) {
+        keep_line_breaks(&mut mapping);
     }
     let from_bytes = table.get(&keys::route::FROM_BYTES).and_then(|it| read_from_bytes(it, &scope));
     let scenes = table

@@ -2,7 +2,9 @@
 
 use axum::Json;
 use axum::extract::State;
-use crosspatch_core::{Report, Rig, RouteView, Running, RunningEndpoint, route_views, voice_views};
+use crosspatch_core::{
+    Report, Rig, RouteView, Running, RunningEndpoint, route_views, variable_views, voice_views,
+};
 use crosspatch_wire::notation::Escaped;
 
 use crate::host::port::PortView;
@@ -16,6 +18,7 @@ use crate::replies::{
 };
 
 /// How many of an endpoint's links are named.
+const MOST_VARIABLES: usize = 8;
 const MOST_LINKS: usize = 16;
 
 fn safe(text: &str) -> String {
@@ -58,6 +61,7 @@ fn endpoint_status(
     let facts = running.facts().of(&endpoint.name);
     let is_waiting = port.waiting_for.starts_with("waiting");
     let (state, detail) = match (&port.failure, &port.links[..]) {
+        _ if endpoint.is_router => ("up", steering(running)),
         (Some(why), _) => ("failed", why.clone()),
         _ if is_waiting => ("waiting", port.waiting_for.clone()),
         (_, []) if facts.contains_key(LISTENING) || port.waiting_for.starts_with("listening") => {
@@ -95,6 +99,15 @@ fn endpoint_status(
     }
 }
 
+/// The scene and the first variables, in a line.
+fn steering(running: &Running) -> String {
+    let scene = running.scene().map(|(place, name)| format!("scene {}: {name}", place + 1));
+    let variables = variable_views(running)
+        .take(MOST_VARIABLES)
+        .map(|(name, value)| format!("{name} = {value}"));
+    scene.into_iter().chain(variables).collect::<Vec<_>>().join(", ")
+}
+
 pub async fn status(State(app): AppState) -> Answer<Status> {
     let (running, drops) = (app.running()?, log::drops());
     let named_routes: Vec<_> = route_views(&running)
@@ -119,6 +132,8 @@ pub async fn status(State(app): AppState) -> Answer<Status> {
         matched: route_views(&running).map(|route| route.matched).collect(),
         muted_routes: route_views(&running).filter(|it| it.is_muted).map(|it| it.number).collect(),
         named_routes,
+        scene: running.scene().map(|(_, name)| name.into()),
+        variables: variable_views(&running).map(|(name, value)| (name.into(), value)).collect(),
     }))
 }
 
