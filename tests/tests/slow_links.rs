@@ -165,6 +165,34 @@ fn panic_stops_the_backlog_and_keeps_endings_and_whole_lines() {
 }
 
 #[test]
+fn a_route_to_the_router_panics_the_same_way_and_status_shows_its_variables() {
+    let mut rig = Rig::start(&format!(
+        "{TEXT}\n[endpoint.show]\ntype = 'router'\n[variable]\nbank = 2\n\
+         [[route]]\nfrom = 'near:/panic'\nto = 'show'"
+    ));
+    rig.send(backlog());
+    rig.say(&["/panic", "/cue/next"]);
+    assert!(rig.lines_before("/cue/next").len() < 1000);
+    rig.bridge.router.wait_for("dropped (panic");
+    let status = rig.bridge.router.status();
+    let show =
+        status["endpoints"].as_array().unwrap().iter().find(|it| it["name"] == "show").unwrap();
+    assert_eq!(
+        [&show["state"], &show["detail"], &status["variables"]["bank"]],
+        ["up", "bank = 2", "2"]
+    );
+}
+
+#[test]
+fn on_exit_gets_out_behind_a_long_backlog() {
+    let mut rig = Rig::start(&format!("{TEXT}\non_exit = '/goodbye'"));
+    rig.send(backlog());
+    rig.bridge.router.signal(Signal::SIGTERM);
+    assert!(rig.lines_before("/goodbye").len() < 2000);
+    assert!(rig.bridge.router.wait().success());
+}
+
+#[test]
 fn panic_empties_the_driver_of_a_stalled_device() {
     let rig = Rig::start("");
     rig.send(backlog());

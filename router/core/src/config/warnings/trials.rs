@@ -119,7 +119,7 @@ impl Trial<'_, '_> {
             let depends_on_value = !is_certain
                 && !self.subject.rig.scenes.is_empty()
                 && matches!(&*address, "/scene" | "/scene/number");
-            Order::read(&self.subject.rig, &message).err().filter(|_| !depends_on_value)
+            Order::read(self.subject.rig, &message).err().filter(|_| !depends_on_value)
         } else if is_certain && address != "/tempo" {
             self.output
                 .codec
