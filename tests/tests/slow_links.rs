@@ -184,6 +184,21 @@ fn a_route_to_the_router_panics_the_same_way_and_status_shows_its_variables() {
 }
 
 #[test]
+fn a_mute_stops_the_backlog_of_its_route_alone() {
+    let mut rig = Rig::start(&format!(
+        "{TEXT}\n[endpoint.show]\ntype = 'router'\n[[route]]\nfrom = 'near:/other'\nto = 'far'\n\
+         [[route]]\nfrom = 'near:/mute/*'\nto = 'show'"
+    ));
+    rig.bridge.edit("from = 'near:/{cue", "name = 'lamps'\nfrom = 'near:/{cue");
+    rig.say(&["/cue/lamp 1"]);
+    rig.send(backlog());
+    rig.say(&["/other", "/cue/lamp 0", "/mute/lamps 1"]);
+    let lines = rig.lines_before("/cue/lamp 0");
+    assert!(lines.len() < 1000 && lines.last().unwrap() == "/other");
+    rig.bridge.router.wait_for("dropped (muted");
+}
+
+#[test]
 fn on_exit_gets_out_behind_a_long_backlog() {
     let mut rig = Rig::start(&format!("{TEXT}\non_exit = '/goodbye'"));
     rig.send(backlog());

@@ -27,7 +27,7 @@ pub mod feed {
     pub use crate::trace::feed::{Feed, Feeds};
 }
 
-pub use base::flags::{Ending, Merge};
+pub use base::flags::{Cause, Ending, Merge, Sweep};
 pub use base::ids::{EndpointId, MuteTarget};
 pub use base::observer::{DropReason, Level, Observer};
 pub use base::report::{FindingView, Report};
@@ -46,6 +46,7 @@ pub use rig::changes::describe_changes;
 pub use rig::compiled::Rig;
 pub use rig::endpoint::Endpoint;
 pub use rig::link::{LinkSettings, MaxRate};
+pub use state::backlog::Backlog;
 pub use state::batch::{Outgoing, Packets};
 pub use state::endpoint::RunningEndpoint;
 pub use state::namespace::{Node, describe_node, names_below};

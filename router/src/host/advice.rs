@@ -27,6 +27,7 @@ pub fn far_behind(endpoint: &str, lag: Duration, settings: &LinkSettings) {
         false => "; write backlog = \"merge\" to send only the newest value of each fader",
     };
     let speed = match settings.max_rate {
+        _ if !settings.sysex_gap.is_zero() => "a shorter `sysex_gap` or a faster link",
         MaxRate::Messages(_) | MaxRate::Din => "a higher `max_rate`",
         MaxRate::Wire | MaxRate::Unlimited => "a faster link (a higher `baud`)",
     };

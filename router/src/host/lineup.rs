@@ -67,7 +67,12 @@ impl Entry {
     fn sums(&self) -> Sums {
         let mut weights = [0, self.replaced.as_ref().map_or(0, |ending| ending.weight())];
         weights[usize::from(self.parcel.is_ending())] += self.parcel.weight();
-        Sums { packets: self.parcel.count(), bytes: self.parcel.bytes.len(), weights }
+        Sums {
+            packets: self.parcel.count(),
+            bytes: self.parcel.bytes.len(),
+            sysex: usize::from(self.parcel.bytes.starts_with(&[0xf0])),
+            weights,
+        }
     }
 }
 
@@ -75,6 +80,8 @@ impl Entry {
 pub struct Sums {
     pub packets: usize,
     pub bytes: usize,
+    /// How many of the packets would be SysEx, if they are MIDI.
+    pub sysex: usize,
     /// The memory of all but endings, and that of the endings.
     pub weights: [usize; 2],
 }
@@ -83,6 +90,7 @@ impl Sums {
     fn change(&mut self, by: Self, operation: fn(usize, usize) -> usize) {
         self.packets = operation(self.packets, by.packets);
         self.bytes = operation(self.bytes, by.bytes);
+        self.sysex = operation(self.sysex, by.sysex);
         self.weights = [0, 1].map(|class| operation(self.weights[class], by.weights[class]));
     }
 }
@@ -138,6 +146,11 @@ impl Lineup {
     /// The one that has waited longest, endings apart.
     pub fn oldest(&self) -> Option<Id> {
         self.by_age.first()
+    }
+
+    /// All but endings, the newest first.
+    pub fn droppable(&self) -> impl Iterator<Item = Id> {
+        std::iter::successors(self.by_age.last(), |&id| self.entries.before(AGE, id))
     }
 
     pub fn stale_level(&self) -> Option<Id> {

@@ -1,7 +1,7 @@
 //! One link's way out: frames packets and hands them over at its pace, and queues the rest.
 
 use arrayvec::ArrayVec;
-use crosspatch_core::{Ending, LinkSettings, Outgoing};
+use crosspatch_core::{Cause, Ending, LinkSettings, Outgoing};
 use crosspatch_plugin::{Packet, Peer};
 use crosspatch_wire::format::{Codec, Encoder, Format, Framing};
 
@@ -120,7 +120,8 @@ impl Outlet {
     pub fn lag(&self, now: u64) -> u64 {
         let Some(since) = self.queue.since() else { return 0 };
         let bytes = self.queue.bytes() + self.unwritten.len();
-        now.saturating_sub(since).max(self.pace.time_for(now, self.queue.len(), bytes))
+        let gaps = self.pace.gaps_for(self.queue.len(), self.queue.sysex_count());
+        now.saturating_sub(since).max(self.pace.time_for(now, self.queue.len(), bytes) + gaps)
     }
 
     /// When it next needs [`Self::drain`], whatever the transport does.
@@ -174,6 +175,11 @@ impl Outlet {
         let taken = self.offer(pipe, terms, queue.iter());
         queue.remove_first(taken);
         self.queue = queue;
+    }
+
+    /// Gives how many packets it dropped. Endings stay.
+    pub fn drop_caused(&mut self, wanted: impl Fn(Cause) -> bool) -> u64 {
+        self.queue.drop_caused(wanted)
     }
 
     /// Drops all that waits except for endings, here and beyond, and gives how many packets at least.

@@ -1,8 +1,9 @@
 //! An endpoint's links, and sending to them without blocking.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use crosspatch_core::{DropReason, Ending, LinkSettings, Outgoing};
+use crosspatch_core::{Backlog, Cause, DropReason, Ending, LinkSettings, Outgoing};
 use crosspatch_net::{Budget, Share};
 use crosspatch_plugin::Peer;
 use crosspatch_wire::format::{Codec, Framing};
@@ -60,6 +61,7 @@ pub struct Output {
     pub name: String,
     pub codec: Codec,
     pub links: Vec<Link>,
+    pub backlog: Arc<Backlog>,
     settings: LinkSettings,
     instance: Option<Instance>,
     /// While the transport is opening or being replaced, what is sent waits here.
@@ -161,6 +163,15 @@ impl Output {
             self.drain_link(index);
         }
         self.count(reason, count, why);
+    }
+
+    /// Drops what is queued of some causes, except for endings.
+    pub fn drop_muted(&mut self, wanted: impl Fn(Cause) -> bool) {
+        let mut count = self.held.as_mut().map_or(0, |held| held.drop_caused(&wanted));
+        for index in 0..self.links.len() {
+            count += self.with_outlet(index, |outlet, _, _| outlet.drop_caused(&wanted));
+        }
+        self.count(DropReason::Muted, count, "it was muted while they waited for the link");
     }
 
     /// For the endpoint's thread: when it has to call [`Self::drain_due`].
@@ -273,7 +284,13 @@ impl Output {
 
     /// Looks after a link on which something waits.
     fn watch(&mut self, index: usize) {
+        // One stalled client among several says nothing of the others' echoes.
+        let is_alone = self.links.iter().filter(|link| !link.is_input).nth(1).is_none();
         let link = &mut self.links[index];
+        if is_alone && link.outlet.is_behind() {
+            let now = clock::mono();
+            self.backlog.note(link.outlet.lag(now), now);
+        }
         if let Some(due) = link.outlet.deadline(&self.settings)
             && self.planned.is_none_or(|planned| due < planned)
         {

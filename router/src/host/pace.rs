@@ -158,6 +158,12 @@ impl Pace {
         for_bytes.max(for_packets).max(self.paused_until.saturating_sub(now))
     }
 
+    /// The pauses that lie between so many packets, of which so many are SysEx.
+    pub fn gaps_for(&self, packets: usize, sysex: usize) -> u64 {
+        let count = if self.gap_ends_frames { packets } else { sysex };
+        count.min(packets.saturating_sub(1)) as u64 * self.gap
+    }
+
     /// Whether all that was handed over has left.
     pub fn is_idle(&self, now: u64, unsent: impl FnOnce() -> usize) -> bool {
         self.bytes_until.max(self.messages_until).max(self.paused_until) <= now

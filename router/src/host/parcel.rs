@@ -1,6 +1,6 @@
 //! A message that has to wait, with all its packets: an NRPN has four.
 
-use crosspatch_core::{Ending, Merge, Outgoing};
+use crosspatch_core::{Cause, Ending, Merge, Outgoing};
 use crosspatch_plugin::Peer;
 
 /// What a parcel's bookkeeping is counted as, beside its bytes.
@@ -9,6 +9,7 @@ pub const OVERHEAD: usize = 128;
 #[derive(Clone, Default)]
 pub struct Parcel {
     pub bytes: Box<[u8]>,
+    pub cause: Cause,
     pub ending: Ending,
     pub merge: Merge,
     pub subject: u64,
@@ -32,7 +33,7 @@ impl Parcel {
     pub fn gather<'a>(packets: impl Iterator<Item = Outgoing<'a>>) -> impl Iterator<Item = Self> {
         let mut packets = packets.peekable();
         std::iter::from_fn(move || {
-            let Outgoing { bytes, ending, merge, subject, continues, reliable, link, asker } =
+            let Outgoing { bytes, cause, ending, merge, subject, continues, reliable, link, asker } =
                 packets.next()?;
             let (mut bytes, mut cuts) = (bytes.to_vec(), Vec::new());
             while let Some(next) = packets.next_if(|next| next.continues) {
@@ -42,7 +43,7 @@ impl Parcel {
             let rare = (!cuts.is_empty() || link.is_some() || asker.is_some())
                 .then(|| Box::new(Rare { cuts, link, asker: asker.copied() }));
             let bytes = bytes.into();
-            Some(Self { bytes, ending, merge, subject, is_begun: continues, reliable, rare })
+            Some(Self { bytes, cause, ending, merge, subject, is_begun: continues, reliable, rare })
         })
     }
 
@@ -52,6 +53,7 @@ impl Parcel {
             let start = index.checked_sub(1).map_or(0, |before| cuts[before]);
             Outgoing {
                 bytes: &self.bytes[start..cuts.get(index).copied().unwrap_or(self.bytes.len())],
+                cause: self.cause,
                 ending: self.ending,
                 merge: self.merge,
                 subject: self.subject,

@@ -1,7 +1,7 @@
 //! The messages that a link cannot take yet: which may pass, merge or be given up.
 //! It has no I/O and no clock.
 
-use crosspatch_core::{Ending, Merge, Outgoing};
+use crosspatch_core::{Cause, Ending, Merge, Outgoing};
 
 use super::chain::Id;
 use super::lineup::{Entry, Lineup, Place};
@@ -56,6 +56,10 @@ impl Queue {
     /// The length of all its packets.
     pub fn bytes(&self) -> usize {
         self.lineup.sums().bytes + self.begun.as_ref().map_or(0, |rest| rest.bytes.len())
+    }
+
+    pub fn sysex_count(&self) -> usize {
+        self.lineup.sums().sysex
     }
 
     #[inline]
@@ -143,6 +147,12 @@ impl Queue {
     /// Gives how many packets it dropped.
     pub fn keep_only_endings(&mut self) -> u64 {
         self.give_up_until(u64::MAX)
+    }
+
+    /// The same for those with some causes.
+    pub fn drop_caused(&mut self, wanted: impl Fn(Cause) -> bool) -> u64 {
+        let ids = self.lineup.droppable().filter(|&id| wanted(self.lineup.get(id).parcel.cause));
+        ids.collect::<Vec<_>>().into_iter().map(|id| self.give_up(id)).sum()
     }
 
     /// For when the first packets of a message did not reach the device after all.

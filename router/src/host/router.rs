@@ -66,6 +66,14 @@ impl Router {
         self.0.ports.store(Arc::new(ports.clone()));
         self.0.route(|core, worker, now| core.switch(worker, rig.clone(), now));
 
+        if let Some(running) = self.0.core.running() {
+            for (port, endpoint) in
+                ports.iter().flatten().filter_map(|it| Some((it, running.endpoint(it.id)?)))
+            {
+                port.output.lock().backlog = endpoint.backlog();
+            }
+        }
+
         // From here on, packets are meant for the new config.
         for port in ports.iter().flatten() {
             config_of(rig, registry, port).inspect(|config| lifecycle::hold_for(port, config));

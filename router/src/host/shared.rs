@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::ArcSwap;
-use crosspatch_core::{Core, DropReason, EndpointId, Now, Worker};
+use crosspatch_core::{Core, DropReason, EndpointId, Now, Sweep, Worker};
 
 use super::clock;
 use super::port::{Port, PortView};
@@ -31,9 +31,7 @@ impl Shared {
         thread_local!(static WORKER: Cell<Option<Box<Worker>>> = const { Cell::new(None) });
         let mut worker = WORKER.try_with(Cell::take).ok().flatten().unwrap_or_default();
         call(&self.core, &mut worker, clock::now());
-        if worker.take_panic() {
-            self.clear_queues();
-        }
+        worker.sweeps().iter().for_each(|&sweep| self.sweep_queues(sweep));
         let ports = self.ports.load();
         self.core.flush(&mut worker, |id, packets| match ports.get(id.0 as usize) {
             Some(Some(port)) => {
@@ -61,14 +59,16 @@ impl Shared {
 
     /// Releases every note, and drops all that is scheduled or queued.
     pub fn panic(&self) {
-        self.clear_queues();
         self.route(Core::panic);
     }
 
-    fn clear_queues(&self) {
+    fn sweep_queues(&self, sweep: Sweep) {
         for port in self.ports.load().iter().flatten() {
             let mut output = port.output.lock();
-            output.clear_queues(DropReason::Panic, "a panic cleared its queue");
+            match sweep.is_panic() {
+                true => output.clear_queues(DropReason::Panic, "a panic cleared its queue"),
+                false => output.drop_muted(|cause| sweep.takes(port.id, cause)),
+            }
             port.mind_deadline(&mut output);
         }
     }

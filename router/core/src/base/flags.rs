@@ -26,8 +26,42 @@ pub enum Merge {
     Level(u64),
 }
 
+/// The route and the input that a packet comes of.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Cause {
+    pub(crate) sender: SenderId,
+    pub(crate) source: Option<EndpointId>,
+}
+
+/// Which of the packets in the links' queues a Panic or a mute has called off.
+#[derive(Clone, Copy)]
+pub struct Sweep(pub(crate) Option<Muted>);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Muted {
+    Endpoint(EndpointId),
+    Sender(SenderId),
+}
+
+impl Sweep {
+    /// Whether it is all of them.
+    pub fn is_panic(self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Whether it takes a packet that waits for that output, unless the packet is an ending.
+    pub fn takes(self, output: EndpointId, cause: Cause) -> bool {
+        match self.0 {
+            None => true,
+            Some(Muted::Endpoint(id)) => output == id || cause.source == Some(id),
+            Some(Muted::Sender(id)) => cause.sender == id,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SendFlags {
+    pub cause: Cause,
     pub ending: Ending,
     pub merge: Merge,
     /// See [`Outgoing::subject`](crate::Outgoing::subject).

@@ -33,6 +33,8 @@ pub(crate) struct Origin {
     pub is_copy: bool,
     /// It is the router's own clean-up, or a copy of that, and must fire no cue.
     pub is_cleanup: bool,
+    /// It is old news of the router, and must fire no cue.
+    pub is_reminder: bool,
     /// It waits for no `latency_offset`.
     pub is_urgent: bool,
     pub only_link: Option<u64>,

@@ -30,7 +30,9 @@ impl Stroke {
     /// What a message does to a MIDI key, pedal or bend wheel.
     #[inline]
     pub fn of(message: &Message<'_>) -> Option<Self> {
-        let (channel, subject) = channel_subject(message.address())?;
+        let Some((channel, subject)) = channel_subject(message.address()) else {
+            return (message.tags() == b"m").then(|| Self::of_packed(message.args().next()?))?;
+        };
         let value = match message.args().next()? {
             Arg::Bool(true) => 127.0,
             arg => arg.number().filter(|value| !value.is_nan())?,
@@ -44,6 +46,17 @@ impl Stroke {
             _ => return None,
         };
         Some(Self { finger, is_down, value })
+    }
+
+    /// The same for a key or pedal in OSC's type `m`.
+    fn of_packed(arg: Arg<'_>) -> Option<Self> {
+        let Arg::Midi([_, status, number @ ..128, value @ ..128]) = arg else { return None };
+        let (finger, is_down) = match status >> 4 {
+            0x8 | 0x9 => (Finger::Key(status & 15, number), status >> 4 == 0x9 && value > 0),
+            0xb if PEDALS.contains(&number) => (Finger::Pedal(status & 15, number), value >= 64),
+            _ => return None,
+        };
+        Some(Self { finger, is_down, value: value.into() })
     }
 
     pub fn is_pedal(&self) -> bool {

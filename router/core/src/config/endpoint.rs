@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use crosspatch_pattern::Pattern;
 use crosspatch_plugin::Kind;
 use crosspatch_wire::format::{Codec, Format};
 use crosspatch_wire::notation::parse_message;
+use crosspatch_wire::osc::{Message, write_message};
 use toml::de::DeValue;
 
 use super::keys::{self, BACKLOGS, NUMBER_TYPES, TIMINGS};
@@ -18,6 +20,7 @@ use crate::base::report::suggest;
 use crate::rig::allow::Allow;
 use crate::rig::endpoint::{Endpoint, Keepalive};
 use crate::rig::link::{LinkSettings, MaxRate};
+use crate::rig::spelling::all_addresses;
 use crate::rig::timing::{Tags, Timing, USUAL_HORIZON};
 
 const SHORTEST_EXPIRY: Duration = Duration::from_millis(10);
@@ -290,14 +293,35 @@ fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
 }
 
 fn read_messages(value: Value<'_>, codec: &Codec) -> Option<Vec<Vec<u8>>> {
-    value.each(|item| {
+    let lists = value.each(|item| {
         let message =
             parse_message(item.text()?).map_or_else(|why| item.refuse(why.to_string()), Some)?;
-        match codec.encode(&message, &mut Vec::new(), &mut |_| {}) {
-            Ok(()) => Some(message),
+        let messages = spell_ranges(item, &message).unwrap_or_else(|| vec![message]);
+        match messages.iter().try_for_each(|it| codec.encode(it, &mut Vec::new(), &mut |_| {})) {
+            Ok(()) => Some(messages),
             Err(why) => item.refuse(why.to_string()),
         }
-    })
+    });
+    lists.map(|lists| lists.concat())
+}
+
+/// A message with a range in its address is one for each address that it stands for.
+fn spell_ranges(item: Value<'_>, bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
+    let message = Message::parse(bytes).ok()?;
+    let pattern = Pattern::parse(str::from_utf8(message.address()).ok()?).ok();
+    let Some(addresses) = all_addresses(&pattern.filter(|it| !it.ranges().is_empty())?) else {
+        item.warn(
+            "this range leaves as text",
+            "give it at most 256 addresses, and no wildcard beside it",
+        );
+        return None;
+    };
+    let with_address = |address: &Vec<u8>| {
+        let mut bytes = Vec::new();
+        write_message(&mut bytes, address, message.args());
+        bytes
+    };
+    Some(addresses.iter().map(with_address).collect())
 }
 
 fn read_keepalive(value: Value<'_>, codec: &Codec) -> Option<Keepalive> {

@@ -1,11 +1,14 @@
 //! The records of `threshold`, `long_press` and `short_press`.
 
 use super::pacing::Waiting;
+use crate::mapping::inputs::Bindings;
 
 #[derive(Default)]
 pub(crate) struct Button {
     /// Whether its level has crossed the threshold.
     pub is_on: bool,
+    /// The values of the variables then, if its route took that.
+    pub sent_with: Option<Bindings>,
     pub press: Option<Press>,
     /// The message of that press.
     pub message: Vec<u8>,

@@ -34,6 +34,14 @@ fn is_event_controller(number: u8) -> bool {
     matches!(number, 0 | 32 | 6 | 38 | 64..=69 | 96..=101 | 120..=127)
 }
 
+/// A run of numbered cues comes just like a fader's values.
+fn names_a_cue(address: &[u8]) -> bool {
+    const WORDS: [&str; 9] =
+        ["cue", "go", "fire", "trigger", "scene", "snapshot", "preset", "program", "song"];
+    let name = address.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    WORDS.iter().any(|word| name.eq_ignore_ascii_case(word.as_bytes()))
+}
+
 pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
     let Passing { route, target, source, output, .. } = *passing;
     let subject = |address| channel_subject(address).map(|(_, subject)| subject);
@@ -96,6 +104,9 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
             depends_on_values: shape.is_none_or(|it| it.encoder.is_none()),
             ..fixed(Kind::Level, "it is a MIDI controller")
         },
+        _ if names_a_cue(passing.message.address()) || names_a_cue(passing.outgoing) => {
+            fixed(Kind::Event, "its address names a cue")
+        }
         _ if matches!(passing.message.tags(), b"i" | b"f" | b"h" | b"d") => Inference {
             depends_on_values: true,
             ..fixed(

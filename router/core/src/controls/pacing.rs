@@ -121,9 +121,10 @@ impl Pacing {
     }
 
     /// Stops glides where they are, and drops what waits. Gives how many there were.
-    pub fn stop(&mut self, wanted: impl Fn(&Waiting) -> bool) -> usize {
+    pub fn stop(&mut self, wanted: impl Fn(&Waiting, &[u8]) -> bool) -> usize {
         let all = self.controls.records.values_mut();
-        let stopped = all.filter(|paced| paced.waiting.as_ref().is_some_and(&wanted));
+        let stopped =
+            all.filter(|paced| paced.waiting.as_ref().is_some_and(|it| wanted(it, &paced.message)));
         stopped.map(|paced| self.bytes -= paced.stop()).count()
     }
 }

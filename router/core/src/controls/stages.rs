@@ -170,6 +170,11 @@ impl Stages {
         }
     }
 
+    /// The control may have moved unseen, and has then crossed nothing.
+    pub fn forget_position(&mut self) {
+        self.arrived = None;
+    }
+
     pub fn turn_off(&mut self) {
         self.is_on = false;
     }

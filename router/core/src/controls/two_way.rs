@@ -58,6 +58,10 @@ pub(crate) struct Side {
     /// How long its last echo took, or that it let one go by.
     lag: Option<u64>,
     is_silent: bool,
+    /// How long what it is sent may wait in its link's queue.
+    pub queue_time: u64,
+    /// Whether the last that it said was neither an echo nor went on.
+    was_doubted: bool,
     /// The least that two of its values have differed by, and how many changes that is from.
     step: Option<(f64, u8)>,
     /// The message that gives it the control's present value.
@@ -122,13 +126,18 @@ impl TwoWay {
             Nature::Level(range) => side.hear_level(
                 word,
                 range,
-                is_repeat && (from == FAR || others_move > now),
+                // A desk that limits a value answers each new one alike.
+                is_repeat && !side.was_doubted && (from == FAR || others_move > now),
                 others_move,
                 now,
             ),
-            Nature::Event => side.hear_event(word, ECHO_TIME, now),
+            Nature::Event => side.hear_event(word, ECHO_TIME + side.queue_time, now),
             Nature::Lamp => side.hear_event(word, LAMP_ECHO_TIME, now),
         };
+        side.was_doubted = matches!(heard, Heard::Doubtful(..))
+            && (!is_repeat || side.was_doubted)
+            && others_move > now
+            && side.lag.is_some();
         if let Heard::Real = heard {
             // An echo that cannot have come yet is still to come.
             let under_way = side.round_trip();
@@ -153,7 +162,8 @@ impl TwoWay {
             }
             side.changed_at = now;
         }
-        let may_cross = (1..=ECHO_TIME).contains(&now.saturating_sub(side.last_sent_at));
+        let may_cross =
+            (1..=ECHO_TIME + side.queue_time).contains(&now.saturating_sub(side.last_sent_at));
         let is_overwritten = may_cross && side.last_sent.is_some() && side.last_sent != word.value;
         let is_under_way = now < side.last_sent_at + side.round_trip();
         (is_overwritten && (side.moving_until > now || is_under_way)).then_some(now + MOVE_TIME)
@@ -170,6 +180,10 @@ impl Side {
         }
         self.awaited.push_back((word, time));
         (self.last_sent, self.last_sent_at) = (word.value, time);
+    }
+
+    pub fn was_sent_at(&self, time: u64) -> bool {
+        self.last_sent_at == time
     }
 
     pub fn show(&mut self, message: &[u8]) {
@@ -198,7 +212,11 @@ impl Side {
     }
 
     fn expire(&mut self, now: u64) {
-        while self.awaited.front().is_some_and(|&(_, time)| time + LONGEST_ECHO_TIME < now) {
+        while self
+            .awaited
+            .front()
+            .is_some_and(|&(_, time)| time + LONGEST_ECHO_TIME + self.queue_time < now)
+        {
             self.awaited.pop_front();
             (self.lag, self.is_silent) = (None, true);
         }
@@ -206,12 +224,13 @@ impl Side {
 
     /// A little over what its echoes take, if it is known to echo promptly.
     fn round_trip(&self) -> u64 {
-        self.lag.filter(|&lag| lag <= ECHO_TIME).map_or(0, |lag| lag + lag / 4)
+        self.lag.filter(|&lag| lag <= ECHO_TIME).map_or(0, |lag| lag + lag / 4) + self.queue_time
     }
 
     fn echo_time(&self) -> u64 {
         let unknown = if self.is_silent { ECHO_TIME } else { UNKNOWN_ECHO_TIME };
         self.lag.map_or(unknown, |lag| (2 * lag).clamp(ECHO_TIME, LONGEST_ECHO_TIME))
+            + self.queue_time
     }
 
     fn hear_event(&mut self, word: Word, echo_time: u64, now: u64) -> Heard {
@@ -259,12 +278,12 @@ impl Side {
         {
             let is_late = age
                 > if at == last && self.lag.is_none() && others_move + echo_time < now {
-                    ECHO_TIME
+                    ECHO_TIME + self.queue_time
                 } else {
                     echo_time
                 };
             if !is_late || off == 0.0 {
-                self.lag = Some(age);
+                self.lag = Some(age.saturating_sub(self.queue_time));
             }
             if !is_late {
                 let mut place = 0..;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::news;
+use super::news::{self, Telling};
 use crate::base::origin::Origin;
 use crate::output::emitter::{Emitter, Manner};
 use crate::output::voicing::pay_owed;
@@ -14,7 +14,7 @@ use crate::state::endpoint::RunningEndpoint;
 pub(super) fn link_up(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<'_>, link: u64) {
     let mut links = endpoint.state.links.lock();
     if links.is_empty() {
-        news::of_link(&mut runner.emitter, &endpoint.name, true);
+        news::of_link(&mut runner.emitter, Telling::Change, &endpoint.name, true);
     }
     links.retain(|&known| known != link);
     links.push(link);
@@ -56,7 +56,7 @@ pub(super) fn resend_levels(
             running.state_of(route),
             1 - side_of(route),
             (endpoint.id, link),
-            None,
+            |_, record| record.is_level,
         );
     }
 }
@@ -66,7 +66,7 @@ pub(super) fn link_down(runner: &mut RouteRunner<'_>, endpoint: RunningEndpoint<
     let was_output = links.extract_if(.., |known| *known == link).count() > 0;
     endpoint.state.has_link.store(!links.is_empty(), Relaxed);
     if was_output && links.is_empty() {
-        news::of_link(&mut runner.emitter, &endpoint.name, false);
+        news::of_link(&mut runner.emitter, Telling::Change, &endpoint.name, false);
     }
     drop(links);
     endpoint.state.sensing.lock().retain(|it| it.0 != link);

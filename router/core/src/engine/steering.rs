@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::links::resend_levels;
-use super::{news, operator};
+use super::news::{self, Telling};
+use super::operator;
 use crate::base::ids::hash_of;
 use crate::base::observer::{DropReason, Level};
 use crate::base::origin::Origin;
@@ -22,7 +23,7 @@ const MOST_ROUNDS: usize = 16;
 pub(super) fn steer(matcher: &mut Matcher<'_>) {
     let (context, inward) = (matcher.runner.emitter.context, &matcher.runner.emitter.outbox.inward);
     let mut has_changed = context.running.rig.globals.take_change();
-    if !has_changed && inward.orders.is_empty() && inward.news.is_empty() {
+    if !has_changed && inward.is_empty() {
         return;
     }
     // The rest of a bundle may be yet to come, and a line of text is not what is routed here.
@@ -40,18 +41,20 @@ pub(super) fn steer(matcher: &mut Matcher<'_>) {
             follow_variables(&mut matcher.runner);
         }
         let inward = &mut matcher.runner.emitter.outbox.inward;
-        if inward.news.is_empty() && inward.orders.is_empty() {
+        if inward.is_empty() {
             break;
         } else if round == MOST_ROUNDS {
-            inward.news.clear();
-            inward.orders.clear();
+            [&mut inward.news, &mut inward.reminders, &mut inward.orders]
+                .into_iter()
+                .for_each(Messages::clear);
             let why = format_args!(
                 "routes from a `router` endpoint changed it {MOST_ROUNDS} times in a row; give one a `when` or a `delay`"
             );
             context.reporter.drop_message("router", DropReason::Loop, why);
             break;
         }
-        drain(matcher, |it| &mut it.news, announce);
+        drain(matcher, |it| &mut it.news, |matcher, it| announce(matcher, it, false));
+        drain(matcher, |it| &mut it.reminders, |matcher, it| announce(matcher, it, true));
     }
     matcher.runner.emitter.dispatch();
     matcher.runner.emitter.pending.bundles = bundles;
@@ -70,10 +73,10 @@ fn drain(
     matcher.runner.emitter.outbox.inward.spare = messages;
 }
 
-fn announce(matcher: &mut Matcher<'_>, message: Message<'_>) {
+fn announce(matcher: &mut Matcher<'_>, message: Message<'_>, is_reminder: bool) {
     let running = matcher.runner.emitter.context.running;
     for source in running.rig.routers.iter().filter_map(|&id| running.endpoint(id)) {
-        let origin = Origin { source: Some((source.id, 0)), ..Origin::default() };
+        let origin = Origin { source: Some((source.id, 0)), is_reminder, ..Origin::default() };
         matcher.route(source, message, message.address() == news::SCENE_NUMBER.as_bytes(), origin);
         matcher.runner.emitter.dispatch();
     }
@@ -90,10 +93,10 @@ fn obey(runner: &mut RouteRunner<'_>, message: Message<'_>, has_resent: &mut boo
     match Order::read(&running.rig, &message) {
         Err(why) => reporter.drop_message(name, DropReason::Unencodable, format_args!("{why}")),
         Ok(Order::Nothing) => {}
-        Ok(Order::Scene(place)) => enter_scene(runner, place),
+        Ok(Order::Scene(place)) => enter_scene(runner, place, Telling::Change),
         Ok(Order::Step(step)) => {
             let place = running.scene().map_or(0, |(place, _)| place.saturating_add_signed(step));
-            enter_scene(runner, place)
+            enter_scene(runner, place, Telling::Change)
         }
         Ok(Order::Variable(place, value)) => running.rig.variables[place].0.set(value),
         Ok(Order::Mute(target, is_muted)) => {
@@ -110,7 +113,6 @@ fn obey(runner: &mut RouteRunner<'_>, message: Message<'_>, has_resent: &mut boo
                     "panic: ended all voices, and dropped all that was waiting but endings"
                 ),
             );
-            runner.emitter.outbox.inward.has_panicked = true;
             operator::panic(runner)
         }
         // A route may ask for this when it hears of a link, as it then does again.
@@ -126,7 +128,7 @@ fn obey(runner: &mut RouteRunner<'_>, message: Message<'_>, has_resent: &mut boo
 }
 
 /// Nothing happens past the last scene.
-pub(super) fn enter_scene(runner: &mut RouteRunner<'_>, place: usize) {
+pub(super) fn enter_scene(runner: &mut RouteRunner<'_>, place: usize, how: Telling) {
     let context = runner.emitter.context;
     let Some(name) = context.running.rig.scenes.get(place) else { return };
     let new = hash_of(name.as_str());
@@ -137,7 +139,7 @@ pub(super) fn enter_scene(runner: &mut RouteRunner<'_>, place: usize) {
             "router",
             format_args!("the scene is now {}", Arg::Str(name.as_bytes())),
         );
-        news::of_scene(&mut runner.emitter);
+        news::of_scene(&mut runner.emitter, how);
         recall(runner, |route| route.works_in(old) != route.works_in(new));
     }
 }
@@ -145,7 +147,7 @@ pub(super) fn enter_scene(runner: &mut RouteRunner<'_>, place: usize) {
 fn follow_variables(runner: &mut RouteRunner<'_>) {
     for (variable, _) in &runner.emitter.context.running.rig.variables {
         if let Some(value) = variable.take_change() {
-            news::of_variable(&mut runner.emitter, &variable.name, &value);
+            news::of_variable(&mut runner.emitter, Telling::Change, &variable.name, &value);
             recall(runner, |route| route.variables.iter().any(|it| Arc::ptr_eq(it, variable)));
         }
     }

@@ -8,6 +8,7 @@ use crosspatch_script::Script;
 use crosspatch_wire::format::Format;
 
 use super::cancelling::{Cancellation, cancel};
+use super::news::Telling;
 use super::steering::enter_scene;
 use crate::base::flags::Ending;
 use crate::base::ids::{EndpointId, SenderId};
@@ -39,7 +40,7 @@ pub(super) fn leave_for(runner: &mut RouteRunner<'_>, next: &Running) {
         runner.scripts().call(path, Script::finish_one_shots);
         script.retire();
     }
-    finish_pacing(runner, next);
+    finish_pacing(runner, Some(next));
     let is_used = |it: &&Endpoint| !it.is_sent_tap || it.routes.is_some();
     let closes = |old: &&Endpoint| {
         next.rig.endpoint(old.id).filter(is_used).is_none_or(|new| !new.same_wiring(old))
@@ -63,6 +64,7 @@ pub(super) fn leave_for(runner: &mut RouteRunner<'_>, next: &Running) {
 /// Ends all that the running rig has.
 pub(super) fn leave_for_good(runner: &mut RouteRunner<'_>) {
     let running = runner.emitter.context.running;
+    finish_pacing(runner, None);
     cut(&mut runner.emitter, |_, _| true);
     runner.scripts().call_all(Script::finish_one_shots);
     running.rig.scripts.values().for_each(|script| script.retire());
@@ -71,7 +73,7 @@ pub(super) fn leave_for_good(runner: &mut RouteRunner<'_>) {
 }
 
 /// A route that is removed sends the last value that its `rate_limit` holds. Its glides stop where they are.
-fn finish_pacing(runner: &mut RouteRunner<'_>, next: &Running) {
+fn finish_pacing(runner: &mut RouteRunner<'_>, next: Option<&Running>) {
     let pacing = |running: &Running| {
         running
             .route_states()
@@ -80,14 +82,14 @@ fn finish_pacing(runner: &mut RouteRunner<'_>, next: &Running) {
             .cloned()
             .collect::<Vec<_>>()
     };
-    let kept: HashSet<_> = pacing(next).iter().map(|state| state.id).collect();
+    let kept: HashSet<_> = next.into_iter().flat_map(pacing).map(|state| state.id).collect();
     for state in
         pacing(runner.emitter.context.running).iter().filter(|state| !kept.contains(&state.id))
     {
         let mut records = state.records.lock();
-        records
-            .pacing
-            .stop(|waiting| waiting.entry.route.pace.as_ref().is_some_and(|pace| pace.glide > 0));
+        records.pacing.stop(|waiting, _| {
+            waiting.entry.route.pace.as_ref().is_some_and(|pace| pace.glide > 0)
+        });
         let controls: Vec<_> = records.pacing.controls.records.keys().copied().collect();
         drop(records);
         controls.into_iter().for_each(|control| pace_step(runner, state, control));
@@ -212,7 +214,11 @@ pub(super) fn keep_scene(runner: &mut RouteRunner<'_>, old: Option<&Running>) {
     let running = runner.emitter.context.running;
     if running.scene().is_none() {
         let place = old.and_then(Running::scene).map_or(0, |(place, _)| place);
-        enter_scene(runner, place.min(running.rig.scenes.len().saturating_sub(1)));
+        enter_scene(
+            runner,
+            place.min(running.rig.scenes.len().saturating_sub(1)),
+            Telling::Reminder,
+        );
     }
 }
 

@@ -1,5 +1,6 @@
 //! What each routing thread owns.
 
+use crate::base::flags::Sweep;
 use crate::output::outbox::Outbox;
 use crate::output::pending::Pending;
 use crate::routing::buffers::Buffers;
@@ -15,9 +16,9 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// Whether a route has caused a Panic since this was last asked. If so, empty the queues, and then flush.
+    /// What each Panic and mute since the last flush has called off. Sweep the links' queues, and then flush.
     #[inline]
-    pub fn take_panic(&mut self) -> bool {
-        std::mem::take(&mut self.outbox.inward.has_panicked)
+    pub fn sweeps(&self) -> &[Sweep] {
+        &self.outbox.inward.sweeps
     }
 }

@@ -14,6 +14,14 @@ pub(crate) fn is_value(arg: &Arg<'_>) -> bool {
     !matches!(arg, Arg::ArrayStart | Arg::ArrayEnd)
 }
 
+/// The same type with another number, which in an `m` is the velocity.
+pub(crate) fn with_value(arg: Arg<'_>, number: f64) -> Option<Arg<'static>> {
+    match arg {
+        Arg::Midi([port, status, key, _]) => Some(Arg::Midi([port, status, key, number as u8])),
+        _ => arg.number().map(|_| arg.with_number(number)),
+    }
+}
+
 /// A whole float has no point, since Pure Data sends every number as a float.
 pub(crate) fn write_text(
     arg: Arg<'_>,
@@ -143,13 +151,8 @@ impl Scratch {
         number: f64,
         out: &'o mut Vec<u8>,
     ) -> Result<Message<'o>, MappingError> {
-        let old = message.args().nth(place).filter(|arg| arg.number().is_some());
-        self.replace_arg(
-            message,
-            place,
-            old.ok_or(MappingError::NoNumber)?.with_number(number),
-            out,
-        )
+        let new = message.args().nth(place).and_then(|arg| with_value(arg, number));
+        self.replace_arg(message, place, new.ok_or(MappingError::NoNumber)?, out)
     }
 
     /// The message with another value at `place`, or with that value alone if it had none.

@@ -200,6 +200,12 @@ impl ByteTemplate {
         self.push(Item::Field(field))
     }
 
+    pub fn may_be_sysex(&self) -> bool {
+        let may_be =
+            |item: Option<&Item>, byte| !matches!(item, Some(Item::Byte(own)) if *own != byte);
+        may_be(self.items.first(), 0xf0) && may_be(self.items.last(), 0xf7)
+    }
+
     /// Whether it has a `??`, and so can only match.
     pub fn has_gaps(&self) -> bool {
         self.items.contains(&Item::Any)

@@ -121,8 +121,10 @@ fn note_subjects(output: RunningEndpoint<'_>, packet: &[u8], flags: &mut SendFla
     let is_alone = !osc::is_bundle(packet);
     let _ = osc::walk(packet, &mut |event| {
         if let Event::Message(bytes) = event {
-            let (subject, last_number) = subject_of(&Message::parse(bytes)?);
-            if output.state.raised.note(subject, last_number) {
+            let message = Message::parse(bytes)?;
+            let (subject, last_number) = subject_of(&message);
+            let is_stop = output.codec.format == Format::Midi && message.address() == b"/stop";
+            if output.state.raised.note(subject, last_number) || is_stop {
                 flags.ending = flags.ending.max(Ending::Likely);
             }
             if is_alone && flags.subject == 0 {

@@ -11,7 +11,7 @@ use super::outbox::Outbox;
 use super::pending::Pending;
 use super::time_tags::Bundle;
 use crate::base::duration::format_duration;
-use crate::base::flags::{Ending, Label, Merge, SendFlags, VoiceStep};
+use crate::base::flags::{Cause, Ending, Label, Merge, SendFlags, VoiceStep};
 use crate::base::ids::{EndpointId, SenderId};
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
@@ -163,6 +163,7 @@ impl Emitter<'_> {
         let Origin { reliable, is_upkeep, is_copy, is_cleanup, only_link: link, .. } = *origin;
         let (merge, is_ordered) = (manner.merge, origin.script != SenderId::ROUTER);
         let flags = SendFlags {
+            cause: Cause { sender: label.sender, source: label.source },
             ending,
             merge,
             subject,

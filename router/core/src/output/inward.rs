@@ -5,6 +5,8 @@ use std::io::Write;
 
 use crosspatch_wire::osc::{Arg, write_message};
 
+use crate::base::flags::Sweep;
+
 #[derive(Default)]
 pub(crate) struct Messages {
     bytes: Vec<u8>,
@@ -46,8 +48,18 @@ impl Messages {
 pub(crate) struct Inward {
     pub orders: Messages,
     pub news: Messages,
-    /// It takes the place of either while that is read.
+    /// News that is told again, and so must fire no cue.
+    pub reminders: Messages,
+    /// It takes the place of any of them while that is read.
     pub spare: Messages,
-    /// An order has been a Panic, so the host's queues are to be emptied too.
-    pub has_panicked: bool,
+    /// What is to be taken out of the host's queues too.
+    pub sweeps: Vec<Sweep>,
+}
+
+impl Inward {
+    /// Whether no message waits.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.orders.is_empty() && self.news.is_empty() && self.reminders.is_empty()
+    }
 }

@@ -182,6 +182,7 @@ impl Outbox {
                 }
             }
         }
+        self.inward.sweeps.clear();
         self.weight = 0;
     }
 }

@@ -8,7 +8,7 @@ use super::context::Context;
 use super::departure::{Leaving, depart};
 use super::outbox::{ENTRY_BYTES, Outbox};
 use super::time_tags::{Bundle, stamp, tag_for};
-use crate::base::flags::{Ending, Label, Merge, SendFlags};
+use crate::base::flags::{Cause, Ending, Label, Merge, SendFlags};
 use crate::base::ids::{EndpointId, hash_of};
 use crate::mapping::builder::Builder;
 
@@ -134,6 +134,8 @@ fn join(all: SendFlags, next: SendFlags) -> SendFlags {
         _ => Merge::Never,
     };
     SendFlags {
+        // A mute must not cost another route its part of the bundle.
+        cause: if all.cause == next.cause { all.cause } else { Cause::default() },
         ending: all.ending.max(next.ending).min(Ending::Likely),
         merge,
         subject: 0,

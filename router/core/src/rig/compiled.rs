@@ -33,8 +33,8 @@ pub struct Rig {
     pub(crate) scenes: Vec<String>,
     /// The endpoints that are the router itself.
     pub(crate) routers: Vec<EndpointId>,
-    /// The ways back along the routes with a [`Route::recall`].
-    pub(crate) recalling: Vec<(EndpointId, Arc<Entry>)>,
+    /// Those of the two-way routes, each with the endpoint that it listens to.
+    pub(crate) ways_back: Vec<(EndpointId, Arc<Entry>)>,
     pub(crate) loop_guard: bool,
     pub(crate) tests: Vec<Test>,
     pub(crate) warnings: Report,
@@ -57,7 +57,7 @@ impl Rig {
             variables: Vec::new(),
             scenes: Vec::new(),
             routers: Vec::new(),
-            recalling: Vec::new(),
+            ways_back: Vec::new(),
             loop_guard: true,
             tests: Vec::new(),
             warnings: Report::default(),
@@ -96,8 +96,8 @@ impl Rig {
             let route = Arc::new(route);
             for (id, pattern) in sources {
                 let entry = Arc::new(Entry { pattern, route: route.clone() });
-                if route.recall.is_some() && route.inverse.is_some() {
-                    self.recalling.push((id, entry.clone()));
+                if route.inverse.is_some() {
+                    self.ways_back.push((id, entry.clone()));
                 }
                 entries.entry(id).or_default().push(entry);
             }

@@ -35,7 +35,7 @@ impl Declared {
 }
 
 /// The addresses in a target that has nothing but ranges in it.
-fn spell_target(template: &Template) -> Vec<Vec<u8>> {
+pub(crate) fn spell_target(template: &Template) -> Vec<Vec<u8>> {
     let text = |piece: &Piece| match piece {
         Piece::Plain(text) => Some(escape(text)),
         Piece::Paired(_, numbers) => Some(numbers.to_string()),

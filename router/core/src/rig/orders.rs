@@ -35,8 +35,7 @@ impl Order {
                 .position(|known| known == name)
                 .ok_or_else(|| unknown("variable", name, names()))?;
             let value = value.and_then(|value| simple(value, &rig.variables[place].1));
-            let wanted =
-                "a variable takes a finite number, true, false, or text of up to 1,024 bytes";
+            let wanted = "a variable takes a finite number or, if it starts as text, text of up to 1,024 bytes";
             return Ok(Self::Variable(place, value.ok_or(wanted)?));
         } else if let Some(name) = address.strip_prefix("/mute/") {
             let target = mute_target(rig, name)?;
@@ -94,8 +93,7 @@ fn simple(value: Arg<'_>, start: &Simple) -> Option<Simple> {
     Some(match (value, number, start) {
         (Arg::Bool(flag), _, Simple::Bool(_) | Simple::Text(_)) => Simple::Bool(flag),
         (_, Some(number), Simple::Bool(_)) => Simple::Bool(number.value() != 0.0),
-        (Arg::Str(text) | Arg::Symbol(text), None, _)
-        | (Arg::Str(text) | Arg::Symbol(text), _, Simple::Text(_)) => Simple::Text(
+        (Arg::Str(text) | Arg::Symbol(text), _, Simple::Text(_)) => Simple::Text(
             str::from_utf8(text).ok().filter(|it| it.len() <= Simple::LONGEST_TEXT)?.into(),
         ),
         (_, number, Simple::Float(_)) => Simple::Float(number?.value()),

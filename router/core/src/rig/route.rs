@@ -137,6 +137,14 @@ impl Route {
         matches!(self.kind, None | Some(Kind::Note))
     }
 
+    /// Whether it fires something, and does not say how things are.
+    pub fn fires_cues(&self) -> bool {
+        self.kind == Some(Kind::Event)
+            || (self.kind.is_none()
+                && self.mapping.to_bytes.is_none()
+                && self.mapping.args.as_ref().is_some_and(Vec::is_empty))
+    }
+
     /// Whether it cannot turn an ending into anything else.
     pub fn only_forwards(&self) -> bool {
         let keeps_address = self

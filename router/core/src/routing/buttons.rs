@@ -26,7 +26,7 @@ const LARGEST_PRESS: usize = 256;
 
 /// What goes on, with its message in the buffer.
 enum Passes {
-    Crossing(Option<Stroke>),
+    Crossing(Option<Stroke>, Bindings),
     ShortPress(Bindings),
 }
 
@@ -39,9 +39,10 @@ pub(super) fn run(
     let mut bytes = std::mem::take(&mut runner.buffers.gated);
     let passes = watch(runner, &trip, shape, origin, &mut bytes);
     let voiced = match (passes, Message::parse(&bytes)) {
-        (Ok(Passes::Crossing(stroke)), Ok(message)) => {
-            runner.run_past_gates(Trip { message, stroke, is_admitted: true, ..trip }, origin)
-        }
+        (Ok(Passes::Crossing(stroke, bindings)), Ok(message)) => runner.run_past_gates(
+            Trip { message, stroke, bindings: &bindings, is_admitted: true, ..trip },
+            origin,
+        ),
         (Ok(Passes::ShortPress(bindings)), Ok(message)) => {
             fire(runner, Trip { message, bindings: &bindings, ..trip }, origin)
         }
@@ -76,13 +77,25 @@ fn watch(
     let buttons = &mut trip.state.records.lock().buttons;
     let button = buttons.of_busy(control, now, Button::is_idle)?;
     let is_down = shape.threshold.map_or(value > 0.0, |ends| button.would_be_on(value, ends));
-    if (is_down && !is_admitted) || (shape.threshold.is_some() && is_down == button.is_on) {
-        return Err(NotSent::Filtered);
-    }
-    let mut message = trip.message;
+    let (mut message, mut bindings) = (trip.message, Bindings::from(trip.bindings));
     if shape.threshold.is_some() {
-        button.is_on = is_down;
+        if std::mem::replace(&mut button.is_on, is_down) == is_down {
+            return Err(NotSent::Filtered);
+        }
+        // It goes off where it went on, or nowhere.
+        let before = std::mem::replace(
+            &mut button.sent_with,
+            (is_down && is_admitted).then(|| bindings.clone()),
+        );
+        if !is_down {
+            // An edit may have given the route other variables.
+            let before = before.ok_or(NotSent::Filtered)?;
+            bindings = if before.len() == bindings.len() { before } else { bindings };
+        }
         message = scratch.replace_arg(message, reading.place, Arg::Int(is_down.into()), out)?;
+    }
+    if is_down && !is_admitted {
+        return Err(NotSent::Filtered);
     }
     let key = trip.stroke.filter(Stroke::is_key);
     let (length, is_long) = match shape.press_length {
@@ -92,7 +105,7 @@ fn watch(
             let own = key.filter(|key| key.is_down == is_down).map(|key| key.finger);
             let other = (route.kind == Some(Kind::Note)).then_some(Finger::Other(reading.control));
             let stroke = |finger| Stroke { finger, is_down, value: u8::from(is_down).into() };
-            return Ok(Passes::Crossing(own.or(other).map(stroke)));
+            return Ok(Passes::Crossing(own.or(other).map(stroke), bindings));
         }
     };
     if !is_down {
@@ -106,7 +119,7 @@ fn watch(
     if button.press.is_none() || key.is_some() {
         let finger = trip.stroke.map(|it| it.finger).unwrap_or_default();
         let origin = Origin { finger, sender: trip.state.id, bundle: None, at: None, ..*origin };
-        let way = Waiting { entry: trip.entry.clone(), origin, bindings: trip.bindings.into() };
+        let way = Waiting { entry: trip.entry.clone(), origin, bindings };
         button.press = Some(Press { way, long_at: now + length, is_spent: false });
         message.bytes().clone_into(&mut button.message);
         trip.state.is_timing.store(true, Relaxed);

@@ -9,7 +9,7 @@ use super::delivery::Delivery;
 use super::trip::Trip;
 use crate::base::stroke::Finger;
 use crate::controls::stages;
-use crate::mapping::builder::Scratch;
+use crate::mapping::builder::{Scratch, with_value};
 use crate::mapping::condition::compare;
 use crate::mapping::inputs::Inputs;
 use crate::mapping::values::{ValuePlace, subject_of};
@@ -99,11 +99,7 @@ pub(super) fn note<'b>(
     let place = if is_midi { 0 } else { ValuePlace::LastNumber.read(&[], &scaled).place };
     let velocity = scaled.args().nth(place)?;
     let mut map = |number: f64, out: &mut Vec<u8>| {
-        let value = if velocity.number().is_some() {
-            velocity.with_number(number)
-        } else {
-            Arg::Int(number as i32)
-        };
+        let value = with_value(velocity, number).unwrap_or(Arg::Int(number as i32));
         let message = scratch.replace_arg(scaled, place, value, changed).ok()?;
         out.clear();
         mapping.apply_to_scaled(address, &inputs.with(message), scratch, out).ok()

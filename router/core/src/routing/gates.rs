@@ -6,7 +6,7 @@ use crosspatch_wire::osc::Message;
 use super::buffers::Buffers;
 use super::runner::RouteRunner;
 use super::trip::Trip;
-use super::{buttons, recall};
+use super::{buttons, two_way};
 use crate::base::origin::Origin;
 use crate::base::stroke::Finger;
 use crate::mapping::error::{MappingError, NotSent};
@@ -19,7 +19,7 @@ pub(super) fn run(runner: &mut RouteRunner<'_>, trip: Trip<'_>, origin: &Origin)
     let (route, bindings) = (trip.route(), bindings_for(&trip, origin));
     let trip = Trip { bindings: bindings.as_deref().unwrap_or(trip.bindings), ..trip };
     if route.inverse.is_some() {
-        recall::remember(&trip, trip.source.id, &trip.message);
+        two_way::remember(&trip, trip.source.id, &trip.message);
     }
     if route.inverse.is_some() || trip.is_settled {
         return runner.run_past_gates(trip, origin);

@@ -132,8 +132,13 @@ pub(super) fn put_back(
             && hold.grip != Grip::Loose
     };
     if stroke.is_wheel() && stroke.value.abs() < WHEEL_PLAY {
+        // At the centre, also where `when` or `otherwise` now sends it another way. A glide gets there by itself.
+        let is_paced =
+            |id| running.route_states().iter().any(|it| it.id == id && it.is_pacing.load(Relaxed));
         voicing::let_go(&mut runner.emitter, origin, |hold| {
-            is_own(hold) && running.is_outdated(hold.by.sender, hold.by.version)
+            is_own(hold)
+                && (running.is_outdated(hold.by.sender, hold.by.version)
+                    || !(stroke.is_down || is_paced(hold.by.sender)))
         });
     } else if !stroke.is_down {
         voicing::let_go(&mut runner.emitter, origin, is_own);
@@ -206,7 +211,7 @@ pub(crate) fn release_link(runner: &mut RouteRunner<'_>, source: RunningEndpoint
             .records
             .lock()
             .pacing
-            .stop(|it| it.origin.source == from && matches!(it.origin.finger, Finger::Wheel(_)));
+            .stop(|it, _| it.origin.source == from && matches!(it.origin.finger, Finger::Wheel(_)));
     }
     voicing::let_go(
         &mut runner.emitter,

@@ -14,6 +14,7 @@ use super::keys::{self, KeyEvent};
 use super::queries::answer;
 use super::runner::RouteRunner;
 use super::trip::Trip;
+use super::two_way;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::Stroke;
@@ -196,6 +197,13 @@ impl Matcher<'_> {
             let is_muted = source.is_muted() || running.state_of(&entry.route).is_muted();
             if is_muted {
                 was_muted = true;
+                if entry.route.inverse.is_some() {
+                    two_way::remember(
+                        &Trip::new(source, entry, running.state_of(&entry.route), message),
+                        source.id,
+                        &message,
+                    );
+                }
                 reporter.report_match(source, &entry.route, Verdict::Muted);
             }
             !is_muted

@@ -101,7 +101,13 @@ impl ToOutput<'_> {
         let midi = midi.filter(|_| route.has_voices() && !is_lamp);
         let (stroke, is_note_route) =
             (trip.stroke.filter(|_| route.follows_keys()), route.kind == Some(Kind::Note));
-        let is_held = is_note_route || trip.is_key_or_named_pedal();
+        let is_packed_pedal = || {
+            trip.stroke.is_some_and(|it| it.is_pedal())
+                && Message::parse(mapped).is_ok_and(|it| {
+                    Stroke::of(&it).is_some_and(|own| own.is_pedal()) && it.tags() == b"m"
+                })
+        };
+        let is_held = is_note_route || trip.is_key_or_named_pedal() || is_packed_pedal();
         match (stroke, midi) {
             (Some(stroke), Some(midi))
                 if midi.stroke.is_key() && (stroke.is_key() || is_note_route) =>

@@ -80,7 +80,7 @@ pub(crate) fn settle(
             state,
             two_way::side_of(route),
             (source.id, None),
-            Some(control),
+            |own, _| own == control,
         );
     }
     Some(())

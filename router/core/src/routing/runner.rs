@@ -87,9 +87,8 @@ impl<'a> RouteRunner<'a> {
     fn end_holds_of(&mut self, trip: &Trip<'_>, stroke: Stroke, origin: &Origin) {
         let is_own = |hold: &Hold| hold.has_holder_of(origin);
         if stroke.is_wheel() {
-            // A bend that went to another scene or bank has nothing left to follow.
-            let has_left = !self.emitter.context.running.is_in_scene(trip.route());
-            if has_left || (trip.route().banks != 0 && !stroke.is_down) {
+            // A bend that went to another scene has nothing left to follow.
+            if !self.emitter.context.running.is_in_scene(trip.route()) {
                 voicing::let_go(&mut self.emitter, origin, is_own);
             }
         } else if !stroke.is_down {
@@ -145,6 +144,7 @@ impl<'a> RouteRunner<'a> {
         trip.entry.pattern.captures_of_match(address, captures);
         let mut inputs = gates::with_line(trip, trip.inputs(captures), original);
         if !gates::admits(emitter.context.running, trip, &inputs)?
+            || (origin.is_reminder && route.fires_cues())
             || (origin.is_cleanup && !route.only_forwards())
         {
             return Err(NotSent::Filtered);

@@ -6,7 +6,7 @@ use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
 use super::trip::Trip;
-use crate::base::ids::hash_of;
+use crate::base::ids::{EndpointId, hash_of};
 use crate::controls::pacing::Waiting;
 use crate::mapping::builder::Scratch;
 use crate::mapping::error::MappingError;
@@ -15,6 +15,10 @@ use crate::state::route::RouteState;
 use crate::state::scheduler::Task;
 
 const LARGEST_WAITING: usize = 4096;
+
+pub(super) fn paced_control(source: EndpointId, control: u64, target: u32, bank: u64) -> u64 {
+    hash_of((source, control, target, bank))
+}
 
 /// Whether a mapped message leaves now. Notes, MIDI events and timed messages always do.
 pub(super) fn leaves_now(
@@ -27,7 +31,7 @@ pub(super) fn leaves_now(
     let (route, state, context) = (trip.route(), trip.state, emitter.context);
     let (now, reading) =
         (context.now.mono, route.value_place.read(inputs.address, &inputs.message));
-    let control = hash_of((trip.source.id, reading.control, origin.target, trip.bank()));
+    let control = paced_control(trip.source.id, reading.control, origin.target, trip.bank());
     let mut outputs =
         delivery.target.endpoints.iter().filter_map(|&id| context.running.rig.endpoint(id));
     let may_wait = !trip.is_key_or_named_pedal()

@@ -7,14 +7,14 @@ use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::{Arg, Message};
 
 use super::delivery::Delivery;
-use super::recall;
+use super::throttle::paced_control;
 use super::trip::Trip;
 use crate::base::flags::Merge;
 use crate::base::ids::EndpointId;
 use crate::base::origin::Origin;
 use crate::controls::records::RouteRecords;
 use crate::controls::stages;
-use crate::controls::two_way::{Doubt, FAR, Heard, NEAR, Nature, TwoWay, Word};
+use crate::controls::two_way::{Doubt, FAR, Heard, LARGEST_KEPT, NEAR, Nature, TwoWay, Word};
 use crate::mapping::builder::Scratch;
 use crate::mapping::error::{MappingError, NotSent};
 use crate::mapping::values::{Reading, hash_loosely};
@@ -81,6 +81,7 @@ pub(super) fn is_own_word(
     }
     let records = &mut *trip.state.records.lock();
     let Some(record) = record_of(records, reading.control, now) else { return true };
+    record.sides[side].queue_time = trip.source.state.backlog.longest(now);
     let nature = nature(trip, near, reading, record.is_level);
     match record.hear(side, word(trip.source, &trip.message, reading.value), nature, now) {
         Heard::Real => true,
@@ -198,6 +199,15 @@ pub(super) fn note_passed(emitter: &mut Emitter<'_>, delivery: &Delivery<'_>) {
     let mut outputs = delivery.target.endpoints.iter().filter_map(|&id| running.rig.endpoint(id));
     let is_level = route.kind != Some(Kind::Event) && (counts || outputs.all(is_level_at));
     let records = &mut *trip.state.records.lock();
+    if side_of(route) == FAR && !counts {
+        // The near side's older value must not come after this one.
+        records.pacing.stop_control(paced_control(
+            delivery.target.endpoints[0],
+            reading.control,
+            0,
+            trip.bank(),
+        ));
+    }
     let Some(record) = record_of(records, reading.control, now.mono) else { return };
     record.is_level |= is_level;
     if side_of(route) == FAR && counts {
@@ -217,6 +227,19 @@ pub(super) fn note_passed(emitter: &mut Emitter<'_>, delivery: &Delivery<'_>) {
     }
 }
 
+/// Keeps a message that came from the far side, or went there, if its route may have to recall it.
+pub(super) fn remember(trip: &Trip<'_>, far: EndpointId, message: &Message<'_>) -> Option<()> {
+    let is_muted = trip.state.is_muted() || trip.source.is_muted();
+    let missed = trip.route().inverse.as_ref().filter(|_| is_muted);
+    let control = trip.route().recall.as_ref().or(missed)?.control_of(message)?;
+    let values = &mut trip.state.records.lock().far_values;
+    let (endpoint, bytes) =
+        values.of(control).ok().filter(|_| message.bytes().len() <= LARGEST_KEPT)?;
+    *endpoint = far;
+    message.bytes().clone_into(bytes);
+    Some(())
+}
+
 /// Notes a message that leaves for the other side.
 pub(super) fn note_sent(
     emitter: &Emitter<'_>,
@@ -227,7 +250,7 @@ pub(super) fn note_sent(
     let (trip, Context { running, now, .. }) = (delivery.trip, emitter.context);
     let Some((mapped, near, reading)) = read(delivery) else { return };
     if side_of(trip.route()) == NEAR {
-        recall::remember(trip, delivery.target.endpoints[0], &mapped);
+        remember(trip, delivery.target.endpoints[0], &mapped);
     }
     let (side, records) = (side_of(trip.route()), &mut *trip.state.records.lock());
     let Some(record) = record_of(records, reading.control, now.mono) else { return };
@@ -270,14 +293,14 @@ pub(crate) fn take_settled(
     record.sides[side].doubt.take()
 }
 
-/// Sends a side the value that it should show, for one control or for all that are levels.
+/// Sends a side the value that it should show, for each wanted control.
 pub(crate) fn show_again(
     emitter: &mut Emitter<'_>,
     route: &Route,
     state: &RouteState,
     side: usize,
     (to, link): (EndpointId, Option<u64>),
-    only: Option<u64>,
+    wanted: impl Fn(u64, &TwoWay) -> bool,
 ) {
     let Some(output) = emitter.context.running.endpoint(to).filter(|it| {
         !it.is_muted() && !state.is_muted() && emitter.context.running.is_in_scene(route)
@@ -287,10 +310,9 @@ pub(crate) fn show_again(
     let (now, mut messages) = (emitter.context.now.mono, Vec::new());
     let template = route.from_bytes.as_ref().filter(|_| side == NEAR);
     for (control, record) in &mut state.records.lock().two_way.records {
+        let is_wanted = wanted(*control, record);
         let side = &mut record.sides[side];
-        if only.map_or(record.is_level, |only| only == *control)
-            && let Ok(message) = Message::parse(&side.shown)
-        {
+        if is_wanted && let Ok(message) = Message::parse(&side.shown) {
             let word = word(output, &message, record.value);
             let mut bytes = side.shown.clone();
             if template.is_some_and(|it| it.encode(&message, &mut Vec::new(), &mut bytes).is_err())

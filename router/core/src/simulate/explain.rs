@@ -138,7 +138,7 @@ fn obstacle(rig: &Rig, route: &Route, inputs: &Inputs<'_, '_>, fits_bytes: bool)
             Some("its `when` is false".into())
         }
         _ if route.inverse.as_ref().is_some_and(is_refused) => {
-            Some("its way out could not have sent this".into())
+            Some("its way out would not send this, or only in another bank".into())
         }
         _ => None,
     }

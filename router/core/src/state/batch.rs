@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use crosspatch_plugin::Peer;
 
-use crate::base::flags::{Ending, Merge, SendFlags};
+use crate::base::flags::{Cause, Ending, Merge, SendFlags};
 
 /// A packet in its endpoint's format, without stream framing.
 #[derive(Clone, Copy, Debug)]
 pub struct Outgoing<'a> {
     /// Its content.
     pub bytes: &'a [u8],
+    /// What all of it comes of.
+    pub cause: Cause,
     /// Whether it ends something.
     pub ending: Ending,
     /// Whether a newer value may take its place.
@@ -90,12 +92,13 @@ impl<'a> Iterator for Packets<'a> {
     #[inline]
     fn next(&mut self) -> Option<Outgoing<'a>> {
         let (range, flags) = self.rest.next()?;
-        let SendFlags { ending, merge, subject, continues, reliable, link, asker, .. } = *flags;
+        let SendFlags { cause, ending, merge, subject, continues, reliable, link, asker, .. } =
+            *flags;
         let (bytes, asker) = (
             &self.batch.bytes[range.clone()],
             self.batch.askers.get((asker as usize).wrapping_sub(1)),
         );
-        Some(Outgoing { bytes, ending, merge, subject, continues, reliable, link, asker })
+        Some(Outgoing { bytes, cause, ending, merge, subject, continues, reliable, link, asker })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering::Relaxed};
 use crosspatch_wire::osc::Message;
 use parking_lot::Mutex;
 
+use super::backlog::Backlog;
 use super::batch::Batch;
 use super::held::HeldKeys;
 use crate::controls::probes::Probes;
@@ -49,6 +50,7 @@ pub(crate) struct EndpointState {
     /// How far ahead its stories have spent their budget.
     pub budget_until: AtomicU64,
     pub last_values: Mutex<LastValues>,
+    pub backlog: Arc<Backlog>,
     pub latest_stamp: AtomicU64,
     pub probes: Mutex<Probes>,
     pub is_probing: AtomicBool,
@@ -75,6 +77,11 @@ impl RunningEndpoint<'_> {
     /// How many valid packets have arrived.
     pub fn received(self) -> u64 {
         self.state.received.load(Relaxed)
+    }
+
+    /// Where its host says how far behind its links are.
+    pub fn backlog(self) -> Arc<Backlog> {
+        self.state.backlog.clone()
     }
 
     /// Whether it is muted.

@@ -1,5 +1,6 @@
 //! All that changes while a rig runs.
 
+pub(crate) mod backlog;
 pub(crate) mod batch;
 pub(crate) mod endpoint;
 pub(crate) mod held;

@@ -256,3 +256,15 @@ fn on_exit_follows_the_endings_and_passes_a_mute() {
     bench.mute(MuteTarget::Endpoint(bench.id("lamp")), true);
     assert_eq!(bench.exit(), ["lamp:/dark", "lamp:/bye"]);
 }
+
+#[test]
+fn a_0_that_waits_for_its_rate_limit_is_an_ending() {
+    let clean_ups: [fn(&mut Bench) -> Vec<String>; 3] = [Bench::panic, Bench::exit, |bench| {
+        bench.mute(crosspatch_core::MuteTarget::Route(1), true)
+    }];
+    for clean_up in clean_ups {
+        let mut bench = Bench::new(&route("a", "b", "rate_limit = 2"));
+        assert_eq!([bench.send("a:/f 0.9"), bench.send("a:/f 0.0")].concat(), ["b:/f 0.9"]);
+        assert_eq!([clean_up(&mut bench), bench.wait(1000)].concat(), ["b:/f 0.0"]);
+    }
+}

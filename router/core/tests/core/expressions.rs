@@ -264,7 +264,14 @@ fn midi_travels_as_type_m_and_its_notes_still_end() {
     let mut bench =
         Bench::new(&(route("keys", "b:/midi", "types = 'm'") + &*route("a:/midi", "module", "")));
     assert_eq!(bench.send_bytes("keys", &[0x90, 60, 100]), ["b:/midi m:00903c64"]);
-    assert_eq!(bench.unplug("keys"), ["b:/midi m:00903c00"]);
+    bench.send_bytes("keys", &[0xb0, 64, 127]);
+    assert_eq!(bench.unplug("keys"), ["b:/midi m:00903c00", "b:/midi m:00b04000"]);
     assert_eq!(bench.send("a:/midi m:00913c64"), ["module:[91, 3c, 64]"]);
     assert_eq!(bench.unplug("a"), ["module:[91, 3c, 00]"]);
+}
+
+#[test]
+fn a_range_in_on_connect_is_a_message_for_each_number() {
+    let mut bench = Bench::new("on_connect = ['/ch/{09..10}/on 1', '/ch/{1,2}']");
+    assert_eq!(bench.plug("b"), ["b:/ch/09/on 1", "b:/ch/10/on 1", "b:/ch/{1,2}"]);
 }

@@ -156,3 +156,10 @@ fn each_control_is_paced_apart_by_its_value_wherever_that_goes() {
         );
     }
 }
+
+#[test]
+fn a_run_of_numbered_cues_is_no_fader() {
+    let mut bench = Bench::new(&format!("backlog = 'merge'\n{}", route("a", "b", "")));
+    (20..60).for_each(|number| _ = bench.send(&format!("a:/show/cue {number}")));
+    assert_eq!(bench.merges, [crosspatch_core::Merge::Never; 40]);
+}

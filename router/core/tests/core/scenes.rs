@@ -164,10 +164,8 @@ fn a_route_can_panic_and_mute_even_from_within_a_bundle() {
     bench.send_bytes("keys", &[0x90, 60, 9]);
     let packet = bundle(crosspatch_wire::osc::TimeTag(1), &["/panic 1", "/x"].map(message));
     assert_eq!(bench.send_bytes("c", &packet), ["module:[90, 3c, 00]", "b:{ /x }"]);
-    assert!(bench.worker.take_panic());
     bench.send_bytes("keys", &[0x90, 61, 9]);
     assert_eq!(all(&mut bench, &["c:/panic 0", "c:/mute/piano 1"]), ["module:[90, 3d, 00]"]);
-    assert!(!bench.worker.take_panic());
 }
 
 #[test]
@@ -206,4 +204,85 @@ fn nothing_but_a_route_reaches_the_router() {
     bench.core.send(&mut bench.worker, id, &message("/scene 2"), bench.now);
     assert_eq!(bench.core.running().unwrap().scene(), Some((0, "intro")));
     assert!(bench.log().contains("only routes reach it"));
+}
+
+#[test]
+fn a_lamp_does_not_show_another_banks_state() {
+    let mut bench = Bench::new(&show(&route(
+        "keys:/ch/1/note/{1..2}",
+        "b:/mute/${$1 + 2 * bank}",
+        "toggle = true\ntwo_way = true",
+    )));
+    assert_eq!(
+        all(&mut bench, &["b:/mute/1 1", "b:/mute/2 1", "b:/mute/4 1"]),
+        ["keys:[90, 01, 7f]", "keys:[90, 02, 7f]"]
+    );
+    assert_eq!(bench.send("c:/variable/bank 1"), ["keys:[90, 02, 7f]", "keys:[90, 01, 00]"]);
+    bench.wait(1000);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 1, 9, 0x90, 2, 9]), ["b:/mute/3 1", "b:/mute/4 0"]);
+}
+
+const UNIT: &str = "scale = { from = [0, 127], to = [0.0, 1.0] }\ntwo_way = true";
+
+#[test]
+fn takeover_knows_that_a_fader_may_have_moved_in_another_scene() {
+    let mut bench = Bench::new(&show(&route(
+        "a:/f",
+        "b:/f",
+        "scene = 'intro'\ntwo_way = true\ntakeover = true",
+    )));
+    assert_eq!(all(&mut bench, &["a:/f 102", "c:/scene 2", "a:/f 5"]), ["b:/f 102"]);
+    bench.wait(3000);
+    bench.send("c:/scene 1");
+    assert_eq!([bench.wait(3000), bench.send("a:/f 6")].concat(), NOTHING);
+}
+
+#[test]
+fn a_bank_that_changes_during_a_mute_is_shown_after_it() {
+    for muted in ["f", "b"] {
+        let mut bench = Bench::new(&show(&route(
+            "keys:/ch/1/cc/1",
+            "b:/f/${bank}",
+            &format!("name = 'f'\n{UNIT}"),
+        )));
+        all(
+            &mut bench,
+            &["b:/f/0 0.0", "b:/f/1 1.0", &format!("c:/mute/{muted} 1"), "c:/variable/bank 1"],
+        );
+        assert_eq!(bench.send(&format!("c:/mute/{muted} 0")), ["keys:[b0, 01, 7f]"]);
+    }
+}
+
+#[test]
+fn a_bend_and_a_note_of_type_m_end_where_they_began() {
+    let routes = route("keys", "module", "otherwise = true")
+        + &*route("keys:/ch/1/bend", "b", "scene = 'verse'")
+        + &*route("a:/midi", "module", "scene = 'intro'");
+    let mut bench = Bench::new(&show(&routes));
+    bench.send_bytes("keys", &[0xe0, 0, 99]);
+    all(&mut bench, &["a:/midi m:00903c64", "c:/scene 2"]);
+    assert_eq!(bench.send_bytes("keys", &[0xe0, 0, 64]), ["b:/ch/1/bend 0", "module:[e0, 00, 40]"]);
+    assert_eq!(bench.send("a:/midi m:00803c00"), ["module:[80, 3c, 00]"]);
+}
+
+#[test]
+fn a_threshold_goes_off_where_it_went_on_and_one_push_is_one_crossing() {
+    let routes = route("a:/p", "b:/fx/${bank}", "threshold = 64")
+        + &*route("a:/p", "b:/go", "threshold = 64\nscene = 'verse'");
+    let mut bench = Bench::new(&show(&routes));
+    assert_eq!(
+        all(&mut bench, &["a:/p 65", "c:/variable/bank 1", "c:/scene 2", "a:/p 66", "a:/p 0"]),
+        ["b:/fx/0 1", "b:/fx/0 0"]
+    );
+}
+
+#[test]
+fn old_news_fires_no_cue() {
+    let routes = show(
+        &(route("show:/scene", "b:/cue/@1", "args = []") + &*route("show:/scene", "b:/label", "")),
+    );
+    let mut bench = Bench::new(&routes);
+    assert_eq!(bench.send("c:/resend"), ["b:/label \"intro\""]);
+    assert_eq!(bench.edit(&routes.replace("intro", "start"), ""), ["b:/label \"start\""]);
+    assert_eq!(bench.send("c:/scene 2"), ["b:/cue/verse", "b:/label \"verse\""]);
 }

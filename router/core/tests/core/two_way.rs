@@ -133,3 +133,68 @@ fn a_device_that_reconnects_gets_its_levels_again_and_no_event() {
     assert_eq!(bench.plug("b"), ["b:/g/1 0.1", "b:/g/2 0.5"]);
     assert_eq!([bench.send("b:/g/1 0.1"), bench.wait(5000)].concat(), NOTHING);
 }
+
+const UNIT: &str = "two_way = true\nscale = { from = [0, 100], to = [0.0, 1.0] }";
+
+#[test]
+fn an_echo_may_be_as_late_as_its_link_is_behind_and_a_hand_outlasts_the_queue() {
+    let mut bench =
+        Bench::new(&(route("a:/p", "b:/scene", "two_way = true") + &*route("a:/f", "b:/f", UNIT)));
+    bench.core.running().unwrap().named("a").unwrap().backlog().note(1000 * MS, bench.now.mono);
+    assert_eq!(
+        [bench.send("b:/scene 3"), bench.send("b:/f 0.9"), bench.wait(400)].concat(),
+        ["a:/p 3", "a:/f 90"]
+    );
+    assert_eq!(bench.send("a:/f 20"), ["b:/f 0.2"]);
+    assert_eq!(bench.wait(600), ["a:/f 20"], "it follows the 90 that still waits");
+    assert_eq!(["a:/p 3", "a:/f 90", "a:/f 20"].map(|it| bench.send(it)).concat(), NOTHING);
+    assert_eq!(bench.wait(5000), NOTHING);
+}
+
+#[test]
+fn the_far_sides_newer_value_cancels_one_that_waits() {
+    let mut bench = Bench::new(&route("a:/f", "b:/f", &format!("{UNIT}\nrate_limit = 1")));
+    assert_eq!(
+        [bench.send("a:/f 10"), bench.send("a:/f 30"), bench.wait(700)].concat(),
+        ["b:/f 0.1"]
+    );
+    assert_eq!([bench.send("b:/f 0.9"), bench.wait(5000)].concat(), ["a:/f 90"]);
+}
+
+#[test]
+fn a_desk_that_limits_a_value_has_the_last_word() {
+    let mut bench = Bench::new(&route("a:/f", "b:/f", UNIT));
+    for value in [60, 70, 86, 94, 100] {
+        bench.send(&format!("a:/f {value}"));
+        assert_eq!(
+            [
+                bench.wait(5),
+                bench.send(&format!("b:/f {}", value.min(80) as f32 / 100.0)),
+                bench.wait(25)
+            ]
+            .concat(),
+            NOTHING
+        );
+    }
+    assert!(bench.wait(5000).contains(&"a:/f 80".into()));
+}
+
+#[test]
+fn what_the_far_side_says_during_a_mute_counts_after_it() {
+    let routes = route("keys:/ch/1/note/16", "b:/mute", "two_way = true\ntoggle = true");
+    for is_route in [true, false] {
+        let mut bench = Bench::new(&routes);
+        let target = if is_route {
+            crosspatch_core::MuteTarget::Route(1)
+        } else {
+            crosspatch_core::MuteTarget::Endpoint(bench.id("b"))
+        };
+        assert_eq!(bench.send("b:/mute 1"), ["keys:[90, 10, 7f]"]);
+        assert_eq!(
+            [bench.mute(target, true), bench.send("b:/mute 0"), bench.wait(1000)].concat(),
+            NOTHING
+        );
+        assert_eq!([bench.mute(target, false), bench.wait(1000)].concat(), ["keys:[90, 10, 00]"]);
+        assert_eq!(bench.send_bytes("keys", &[0x90, 16, 127]), ["b:/mute 1"]);
+    }
+}

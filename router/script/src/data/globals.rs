@@ -106,7 +106,7 @@ impl Values {
     pub fn set(&mut self, key: ImmutableString, value: Dynamic) -> ScriptResult<()> {
         let variable = self.variables.get(key.as_str()).cloned().map(|it| (it, Simple::of(&value)));
         self.set_entry(key, value)?;
-        variable.into_iter().for_each(|(variable, value)| variable.set(value));
+        variable.into_iter().for_each(|(variable, value)| variable.set_keeping_type(value));
         Ok(())
     }
 

@@ -80,6 +80,16 @@ impl Variable {
         }
     }
 
+    /// A whole number stays one, so that it is still fit for an address.
+    pub(crate) fn set_keeping_type(&self, value: Simple) {
+        self.set(match (self.get(), value) {
+            (Simple::Int(_), Simple::Float(it)) if it.fract() == 0.0 && it.abs() < 1e15 => {
+                Simple::Int(it as i64)
+            }
+            (_, value) => value,
+        })
+    }
+
     /// Its value, if that has changed since this was last asked.
     pub fn take_change(&self) -> Option<Simple> {
         self.has_changed.swap(false, Relaxed).then(|| self.get())

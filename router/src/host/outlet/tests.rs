@@ -79,7 +79,17 @@ struct Bench {
 fn event(bytes: &[u8]) -> Outgoing<'_> {
     let (ending, merge) = (Ending::No, Merge::Never);
     let (link, asker) = (None, None);
-    Outgoing { bytes, ending, merge, subject: 1, continues: false, reliable: false, link, asker }
+    Outgoing {
+        bytes,
+        cause: Default::default(),
+        ending,
+        merge,
+        subject: 1,
+        continues: false,
+        reliable: false,
+        link,
+        asker,
+    }
 }
 
 fn ending(bytes: &[u8]) -> Outgoing<'_> {

@@ -37,7 +37,17 @@ fn certain(text: &str, subject: u64) -> Message {
 
 fn packet<'a>(bytes: &'a [u8], like: &Message, continues: bool) -> Outgoing<'a> {
     let Message { subject, merge, ending, .. } = *like;
-    Outgoing { bytes, ending, merge, subject, continues, reliable: false, link: None, asker: None }
+    Outgoing {
+        bytes,
+        cause: Default::default(),
+        ending,
+        merge,
+        subject,
+        continues,
+        reliable: false,
+        link: None,
+        asker: None,
+    }
 }
 
 fn push(queue: &mut Queue, now: u64, messages: &[Message]) {

@@ -1,10 +1,12 @@
 //! Routes that load, but will not do what their author means. A correct route gets no warning.
 
+mod buttons;
 mod conditions;
 mod notes;
 mod patterns;
 mod reach;
 mod samples;
+mod scenes;
 mod subject;
 mod targets;
 mod trials;
@@ -31,6 +33,8 @@ pub(super) fn check_routes(rig: &Rig, tables: &[Option<Value<'_>>]) {
         targets::check(&subject);
         values::check(&subject);
         conditions::check(&subject);
+        buttons::check(&subject);
+        scenes::check(&subject);
         notes::check(&subject);
         reach.check(&subject);
         // What a trial finds is most often what has been said in better words.

@@ -6,6 +6,7 @@ use crosspatch_wire::format::Format;
 use super::patterns::{Warning, stray_character};
 use super::subject::{Subject, is_midi};
 use crate::config::keys;
+use crate::mapping::expression::{Expression, Operator};
 use crate::mapping::operand::{Operand, Piece, Template};
 use crate::rig::route::Target;
 
@@ -13,6 +14,8 @@ pub(super) fn check(subject: &Subject<'_>) {
     for target in &subject.route.targets {
         let Some(template) = &target.address else { continue };
         let found = sum(template, subject.outputs(target).any(is_midi))
+            .or_else(|| unread_variable(subject, template))
+            .or_else(|| fraction(template))
             .or_else(|| lone_range(template))
             .or_else(|| unequal_ranges(subject, template))
             .or_else(|| wildcard(subject, template))
@@ -47,6 +50,26 @@ fn sum(template: &Template, is_for_midi: bool) -> Option<Warning> {
         (
             "this sum is not worked out: its sign and number become part of the address".into(),
             "put it in braces, as in ${$1 + 12}; to move notes, use `transpose`".into(),
+        )
+    })
+}
+
+fn unread_variable(subject: &Subject<'_>, template: &Template) -> Option<Warning> {
+    let (text, mut names) =
+        (outline(template), subject.rig.variables.iter().map(|(it, _)| &it.name));
+    let name = names.find(|name| text.contains(&format!("{{{name}}}")))?;
+    Some((
+        format!("{{{name}}} leaves as that text"),
+        format!("for the variable, write ${{{name}}}"),
+    ))
+}
+
+fn fraction(template: &Template) -> Option<Warning> {
+    let divides = |it: &Operand| matches!(it, Operand::Formula(it) if matches!(**it, Expression::Binary(Operator::Divide, _)));
+    template.operands().any(|it| divides(it) && !it.reads_arguments()).then(|| {
+        (
+            "`/` can give a fraction, which then stands in the address".into(),
+            "round it down, as in ${floor($1 / 2)}".into(),
         )
     })
 }

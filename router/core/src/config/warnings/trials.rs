@@ -10,6 +10,7 @@ use crate::config::keys;
 use crate::mapping::builder::Scratch;
 use crate::mapping::inputs::Inputs;
 use crate::mapping::operand::Operand;
+use crate::rig::declared::spell_target;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::orders::Order;
 use crate::rig::route::Target;
@@ -23,6 +24,13 @@ pub(super) fn check(subject: &Subject<'_>) {
     for target in subject.targets().filter(|_| subject.route.variables.is_empty()) {
         for output in subject.outputs(target) {
             let trial = Trial { subject, target, output };
+            if let Some(why) = trial.misfit() {
+                return subject.warn(
+                    &keys::route::TO,
+                    format!("some messages will be dropped: {why}"),
+                    "change the range",
+                );
+            }
             let failures =
                 subject.from.iter().map(|(source, pattern)| trial.failure(source, pattern));
             if let Some([why, ..]) = failures.collect::<Option<Vec<_>>>().as_deref() {
@@ -44,6 +52,19 @@ struct Trial<'t, 's> {
 }
 
 impl Trial<'_, '_> {
+    /// Why an address in a range of the target is not MIDI's, if one is not.
+    fn misfit(&self) -> Option<String> {
+        let address = self
+            .target
+            .address
+            .as_ref()
+            .filter(|it| is_midi(self.output) && it.plain().is_none())?;
+        spell_target(address)
+            .iter()
+            .map(|it| String::from_utf8_lossy(it))
+            .find_map(|it| Some(format!("{it}: {}", midi::check_address(&it).err()?)))
+    }
+
     /// Why a message is dropped, if all are.
     fn failure(&self, source: &Endpoint, pattern: &Pattern) -> Option<String> {
         let (mapping, address) = (&self.subject.route.mapping, self.target.address.as_ref());
@@ -130,7 +151,7 @@ impl Trial<'_, '_> {
             let hint = midi::check_address(&address)
                 .err()
                 .filter(|_| is_midi(self.output) && !may_carry_midi(&address));
-            hint.map(|hint| format!("{address}: {hint}"))
+            hint.map(|hint| format!("{address}: {hint} (unless it carries type m)"))
         }
     }
 }

@@ -7,6 +7,7 @@ use super::samples::{midi_samples, samples};
 use super::subject::{Subject, is_midi};
 use super::targets::outline;
 use crate::config::keys;
+use crate::mapping::bytes::ByteTemplate;
 use crate::mapping::operand::{Operand, Piece, Template};
 use crate::mapping::scale::Scale;
 use crate::mapping::transpose::note_in;
@@ -25,6 +26,11 @@ pub(super) fn check(subject: &Subject<'_>) {
                 &keys::route::ARGS,
                 "this sum is not worked out: it leaves as text",
                 "put it in braces, as in \"${@1 / 127}\", or use `scale`",
+            ),
+            Operand::Text(text) if names_variable(subject, text) => subject.warn(
+                &keys::route::ARGS,
+                "this leaves as text, and not as the variable's value",
+                "put it in braces, as in \"${bank + 1}\"",
             ),
             Operand::Text(text) if text.breaks_line() && has_output(Format::Text) => subject.warn(
                 &keys::route::ARGS,
@@ -53,6 +59,25 @@ pub(super) fn check(subject: &Subject<'_>) {
             "for a note that is an argument, write args = [\"${@1 + 12}\", \"@2\"]",
         );
     }
+    let is_no_sysex = |template: &ByteTemplate| {
+        subject.from.iter().all(|(source, pattern)| {
+            is_midi(source) && !(template.may_be_sysex() && pattern.matches(b"/sysex"))
+        })
+    };
+    if subject.route.from_bytes.as_deref().is_some_and(is_no_sysex) {
+        subject.warn(
+            &keys::route::FROM_BYTES,
+            "of MIDI's messages only SysEx is bytes, so this will never match",
+            "take it from /sysex, and write all of it, from F0 to F7",
+        );
+    }
+    if mapping.types == b"m" && mapping.args.as_ref().is_some_and(|it| it.len() > 2) {
+        subject.warn(
+            &keys::route::ARGS,
+            "type m packs the MIDI message that arrived, so these are not its bytes",
+            "leave `args` out, or give only the new value",
+        );
+    }
     let knob = || {
         subject.from.iter().all(|(source, pattern)| {
             is_midi(source) && midi_samples(pattern).all(|it| it.values == Some(0..=127))
@@ -71,6 +96,21 @@ pub(super) fn check(subject: &Subject<'_>) {
             "`threshold` sees the value before `scale` does",
         );
     }
+}
+
+/// Whether text is a sum with a variable in it, or only the name of one that the router is sent.
+fn names_variable(subject: &Subject<'_>, text: &Template) -> bool {
+    let (text, is_sign) = (outline(text), |c: char| "+-*/%(){} ".contains(c));
+    let is_variable = |word: &str| subject.rig.variables.iter().any(|(it, _)| it.name == word);
+    let words = || text.split(is_sign).filter(|it| !it.is_empty());
+    let takes_no_text = || {
+        subject.targets().flat_map(|it| subject.outputs(it)).any(|it| is_midi(it) || it.is_router)
+    };
+    words().any(is_variable)
+        && words()
+            .all(|it| is_variable(it) || it.parse::<f64>().is_ok() || ["$", "@"].contains(&it))
+        && (text.contains(['+', '*', '{'])
+            || (takes_no_text() && !subject.rig.scenes.contains(&text)))
 }
 
 fn is_sum(text: &Template) -> bool {
