@@ -5,6 +5,7 @@ use crosspatch_wire::osc::Message;
 
 use crate::base::ids::hash_of;
 use crate::base::origin::Origin;
+use crate::mapping::values::hash_loosely;
 
 /// What sort of thing a voice is.
 #[derive(Clone, Copy, PartialEq)]
@@ -72,14 +73,12 @@ impl Hold {
     }
 }
 
-/// Names the voice that a message ends. A MIDI note or pedal is one voice however its ending is spelled.
+/// Names the voice that a message ends. A MIDI note or pedal is one voice however its ending is spelled,
+/// and any other whatever the types of its numbers.
 pub(crate) fn voice_of(ending: &[u8], is_midi: bool) -> u64 {
-    let subject = Message::parse(ending)
-        .ok()
-        .filter(|_| is_midi)
-        .and_then(|it| channel_subject(it.address()));
-    match subject {
+    let Ok(message) = Message::parse(ending) else { return hash_of(ending) };
+    match channel_subject(message.address()).filter(|_| is_midi) {
         Some(subject @ (_, Subject::Note(_) | Subject::Controller(_))) => hash_of(subject),
-        _ => hash_of(ending),
+        _ => hash_loosely(message.address(), message.args()),
     }
 }
