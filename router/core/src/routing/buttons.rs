@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::osc::{Arg, Message};
 
+use super::admission;
 use super::buffers::Buffers;
-use super::gates;
 use super::runner::RouteRunner;
 use super::trip::Trip;
 use crate::base::ids::hash_of;
@@ -66,8 +66,8 @@ fn watch(
     let (context, route) = (runner.emitter.context, trip.route());
     let Buffers { captures, scratch, original, .. } = &mut *runner.buffers;
     trip.entry.pattern.captures_of_match(trip.address, captures);
-    let inputs = gates::with_line(trip, trip.inputs(captures), original);
-    let is_admitted = gates::admits(context.running, trip, &inputs)? && !origin.is_cleanup;
+    let inputs = admission::with_line(trip, trip.inputs(captures), original);
+    let is_admitted = admission::admits(context.running, trip, &inputs)? && !origin.is_cleanup;
     let reading = route.value_place.read(trip.address, &trip.message);
     let value = match reading.value {
         None if is_admitted => return Err(MappingError::NoNumber.into()),

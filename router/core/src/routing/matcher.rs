@@ -9,7 +9,7 @@ use crosspatch_wire::midi::{Subject, channel_subject, composite_kinds};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Event, Message};
 
-use super::gates;
+use super::admission;
 use super::keys::{self, KeyEvent};
 use super::queries::answer;
 use super::runner::RouteRunner;
@@ -183,7 +183,7 @@ impl Matcher<'_> {
                         let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
                         let trip =
                             Trip::new(source, entry, running.state_of(&entry.route), message);
-                        gates::takes(running, Trip { address, ..trip }, self.runner.buffers)
+                        admission::takes(running, Trip { address, ..trip }, self.runner.buffers)
                     },
                 ));
         let matches = matches.filter(|(entry, _)| !(is_taken && entry.route.otherwise));

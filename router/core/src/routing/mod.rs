@@ -1,5 +1,6 @@
 //! From a message that has arrived to those that its routes and scripts make of it.
 
+mod admission;
 pub(crate) mod buffers;
 pub(crate) mod buttons;
 pub(crate) mod delivery;

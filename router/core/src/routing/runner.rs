@@ -9,7 +9,7 @@ use super::buffers::Buffers;
 use super::delivery::Delivery;
 use super::scripts::ScriptCaller;
 use super::trip::{Trip, target_bit};
-use super::{gates, notes, throttle, two_way};
+use super::{admission, notes, throttle, two_way};
 use crate::base::ids::SenderId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
@@ -34,16 +34,7 @@ impl<'a> RouteRunner<'a> {
         ScriptCaller { emitter: &mut self.emitter, suspended: &mut self.suspended }
     }
 
-    /// Takes a message through one route that it matches. Gives a bit for each target at which it has a voice.
-    #[inline]
-    pub fn run(&mut self, trip: Trip<'_>, origin: &Origin) -> u64 {
-        if trip.route().has_gates {
-            gates::run(self, trip, origin)
-        } else {
-            self.run_past_gates(trip, origin)
-        }
-    }
-
+    /// The rest of [`Self::run`].
     #[inline]
     pub(super) fn run_past_gates(&mut self, trip: Trip<'_>, origin: &Origin) -> u64 {
         let (trip, mut voiced) = (trip.with_any_finger(), 0);
@@ -142,8 +133,8 @@ impl<'a> RouteRunner<'a> {
             &mut **buffers;
         let (route, Trip { address, message, state, .. }) = (trip.route(), *trip);
         trip.entry.pattern.captures_of_match(address, captures);
-        let mut inputs = gates::with_line(trip, trip.inputs(captures), original);
-        if !gates::admits(emitter.context.running, trip, &inputs)?
+        let mut inputs = admission::with_line(trip, trip.inputs(captures), original);
+        if !admission::admits(emitter.context.running, trip, &inputs)?
             || (origin.is_reminder && route.fires_cues())
             || (origin.is_cleanup && !route.only_forwards())
         {

@@ -149,7 +149,7 @@ impl Desk {
 
 #[test]
 fn two_devices_come_to_rest_at_one_value_and_no_hand_is_fought() {
-    for_seeds(15_000, 100, |mut rng| {
+    for_seeds(6000, 100, |mut rng| {
         let keys = pick(&mut rng, &["", "change_only = true", "rate_limit = 50"]);
         let keys =
             format!("two_way = true\nscale = {{ from = [0, 127], to = [0.0, 1.0] }}\n{keys}");

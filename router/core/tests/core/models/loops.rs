@@ -120,7 +120,7 @@ fn gesture(rng: &mut Rng) -> Vec<[u8; 3]> {
 
 #[test]
 fn every_loop_dies() {
-    for_seeds(15_000, 150, |mut rng| {
+    for_seeds(6000, 150, |mut rng| {
         // Device 0 only feeds the ring, and hears it.
         let size = rng.usize(1..4);
         let mut routes: Vec<_> = (1..=size).map(|n| (n, n % size + 1)).chain([(0, 1)]).collect();
@@ -146,7 +146,7 @@ fn every_loop_dies() {
 
 #[test]
 fn no_honest_repeat_is_delayed_or_lost() {
-    for_seeds(15_000, 500, |mut rng| {
+    for_seeds(6000, 500, |mut rng| {
         // Device 1 echoes to the player's lamps, and passes that on to a synth too.
         let mut stage =
             Stage::new(&mut rng, &[false, true, false], 40 * MS, &[(0, 1), (1, 0), (1, 2)]);

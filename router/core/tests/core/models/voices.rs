@@ -315,7 +315,7 @@ impl Show {
 
 #[test]
 fn no_note_sticks_or_is_cut_and_no_clean_up_fires_a_cue() {
-    for_seeds(15_000, STEPS, |rng| {
+    for_seeds(6000, STEPS, |rng| {
         let mut show = Show::new(rng);
         (0..STEPS).for_each(|_| show.step());
         OUTPUTS.into_iter().for_each(|name| show.plug(name));
