@@ -12,13 +12,14 @@ fn a_stalled_client_delays_nobody_and_still_gets_its_release() {
     let far = bridge.router.address("far");
     let [mut stalled, lively] = [(); 2].map(|()| TcpStream::connect(far).unwrap());
     (0..2).for_each(|_| drop(bridge.router.wait_for(" connected")));
+    // Made once: a client that stalls for ten seconds is taken for gone.
     let filler = format!("/filler b:{}", "00".repeat(8000));
-    for message in std::iter::repeat_n(&filler[..], 600)
-        .chain(std::iter::repeat_n("/small", 200))
-        .chain(["/ch/1/note/60 0"])
-    {
-        bridge.send(message);
-        expect(&lively, &slip(&osc(message)));
+    for (message, count) in [(&filler[..], 600), ("/small", 200), ("/ch/1/note/60 0", 1)] {
+        let (packet, frame) = (osc(message), slip(&osc(message)));
+        for _ in 0..count {
+            bridge.peer.send_bytes(bridge.near, &packet);
+            expect(&lively, &frame);
+        }
     }
     bridge.router.wait_for("queue full");
     let (release, mut got, mut buffer) = (slip(&osc("/ch/1/note/60 0")), Vec::new(), [0; 65536]);

@@ -195,7 +195,7 @@ fn a_mute_stops_the_backlog_of_its_route_alone() {
     rig.say(&["/other", "/cue/lamp 0", "/mute/lamps 1"]);
     let lines = rig.lines_before("/cue/lamp 0");
     assert!(lines.len() < 1000 && lines.last().unwrap() == "/other");
-    rig.bridge.router.wait_for("dropped (muted");
+    assert_eq!(rig.bridge.router.endpoint("far")["drops"][0]["reason"], "muted");
 }
 
 #[test]
