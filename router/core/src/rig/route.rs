@@ -137,6 +137,13 @@ impl Route {
         matches!(self.kind, None | Some(Kind::Note))
     }
 
+    /// Whether a control that is no MIDI key can be down on it.
+    pub fn watches_releases(&self) -> bool {
+        self.kind == Some(Kind::Note)
+            || self.script.is_some()
+            || self.shape.as_ref().is_some_and(|it| it.watches_button())
+    }
+
     /// Whether it fires something, and does not say how things are.
     pub fn fires_cues(&self) -> bool {
         self.kind == Some(Kind::Event)

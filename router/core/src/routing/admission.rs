@@ -29,6 +29,7 @@ pub(super) fn admits(
     let route = trip.route();
     match &route.when {
         _ if trip.is_admitted => Ok(true),
+        _ if trip.is_taken => Ok(false),
         _ if !running.is_in_scene(route) && trip.press.is_none() => Ok(false),
         Some(when) => when.holds(inputs),
         None => Ok(true),

@@ -186,7 +186,9 @@ impl Matcher<'_> {
                         admission::takes(running, Trip { address, ..trip }, self.runner.buffers)
                     },
                 ));
-        let matches = matches.filter(|(entry, _)| !(is_taken && entry.route.otherwise));
+        let is_taken_from = |entry: &Entry| is_taken && entry.route.otherwise;
+        let matches =
+            matches.filter(|(entry, _)| !is_taken_from(entry) || entry.route.watches_releases());
         // A route fires once, however many of its `from` entries match.
         let matches = matches.filter(|(entry, expanded)| {
             *expanded
@@ -216,7 +218,10 @@ impl Matcher<'_> {
             .filter(|it| it.stroke.is_key())
         {
             Some(key) if key.stroke.is_down => {
-                has_route = key.press(&mut self.runner, matches.map(|(entry, _)| entry))
+                has_route = key.press(
+                    &mut self.runner,
+                    matches.map(|(entry, _)| entry).filter(|it| !is_taken_from(it)),
+                )
             }
             Some(key) if key.follow_press(&mut self.runner) => has_route = true,
             _ => {
@@ -231,7 +236,10 @@ impl Matcher<'_> {
                 for (entry, expanded) in matches {
                     let address = entry.pattern.plain().filter(|_| expanded).unwrap_or(address);
                     let trip = Trip::new(source, entry, running.state_of(&entry.route), message);
-                    self.runner.run(Trip { address, stroke, ..trip }, &origin);
+                    self.runner.run(
+                        Trip { address, stroke, is_taken: is_taken_from(entry), ..trip },
+                        &origin,
+                    );
                     has_route = true;
                 }
                 stroke

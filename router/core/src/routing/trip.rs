@@ -33,6 +33,8 @@ pub(crate) struct Trip<'t> {
     pub is_recalled: bool,
     /// Its route's `scene` and `when` have had their say.
     pub is_admitted: bool,
+    /// Its route has `otherwise`, and another takes it. It may still be the release of a press.
+    pub is_taken: bool,
     /// Empty until the route's variables are read.
     pub bindings: &'t [Simple],
 }
@@ -56,6 +58,7 @@ impl<'t> Trip<'t> {
             is_settled: false,
             is_recalled: false,
             is_admitted: false,
+            is_taken: false,
             bindings: &[],
         }
     }

@@ -221,6 +221,18 @@ fn a_release_follows_its_press_past_otherwise() {
 }
 
 #[test]
+fn a_pads_release_ends_its_note_though_another_route_takes_it() {
+    let mut bench = Bench::new(
+        &(route("a:/pad", "b", "otherwise = true\nkind = 'note'")
+            + &*route("a:/pad", "c", "when = '@1 < 5'")),
+    );
+    assert_eq!(
+        [bench.send("a:/pad 9"), bench.send("a:/pad 0")].concat(),
+        ["b:/pad 9", "b:/pad 0", "c:/pad 0"]
+    );
+}
+
+#[test]
 fn text_counts_as_a_number_only_where_there_is_none() {
     let scale = "scale = { from = [0, 100], to = [0.0, 1.0] }";
     assert_eq!(sent("a", "b", scale, "a:/f \"dim\" \" 50 \""), ["b:/f \"dim\" 0.5"]);
