@@ -93,6 +93,10 @@ fn finish_pacing(runner: &mut RouteRunner<'_>, next: Option<&Running>) {
         let controls: Vec<_> = records.pacing.controls.records.keys().copied().collect();
         drop(records);
         controls.into_iter().for_each(|control| pace_step(runner, state, control));
+        // Its wheel may be back at the centre already, with only the glide to say so.
+        let_go(&mut runner.emitter, &Origin { is_cleanup: true, ..Origin::default() }, |hold| {
+            hold.by.sender == state.id && matches!(hold.by.finger, Finger::Wheel(_))
+        });
     }
 }
 

@@ -157,6 +157,13 @@ impl<'p, 'a> Call<'p, 'a> {
             (None, None) => {
                 match voice.map(|voice| self.role_of_ending(output, voice, origin, false)) {
                     Some(None) => return,
+                    // Another player may be holding what it would end.
+                    Some(Some(Role::None)) => voice
+                        .filter(|&voice| {
+                            output
+                                .with_ledger(|it| it.holds().iter().any(|hold| hold.voice == voice))
+                        })
+                        .map_or(Role::None, Role::Stray),
                     role => role.flatten().unwrap_or_default(),
                 }
             }

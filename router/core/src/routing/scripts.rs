@@ -41,6 +41,13 @@ impl ScriptCaller<'_, '_> {
             (trip.route(), self.emitter.context.now, self.emitter.time_of(origin));
         let is_key = trip.is_key_or_named_pedal() && route.follows_keys();
         let stroke = trip.stroke.filter(|_| route.shape.is_none() || route.follows_keys());
+        if is_key && stroke.is_some_and(|it| it.is_down && it.is_key()) {
+            // Struck again with no release between, the script may forget what it played the first time.
+            voicing::regrip(self.emitter, |hold| {
+                let is_earlier = hold.has_holder_of(origin) && hold.by.target == origin.target;
+                (is_earlier && hold.grip == Grip::Script).then_some(Grip::Firm)
+            });
+        }
         let call = Call::new(self.emitter, &trip.source.name, &target.endpoints, *origin);
         let mut call = Call { stroke, is_key, kind: route.kind, ..call };
         scripted.with_incoming(inputs, message, time, |it| {

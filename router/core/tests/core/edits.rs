@@ -144,3 +144,10 @@ fn removing_one_of_two_like_routes_ends_its_note() {
     assert_eq!(bench.edit(&pad, ""), NOTHING);
     assert_eq!(bench.send("a:/pad 0"), ["b:/note 0"]);
 }
+
+#[test]
+fn removing_a_route_puts_back_the_bend_that_it_was_gliding_to_the_centre() {
+    let mut bench = Bench::new(&route("keys", "module", "smooth = 100"));
+    assert_eq!(bench.send_bytes("keys", &[0xe0, 0, 99, 0xe0, 0, 64]), ["module:[e0, 00, 63]"]);
+    assert_eq!(bench.edit("", ""), ["module:[e0, 00, 40]"]);
+}

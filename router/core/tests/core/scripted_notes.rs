@@ -274,3 +274,28 @@ fn a_velocity_of_0_ends_a_note_wherever_it_stands() {
     assert_eq!(bench.send_bytes("keys", &[0x90, 60, 9]), ["b:/play 60 9 1"]);
     assert_eq!(bench.panic(), ["b:/play 60 0 1"]);
 }
+
+#[test]
+fn a_scripts_release_with_no_press_leaves_anothers_note_alone() {
+    let routes = route("keys:/ch/1/note/*", "b:/n", "args = ['$1', '@1']")
+        + &*route("module:/ch/1/note/*", "b", "script = 's.rhai'");
+    let mut bench = Bench::with_script(
+        &routes,
+        r#"fn on_message(msg) { message("/n", [msg.captures[0], msg.args[0]]) }"#,
+    );
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 9]), ["b:/n 60 9"]);
+    assert_eq!(bench.send_bytes("module", &[0x90, 60, 0]), NOTHING);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 0]), ["b:/n 60 0"]);
+}
+
+#[test]
+fn a_key_that_is_struck_twice_ends_both_of_a_scripts_notes() {
+    let script = r#"fn init() { #{ note: 59 } }
+        fn on_message(msg) { if msg.args[0] > 0 { this.note += 1; } message(`/ch/1/note/${this.note}`, msg.args) }"#;
+    let mut bench = Bench::with_script(&route("keys", "module", "script = 's.rhai'"), script);
+    bench.send_bytes("keys", &[0x90, 1, 9, 0x90, 1, 9]);
+    assert_eq!(
+        bench.send_bytes("keys", &[0x90, 1, 0]),
+        ["module:[90, 3d, 00]", "module:[90, 3c, 00]"]
+    );
+}
