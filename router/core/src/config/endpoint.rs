@@ -82,10 +82,7 @@ pub(super) fn read<'a>(
         force: table
             .get(&keys::endpoint::NUMBERS)
             .and_then(|value| value.choice("kind of number", &NUMBER_TYPES)),
-        has_waits: link.merges
-            || link.max_rate != MaxRate::Wire
-            || timing.tags == Tags::Hold
-            || timing.offset > 0,
+        has_waits: link.is_slow() || timing.tags == Tags::Hold || timing.offset > 0,
         timing,
         link,
         on_exit: table

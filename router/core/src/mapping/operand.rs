@@ -239,13 +239,21 @@ fn read_reference<'t>(
 }
 
 impl Piece {
-    #[inline]
+    #[inline(always)]
     fn write(&self, inputs: &Inputs<'_, '_>, out: &mut Vec<u8>) -> Result<(), MappingError> {
         match self {
             Self::Plain(text) => out.extend_from_slice(text),
             Self::Value(Operand::Capture(index), 0) => {
                 out.extend_from_slice(inputs.capture(*index))
             }
+            _ => return self.work_out(inputs, out),
+        }
+        Ok(())
+    }
+
+    fn work_out(&self, inputs: &Inputs<'_, '_>, out: &mut Vec<u8>) -> Result<(), MappingError> {
+        match self {
+            Self::Plain(text) => out.extend_from_slice(text),
             Self::Value(operand, width) => {
                 let value = operand.value(inputs)?;
                 let spelling = match (operand, value) {

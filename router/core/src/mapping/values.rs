@@ -85,9 +85,23 @@ pub(crate) fn hash_loosely<'a>(name: &[u8], args: impl Iterator<Item = Arg<'a>>)
     hasher.finish()
 }
 
+/// The value of the commonest message by far, which needs no search for it.
+#[inline]
+pub(crate) fn lone_number(message: &Message<'_>) -> Option<f64> {
+    let bytes = || message.bytes().last_chunk().copied().filter(|_| message.payload().len() == 8);
+    match message.tags() {
+        b"f" => Some(f32::from_be_bytes(bytes()?).into()),
+        b"i" => Some(i32::from_be_bytes(bytes()?).into()),
+        _ => None,
+    }
+}
+
 /// What a message sets, and to what: all of it up to its last number, and that number.
 #[inline]
 pub(crate) fn subject_of(message: &Message<'_>) -> (u64, Option<f64>) {
+    if let Some(value) = lone_number(message) {
+        return (hash_loosely(message.address(), std::iter::empty()), Some(value));
+    }
     let reading = ValuePlace::LastNumber.read(message.address(), message);
     (reading.control, reading.value)
 }

@@ -117,20 +117,27 @@ fn encode_and_queue(
 }
 
 /// Remembers what each message raises or ends, and tells the link's queue.
+#[inline]
 fn note_subjects(output: RunningEndpoint<'_>, packet: &[u8], flags: &mut SendFlags) {
-    let is_alone = !osc::is_bundle(packet);
-    let _ = osc::walk(packet, &mut |event| {
-        if let Event::Message(bytes) = event {
-            let message = Message::parse(bytes)?;
-            let (subject, last_number) = subject_of(&message);
-            let is_stop = output.codec.format == Format::Midi && message.address() == b"/stop";
-            if output.state.raised.note(subject, last_number) || is_stop {
-                flags.ending = flags.ending.max(Ending::Likely);
+    if osc::is_bundle(packet) {
+        let _ = osc::walk(packet, &mut |event| {
+            if let Event::Message(bytes) = event {
+                note_subject(output, &Message::parse(bytes)?, &mut flags.ending);
             }
-            if is_alone && flags.subject == 0 {
-                flags.subject = subject;
-            }
-        }
-        Ok(())
-    });
+            Ok(())
+        });
+    } else if let Ok(message) = Message::parse(packet) {
+        let subject = note_subject(output, &message, &mut flags.ending);
+        flags.subject = if flags.subject == 0 { subject } else { flags.subject };
+    }
+}
+
+#[inline(always)]
+fn note_subject(output: RunningEndpoint<'_>, message: &Message<'_>, ending: &mut Ending) -> u64 {
+    let (subject, last_number) = subject_of(message);
+    let is_stop = output.codec.format == Format::Midi && message.address() == b"/stop";
+    if output.state.raised.note(subject, last_number) || is_stop {
+        *ending = (*ending).max(Ending::Likely);
+    }
+    subject
 }

@@ -143,7 +143,14 @@ impl Emitter<'_> {
         ) {
             return None;
         }
-        let (bundle, Departure { start, due }) = self.schedule(output, origin, manner.role)?;
+        let is_untimed = matches!(manner.role, Role::None)
+            && origin.bundle.is_none()
+            && origin.at.is_none()
+            && output.timing.offset == 0;
+        let (bundle, Departure { start, due }) = match is_untimed {
+            true => Default::default(),
+            false => self.schedule(output, origin, manner.role)?,
+        };
         let (step, ending, subject) = match manner.role {
             Role::None => (VoiceStep::None, Ending::No, 0),
             Role::Start(voice) => {
@@ -204,7 +211,7 @@ impl Emitter<'_> {
     }
 
     /// The bundle in which a message leaves, and when.
-    #[inline]
+    #[inline(never)]
     fn schedule(
         &mut self,
         output: RunningEndpoint<'_>,

@@ -28,3 +28,11 @@ pub enum MaxRate {
     /// The byte rate of a MIDI cable.
     Din,
 }
+
+impl LinkSettings {
+    /// Whether its queue needs to know levels from events.
+    #[inline]
+    pub(crate) fn is_slow(&self) -> bool {
+        self.merges || self.max_rate != MaxRate::Wire
+    }
+}

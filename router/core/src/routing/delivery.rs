@@ -9,7 +9,7 @@ use crate::base::ids::hash_of;
 use crate::base::origin::Origin;
 use crate::controls::kinds::{Inference, Passing, infer};
 use crate::mapping::inputs::Inputs;
-use crate::mapping::values::hash_loosely;
+use crate::mapping::values::{hash_loosely, lone_number};
 use crate::output::emitter::Manner;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Kind, Target};
@@ -29,7 +29,7 @@ impl Delivery<'_> {
     #[inline]
     pub fn manner_at(&self, output: &Endpoint, now: u64) -> Manner<'_> {
         let mut manner = Manner::default();
-        if output.has_waits {
+        if output.link.is_slow() {
             manner.merge = self.merge_at(output, now);
         }
         if !self.original.is_empty() && self.is_unchanged_for(output) {
@@ -72,11 +72,14 @@ impl Delivery<'_> {
     /// Names the control, by all of the message that is not its value: a list of pixels is many controls.
     fn control(&self) -> (u64, Option<f64>) {
         let (route, message) = (self.trip.route(), self.inputs.message);
+        let way = (self.trip.source.id, self.trip.state.id, self.origin.target, self.trip.bank());
+        if let Some(value) = lone_number(&message) {
+            return (hash_of((way, self.inputs.address)), Some(value));
+        }
         let reading = route.value_place.read(self.inputs.address, &message);
         let scaled: usize = route.mapping.scales.iter().map(|scale| scale.args.len().max(1)).sum();
         let names = |arg: &Arg<'_>| scaled <= 1 && !matches!(arg, Arg::Float(_) | Arg::Double(_));
         let rest = hash_loosely(&[], message.args().skip(reading.place + 1).filter(names));
-        let way = (self.trip.source.id, self.trip.state.id, self.origin.target, self.trip.bank());
         (hash_of((way, reading.control, rest)), reading.value)
     }
 

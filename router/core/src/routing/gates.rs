@@ -24,6 +24,7 @@ impl RouteRunner<'_> {
 }
 
 /// Reads a route's variables and its `from_bytes`, and goes on as [`RouteRunner::run`] does.
+#[inline(never)]
 fn run_gates(runner: &mut RouteRunner<'_>, trip: Trip<'_>, origin: &Origin) -> u64 {
     let (route, bindings) = (trip.route(), bindings_for(&trip, origin));
     let trip = Trip { bindings: bindings.as_deref().unwrap_or(trip.bindings), ..trip };

@@ -87,6 +87,7 @@ struct ToOutput<'t> {
 }
 
 impl ToOutput<'_> {
+    #[inline(never)]
     fn send(&self, emitter: &mut Emitter<'_>, buffers: &mut EndingBuffers) -> bool {
         let Delivery { trip, mapped, origin, .. } = *self.delivery;
         let (route, output) = (trip.route(), self.output);

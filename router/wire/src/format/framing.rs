@@ -37,12 +37,25 @@ impl Deframer {
         let Some(&first) = bytes.first() else { return };
         match *self.framing.get_or_insert(if first == 0 { Framing::Length } else { Framing::Slip })
         {
-            Framing::Slip => bytes.iter().for_each(|&byte| self.push_slip(byte, sink)),
+            Framing::Slip => self.push_slip_runs(bytes, sink),
             Framing::Length => self.push_length(bytes, sink),
             Framing::Cobs => self.push_cobs(bytes, sink),
             Framing::Pause => self.gather(bytes, MAX_PACKET, sink),
             Framing::Marks(marks) => {
                 bytes.iter().for_each(|&byte| self.marks.push(marks, &mut self.frame, byte, sink))
+            }
+        }
+    }
+
+    /// Copies whole each run of ordinary bytes within a frame.
+    fn push_slip_runs(&mut self, mut bytes: &[u8], sink: &mut impl FnMut(Result<&[u8], Fault>)) {
+        while let Some(&byte) = bytes.split_off_first() {
+            self.push_slip(byte, sink);
+            if self.has_seen_end && !self.after_escape && !self.is_spoiled {
+                let room = &bytes[..bytes.len().min(MAX_PACKET.saturating_sub(self.frame.len()))];
+                let run = room.iter().position(|&byte| is_special(byte)).unwrap_or(room.len());
+                self.frame.extend_from_slice(&bytes[..run]);
+                bytes = &bytes[run..];
             }
         }
     }
@@ -212,8 +225,18 @@ impl Encoder {
     }
 }
 
+#[inline]
+fn is_special(byte: u8) -> bool {
+    byte == END || byte == ESCAPE
+}
+
 fn write_frame(framing: Framing, packet: &[u8], out: &mut Vec<u8>) {
     match framing {
+        Framing::Slip if !packet.iter().fold(false, |any, &byte| any | is_special(byte)) => {
+            out.push(END);
+            out.extend_from_slice(packet);
+            out.push(END);
+        }
         Framing::Slip => {
             out.push(END);
             for &byte in packet {
