@@ -29,7 +29,10 @@ impl Delivery<'_> {
     #[inline]
     pub fn manner_at(&self, output: &Endpoint, now: u64) -> Manner<'_> {
         let mut manner = Manner::default();
-        if output.link.is_slow() {
+        // OSC datagrams at full speed wait only for their time, where nothing is merged.
+        let may_queue =
+            || output.link.is_slow() || output.codec.stream || !output.codec.is_plain_osc();
+        if output.has_waits && may_queue() {
             manner.merge = self.merge_at(output, now);
         }
         if !self.original.is_empty() && self.is_unchanged_for(output) {
