@@ -14,8 +14,8 @@ use std::time::{Duration, SystemTime};
 use arrayvec::ArrayVec;
 use crosspatch_plugin::{Host, Packet, Peer};
 
-/// A larger batch keeps its first datagram waiting, and was no faster.
-pub const BATCH: usize = 32;
+/// The most segments that every kernel's offload takes.
+pub const BATCH: usize = 64;
 const LARGEST_DATAGRAM: usize = 1 << 16;
 /// Buffers a power of two apart would all share one set of the processor's cache.
 const STRIDE: usize = LARGEST_DATAGRAM + 192;

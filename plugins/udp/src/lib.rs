@@ -60,7 +60,7 @@ struct Udp {
 }
 
 impl Transport for Udp {
-    const SUMMARY: &'static str = "UDP datagrams";
+    const SUMMARY: &'static str = "UDP, the usual way for OSC over a network";
     const KEYS: &'static [Key] = &[
         Key::new("listen", Kind::Text, "the port, or address and port, to receive on").dump_url(),
         Key::new("send", Kind::Text, "the host and port to send to").send_url(),

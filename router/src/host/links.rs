@@ -6,10 +6,11 @@ use std::sync::atomic::Ordering;
 use crosspatch_core::{DropReason, Greeting, Level};
 use crosspatch_plugin::{Packet, abi};
 
+use super::clock;
 use super::input::{BUDGET_IS_SPENT, Input};
-use super::output::Link;
 use super::port::Port;
-use super::{advice, clock};
+use super::sending::advice;
+use super::sending::output::Link;
 use crate::log;
 
 const MOST_LINKS: usize = 1024;

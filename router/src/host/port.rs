@@ -12,11 +12,11 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::clock;
 use super::desk::SystemThread;
-use super::detour::{Detour, Waiting};
 use super::input::Input;
 use super::lag::Lag;
-use super::output::Output;
 use super::pulse::{Blockage, Call, Pulse};
+use super::sending::detour::{Detour, Waiting};
+use super::sending::output::Output;
 use super::shared::Shared;
 use crate::plugins::{Instance, Plugin};
 

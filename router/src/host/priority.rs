@@ -144,10 +144,7 @@ mod system {
     }
 
     pub fn cpu_time() -> u64 {
-        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-        // SAFETY: the struct outlives the call.
-        unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
-        time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+        crate::host::clock::of_system(libc::CLOCK_THREAD_CPUTIME_ID)
     }
 }
 

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use crosspatch_core::{Core, Endpoint, Level, Report, Rig, Settings};
-use crosspatch_wire::dmx::{Dialect, Levels};
+use crosspatch_plugin::abi;
+use crosspatch_wire::dmx::Levels;
 
 use super::alarm::Alarm;
 use super::errands::Errands;
@@ -73,9 +74,8 @@ impl Router {
 
     /// Before the first switch: the levels with which an endpoint's output begins.
     pub fn resume_levels(&self, endpoint: &Endpoint, universes: &[(u16, Levels)]) {
-        let (mut ports, index) = (Vec::clone(&self.0.ports.load()), endpoint.id.0 as usize);
-        ports.resize(ports.len().max(index + 1), None);
-        let port = ports[index].get_or_insert_with(|| Port::new(endpoint, self.0.clone()));
+        let mut ports = Vec::clone(&self.0.ports.load());
+        let port = self.port_among(&mut ports, endpoint).clone();
         if let Some(stage) = &mut port.output.lock().stage {
             universes.iter().for_each(|(number, levels)| stage.restore(*number, levels));
         }
@@ -86,12 +86,9 @@ impl Router {
     /// a port in use is the usual failure, and the gear of a running show must then hear nothing.
     pub fn start(&self, rig: &Arc<Rig>, registry: &Registry) -> Vec<Report> {
         self.route_by(rig, registry);
-        let has = |port: &Port, key| {
-            rig.endpoint(port.id).is_some_and(|it| it.options.iter().any(|option| option.0 == key))
-        };
-        for may_send in [false, true] {
+        for may_call in [false, true] {
             let failures = self.open(rig, registry, |port| {
-                has(port, "listen") && (may_send || !has(port, "send"))
+                config_of(rig, registry, port).is_some_and(|it| listens(&it, may_call))
             });
             if !failures.is_empty() {
                 return failures;
@@ -129,14 +126,22 @@ impl Router {
     fn add_ports(&self, rig: &Rig) -> Vec<Option<Arc<Port>>> {
         let mut ports = Vec::clone(&self.0.ports.load());
         for endpoint in rig.endpoints().filter(|it| !it.is_router) {
-            let index = endpoint.id.0 as usize;
-            ports.resize(ports.len().max(index + 1), None);
-            let port = ports[index].get_or_insert_with(|| Port::new(endpoint, self.0.clone()));
             let settings = endpoint.link;
-            self.0.visit(port, move |port| port.configure(settings));
+            self.0.visit(self.port_among(&mut ports, endpoint), move |it| it.configure(settings));
         }
         self.0.ports.store(Arc::new(ports.clone()));
         ports
+    }
+
+    /// Adds one if the endpoint has none.
+    fn port_among<'p>(
+        &self,
+        ports: &'p mut Vec<Option<Arc<Port>>>,
+        endpoint: &Endpoint,
+    ) -> &'p Arc<Port> {
+        let index = endpoint.id.0 as usize;
+        ports.resize(ports.len().max(index + 1), None);
+        ports[index].get_or_insert_with(|| Port::new(endpoint, self.shared()))
     }
 
     fn adapt_ports(&self, ports: &[Option<Arc<Port>>], rig: &Rig, registry: &Registry) {
@@ -255,11 +260,19 @@ impl Router {
 fn config_of(rig: &Rig, registry: &Registry, port: &Port) -> Option<TransportConfig> {
     let endpoint = rig.endpoint(port.id)?;
     let mut config = TransportConfig::new(endpoint, registry.find(&endpoint.transport)?);
-    // A source of sACN needs an identity that outlasts the process. `send` and `dump` have no file.
-    if endpoint.codec.dialect() == Some(Dialect::Sacn) && rig.file().0 != Path::new(NO_FILE) {
+    if config.plugin.wants_route_file() && rig.file().0 != Path::new(NO_FILE) {
         config.options.push(("route_file".into(), lasting_name(rig.file().0)));
     }
     Some(config)
+}
+
+/// Whether it has the key at which `dump` would listen and, unless it `may_call`, not the one that
+/// `send` would call. One key for both, such as a device's name, is no listener.
+fn listens(config: &TransportConfig, may_call: bool) -> bool {
+    let [listener, target] =
+        [abi::OPTION_DUMP_URL, abi::OPTION_SEND_URL].map(|flag| config.plugin.url_key(flag));
+    let has = |key: &Option<String>| config.options.iter().any(|it| Some(&it.0) == key.as_ref());
+    listener != target && has(&listener) && (may_call || !has(&target))
 }
 
 fn close(ports: &[Arc<Port>], timeout: Duration) {

@@ -24,11 +24,11 @@ pub struct Shared {
 }
 
 impl Shared {
+    pub(super) fn port(&self, id: EndpointId) -> Option<Arc<Port>> {
+        self.ports.load().get(id.0 as usize)?.clone()
+    }
+
     pub fn view(&self, id: EndpointId) -> PortView {
-        self.ports
-            .load()
-            .get(id.0 as usize)
-            .and_then(|port| Some(port.as_ref()?.view()))
-            .unwrap_or_default()
+        self.port(id).map(|port| port.view()).unwrap_or_default()
     }
 }

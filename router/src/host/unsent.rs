@@ -4,11 +4,11 @@
 use std::time::Duration;
 
 use crosspatch_core::recovery::Bytes;
-use crosspatch_core::{Cause, Ending, EndpointId, Merge, Outgoing};
+use crosspatch_core::{Ending, EndpointId, Outgoing};
 use crosspatch_wire::dmx::Levels;
 use foldhash::HashSet;
 
-use super::parcel::Parcel;
+use super::sending::parcel::{Parcel, own_ending};
 use super::shared::Shared;
 
 const MOST_ENDINGS: usize = 4096;
@@ -24,13 +24,13 @@ impl Shared {
     /// Whether endings may be where [`Self::unsent_endings`] cannot see: in a plugin's call, with a
     /// thread that waits for that, or in the detour.
     pub fn is_held_up(&self, id: EndpointId) -> bool {
-        let Some(Some(port)) = self.ports.load().get(id.0 as usize).cloned() else { return false };
+        let Some(port) = self.port(id) else { return false };
         port.detour.backlog().0 > 0 || port.output.try_lock_for(GLANCE).is_none()
     }
 
     /// `None` if looking would hold up the endpoint just now. `turn` counts the calls.
     pub fn unsent_endings(&self, id: EndpointId, turn: usize) -> Option<Unsent> {
-        let port = self.ports.load().get(id.0 as usize)?.clone()?;
+        let port = self.port(id)?;
         let output = port.output.try_lock()?;
         if !turn.is_multiple_of(1 + output.queued() / PACKETS_PER_TURN) {
             return None;
@@ -44,26 +44,19 @@ impl Shared {
 
     /// `None` if the endpoint is busy just now.
     pub fn sent_levels(&self, id: EndpointId) -> Option<Vec<(u16, Levels)>> {
-        let port = self.ports.load().get(id.0 as usize)?.clone()?;
+        let port = self.port(id)?;
         let output = port.output.try_lock_for(GLANCE)?;
         Some(output.stage.as_ref()?.levels())
     }
 
     /// Sends such endings, or with no link owes them.
     pub fn send_endings(&self, id: EndpointId, endings: Unsent) {
-        let Some(Some(port)) = self.ports.load().get(id.0 as usize).cloned() else { return };
+        let Some(port) = self.port(id) else { return };
         self.visit(&port, move |port| {
             let packets = endings.iter().flat_map(|packets| packets.iter().enumerate());
             port.send_packets(packets.map(|(index, packet)| Outgoing {
-                bytes: &packet.0,
-                cause: Cause::default(),
-                ending: Ending::Certain,
-                merge: Merge::Never,
-                subject: 0,
                 continues: index > 0,
-                reliable: false,
-                link: None,
-                asker: None,
+                ..own_ending(&packet.0, Ending::Certain)
             }));
         });
     }

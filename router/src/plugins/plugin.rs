@@ -80,6 +80,11 @@ impl Plugin {
         self.0.flags & abi::PLUGIN_NOISY != 0
     }
 
+    /// A source of sACN needs an identity that outlasts the process, and makes it of the file's name.
+    pub fn wants_route_file(self) -> bool {
+        self.name() == "sacn"
+    }
+
     /// The key that carries one of the header's URL flags.
     pub fn url_key(self, flag: u32) -> Option<String> {
         Self::text(self.specs().iter().find(|spec| spec.flags & flag != 0)?.key)

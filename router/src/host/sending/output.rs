@@ -10,16 +10,16 @@ use crosspatch_net::{Budget, Share};
 use crosspatch_plugin::Peer;
 use crosspatch_wire::format::{Codec, Framing};
 
+use super::advice;
 use super::habit::{Habit, Visit};
 use super::outlet::{Outlet, Terms};
 use super::owed::Owed;
 use super::parcel::Parcel;
 use super::pipe::{Pipe, PluginPipe};
-use super::pulse::{Call, Pulse};
 use super::queue::{Queue, Tally};
 use super::stage::Stage;
-use super::{advice, clock};
-use crate::log;
+use crate::host::clock;
+use crate::host::pulse::{Call, Pulse};
 use crate::plugins::Instance;
 
 /// A link that is this many nanoseconds behind is worth a warning.
@@ -92,7 +92,7 @@ pub struct Output {
     pub merged: u64,
     has_explained_merging: bool,
     /// For lights: their levels, and room for the frames that are made of them.
-    pub(super) stage: Option<Box<Stage>>,
+    pub stage: Option<Box<Stage>>,
     pub(super) frames: Vec<u8>,
 }
 
@@ -467,8 +467,6 @@ impl Output {
     }
 
     pub(super) fn count(&self, reason: DropReason, count: u64, why: &str) {
-        if count > 0 {
-            log::dropped(&self.name, reason, count, format_args!("{why}"));
-        }
+        advice::count(&self.name, reason, count, why);
     }
 }

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use crosspatch_core::{DropReason, EndpointId, LinkSettings, Outgoing, Sweep};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::advice;
 use super::output::Output;
 use super::queue::Queue;
-use super::{advice, clock};
-use crate::log;
+use crate::host::clock;
 
 const PROBATION: Duration = Duration::from_secs(60);
 const MOST_SWEEPS: usize = 256;
@@ -37,13 +37,13 @@ impl Waiting {
     pub fn push<'a>(&mut self, name: &str, packets: impl Iterator<Item = Outgoing<'a>>) {
         self.queue.push(packets, clock::mono(), usize::MAX);
         let lost = std::mem::take(&mut self.queue.tally).overflowed;
-        count(name, DropReason::QueueFull, lost, advice::QUEUE_IS_FULL);
+        advice::count(name, DropReason::QueueFull, lost, advice::QUEUE_IS_FULL);
     }
 
     pub fn sweep(&mut self, name: &str, id: EndpointId, sweep: Sweep) {
         let lost = self.queue.drop_caused(|cause| sweep.takes(id, cause));
         let reason = if sweep.is_panic() { DropReason::Panic } else { DropReason::Muted };
-        count(name, reason, lost, "they were waiting for a plugin that had blocked");
+        advice::count(name, reason, lost, "they were waiting for a plugin that had blocked");
         if sweep.is_panic() {
             self.sweeps.clear();
         }
@@ -54,12 +54,6 @@ impl Waiting {
 
     fn is_empty(&self) -> bool {
         self.queue.is_empty() && self.sweeps.is_empty() && self.settings.is_none()
-    }
-}
-
-fn count(name: &str, reason: DropReason, lost: u64, why: &str) {
-    if lost > 0 {
-        log::dropped(name, reason, lost, format_args!("{why}"));
     }
 }
 
@@ -116,7 +110,7 @@ impl Detour {
     pub fn take_endings(&self, name: &str) -> Queue {
         let mut queue = std::mem::take(&mut self.waiting.lock().queue);
         let lost = queue.keep_only_endings();
-        count(name, DropReason::Absent, lost, "the plugin never returned to take them");
+        advice::count(name, DropReason::Absent, lost, "the plugin never returned to take them");
         queue
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crosspatch_core::{Level, LinkSettings, MaxRate};
+use crosspatch_core::{DropReason, Level, LinkSettings, MaxRate};
 
 use super::habit::Finding;
 use crate::log;
@@ -12,6 +12,12 @@ pub const QUEUE_IS_FULL: &str =
     "the link is too slow or has stalled, and its queue is at the limit of 2 MiB";
 pub const BUDGET_IS_SPENT: &str =
     "clients have stalled, and all their queues are at the limit of 32 MiB";
+
+pub fn count(endpoint: &str, reason: DropReason, lost: u64, why: &str) {
+    if lost > 0 {
+        log::dropped(endpoint, reason, lost, format_args!("{why}"));
+    }
+}
 
 pub fn merging(endpoint: &str) {
     let text = format_args!(

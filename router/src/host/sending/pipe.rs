@@ -2,8 +2,8 @@
 
 use crosspatch_plugin::Packet;
 
-use super::clock;
-use super::pulse::{Call, Pulse};
+use crate::host::clock;
+use crate::host::pulse::{Call, Pulse};
 use crate::plugins::Instance;
 
 /// The plugin interface's sending calls. Tests make up their own.

@@ -6,6 +6,21 @@ use crosspatch_plugin::Peer;
 /// What a parcel's bookkeeping is counted as, beside its bytes.
 pub const OVERHEAD: usize = 128;
 
+/// An ending that the core has not made.
+pub fn own_ending(bytes: &[u8], ending: Ending) -> Outgoing<'_> {
+    Outgoing {
+        bytes,
+        cause: Cause::default(),
+        ending,
+        merge: Merge::Never,
+        subject: 0,
+        continues: false,
+        reliable: false,
+        link: None,
+        asker: None,
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Parcel {
     pub bytes: Box<[u8]>,

@@ -1,16 +1,17 @@
 //! An output whose messages set levels, and whose link is sent frames of them.
 
-use crosspatch_core::{Cause, DropReason, Ending, Merge, Outgoing};
+use crosspatch_core::{DropReason, Ending, Outgoing};
 use crosspatch_wire::dmx::Patch;
 use crosspatch_wire::format::Codec;
 
-use super::clock;
 use super::output::Output;
+use super::parcel::own_ending;
 use super::stage::Stage;
+use crate::host::clock;
 
 impl Output {
     /// From now on its packets are in this format.
-    pub(super) fn expect_format(&mut self, codec: &Codec) {
+    pub fn expect_format(&mut self, codec: &Codec) {
         self.stage = codec.dialect().map(|dialect| {
             let mut stage = self.stage.take().unwrap_or_else(|| Box::new(Stage::new(dialect)));
             stage.change_dialect(dialect);
@@ -53,18 +54,8 @@ impl Output {
         frames.clear();
         let size = stage.take_due(now, &mut frames);
         if !frames.is_empty() {
-            self.hand_out(frames.chunks(size).map(|bytes| Outgoing {
-                bytes,
-                cause: Cause::default(),
-                // So that neither Panic nor `expire` drops one that has to wait.
-                ending: Ending::Likely,
-                merge: Merge::Never,
-                subject: 0,
-                continues: false,
-                reliable: false,
-                link: None,
-                asker: None,
-            }));
+            // As endings, so that neither Panic nor `expire` drops one that has to wait.
+            self.hand_out(frames.chunks(size).map(|frame| own_ending(frame, Ending::Likely)));
         }
         self.frames = frames;
         self.next_frame().into_iter().for_each(|due| self.come_by(due));
