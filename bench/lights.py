@@ -16,6 +16,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from lifecycle import cpu_time
 from stage import LOOPBACK, bound, free_port
 
 MOST_OF_A_CORE = 0.25
@@ -45,11 +46,6 @@ def looks() -> list[bytes]:
     return [bytes(step * stride % 256 for stride in strides) for step in range(256)]
 
 
-def processor_seconds(process: int) -> float:
-    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def play(router: int, port: int, node: socket.socket, options: argparse.Namespace) -> Result:
     frames, awaited, delays = looks(), dict[tuple[int, bytes], float](), list[float]()
 
@@ -66,7 +62,7 @@ def play(router: int, port: int, node: socket.socket, options: argparse.Namespac
         for step in range(first + count):
             listen(start + step / options.rate)
             if step == first:
-                used = processor_seconds(router)
+                used = cpu_time(router)
             levels = frames[step % len(frames)]
             for universe in range(1, options.universes + 1):
                 head = b"Art-Net\0\0\x50\0\x0e" + bytes([step % 255 + 1, 0]) + universe.to_bytes(2, "little")
@@ -74,7 +70,7 @@ def play(router: int, port: int, node: socket.socket, options: argparse.Namespac
                     awaited[universe, levels] = time.monotonic()
                 desk.sendto(head + b"\x02\0" + levels, (LOOPBACK, port))
     listen(start + (first + count) / options.rate)
-    share = (processor_seconds(router) - used) / options.seconds
+    share = (cpu_time(router) - used) / options.seconds
     listen(time.monotonic() + LAST_FRAME_SECONDS)
     total = count * options.universes
     return Result(total, total - len(delays), delays, share)

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 Samples = dict[str, list[float]]
-OURS = ["#0072b2", "#009e73", "#56b4e9"]
-THEIRS = {"bare": "#444444", "liblo": "#d55e00", "pd": "#cc79a7"}
+OURS = ["#0072b2", "#009e73", "#56b4e9", "#7b52ab"]
+THEIRS = {"bare": "#444444", "bare with poll": "#999999", "liblo": "#d55e00", "pd": "#cc79a7"}
 
 
 def draw(latency: Samples, lateness: Samples, path: Path) -> None:

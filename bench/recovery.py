@@ -11,7 +11,6 @@ import statistics
 import struct
 import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +19,7 @@ from pathlib import Path
 from against import spread
 from scenes import UDP, Scene, endpoint, many_routes, route
 from stage import LOOPBACK, Stage, bound, free_port, prepare
+from watcher import every
 
 RESTARTS = 15
 PATIENCE = 10.0
@@ -54,24 +54,16 @@ def band(keys: int, synth: int) -> tuple[str, str]:
 
 @contextmanager
 def playing(keys: int) -> Iterator[None]:
-    is_over = threading.Event()
+    steps = itertools.count()
 
     def play() -> None:
-        with bound() as player:
-            for step in itertools.count():
-                notes = [osc("/note", (step - 4) % 88, 0), osc("/note", step % 88, 100)]
-                for message in [*notes, osc("/bank", step), osc("/count")]:
-                    player.sendto(message, (LOOPBACK, keys))
-                if is_over.wait(1 / STEPS_PER_SECOND):
-                    return
+        step = next(steps)
+        notes = [osc("/note", (step - 4) % 88, 0), osc("/note", step % 88, 100)]
+        for message in [*notes, osc("/bank", step), osc("/count")]:
+            player.sendto(message, (LOOPBACK, keys))
 
-    thread = threading.Thread(target=play)
-    thread.start()
-    try:
+    with bound() as player, every(1 / STEPS_PER_SECOND, play):
         yield
-    finally:
-        is_over.set()
-        thread.join()
 
 
 def until_routed(synth: socket.socket, keys: int, mark: int) -> None:

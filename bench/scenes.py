@@ -111,6 +111,7 @@ SCENES = [
         "liblo": liblo(0),
         "crosspatch": UDP,
         "crosspatch 1,000": DESK + MIXER + faders(range(1000)),
+        "bare batched": bare("mixed", "<in>", "<out0>"),
     }, options=["addresses=1000"]),
     Scene("watched", "flood", {
         "monitor off": "router.monitor = false\n" + UDP,
@@ -125,7 +126,8 @@ SCENES = [
     Scene("pending", "flood", {"1,000 waiting": UDP, "100,000 waiting": UDP}, options=["ahead=100"],
           own_options={"1,000 waiting": ["pending=1000"], "100,000 waiting": ["pending=100000"]}),
     Scene("udp", "latency", {
-        "bare": BARE, "crosspatch": UDP, "crosspatch spin": SPIN + UDP, "liblo": liblo(1), "pd": PD,
+        "bare": BARE, "bare with poll": bare("poll", "<in>", "<out0>"),
+        "crosspatch": UDP, "crosspatch spin": SPIN + UDP, "liblo": liblo(1), "pd": PD,
     }),
     Scene("fan-out", "latency", FAN_RELAYS, outputs=16),
     Scene("tcp", "latency", TCP_RELAYS, "tcp"),

@@ -4,7 +4,7 @@ import http.client
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 TICK = 0.25
@@ -24,26 +24,37 @@ def connect(port: int) -> socket.socket:
 
 
 @contextmanager
+def every(seconds: float, work: Callable[[], None]) -> Iterator[None]:
+    """Repeats some work on a thread of its own."""
+    is_over = threading.Event()
+
+    def repeat() -> None:
+        while not is_over.wait(seconds):
+            work()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join()
+
+
+@contextmanager
 def watching(port: int) -> Iterator[None]:
-    is_over, heard = threading.Event(), []
+    page, heard = http.client.HTTPConnection("127.0.0.1", port), []
 
     def poll() -> None:
-        page = http.client.HTTPConnection("127.0.0.1", port)
-        while not is_over.wait(TICK):
-            for path in ("status", "addresses"):
-                page.request("GET", f"/api/{path}")
-                page.getresponse().read()
-            heard.append(stream.recv(1 << 20))
+        for path in ("status", "addresses"):
+            page.request("GET", f"/api/{path}")
+            page.getresponse().read()
+        heard.append(stream.recv(1 << 20))
 
     with connect(port) as stream:
         stream.sendall(UPGRADE)
         stream.settimeout(1)
-        thread = threading.Thread(target=poll)
-        thread.start()
-        try:
+        with every(TICK, poll):
             yield
-        finally:
-            is_over.set()
-            thread.join()
     if b"/mix/7/level" not in b"".join(heard):
         raise RuntimeError("the watcher was told nothing")
