@@ -30,11 +30,19 @@ impl Driver {
 
     /// How many bytes it can take now, and how many wait for a real device.
     pub fn room_and_backlog(&self) -> Option<(usize, usize)> {
-        let status = self.status()?;
+        self.room_and_backlog_in(&self.status()?)
+    }
+
+    fn room_and_backlog_in(&self, status: &str) -> Option<(usize, usize)> {
         let direction = if self.is_virtual { "Input" } else { "Output" };
-        let available = self.figure(&status, direction, "Avail")?;
-        let rest = self.figure(&status, direction, "Buffer size")?.checked_sub(available)?;
-        Some(if self.is_virtual { (rest, 0) } else { (available, rest) })
+        let available = self.figure(status, direction, "Avail")?;
+        let size = self.figure(status, direction, "Buffer size")?;
+        Some(match self.is_virtual {
+            // The kernel shows bytes as read before it has copied them to the reader. With no more
+            // than half in use, new ones cannot land on those, however long that copy is held up.
+            true => ((size / 2).saturating_sub(available), 0),
+            false => (available, size.checked_sub(available)?),
+        })
     }
 
     /// How many bytes from the device it has lost so far.
@@ -52,5 +60,21 @@ impl Driver {
         let mut section = below.take_while(|line| line.starts_with(' '));
         section
             .find_map(|line| line.trim().strip_prefix(name)?.split_once(':')?.1.trim().parse().ok())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_virtual_card_is_filled_only_halfway() {
+        let room = |is_virtual, available| {
+            let figures = format!("  Buffer size  : 4096\n  Avail        : {available}\n");
+            let driver = Driver { card: 0, device: 0, cable: 0, is_virtual };
+            driver.room_and_backlog_in(&format!("Card\n\nOutput 0\n{figures}Input 0\n{figures}"))
+        };
+        assert_eq!([0, 2000, 4096].map(|it| room(true, it).unwrap().0), [2048, 48, 0]);
+        assert_eq!(room(false, 4000), Some((4000, 96)));
     }
 }
