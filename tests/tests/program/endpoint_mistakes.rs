@@ -68,6 +68,27 @@ fn a_mistyped_address_loads_with_a_warning() {
 }
 
 #[test]
+fn what_http_would_misread_loads_with_a_warning() {
+    let route = |from, to| format!("[[route]]\nfrom = '{from}'\nto = '{to}'\n");
+    let rig = |keys, from, to| {
+        let all = endpoints(&[("http", "listen = 0"), ("http", keys)]);
+        format!("{all}{}", route(from, to))
+    };
+    let url = "url = '127.0.0.1:9/a'";
+    for (text, words) in [
+        (rig("url = '127.0.0.1:9/cue/$1'", "e0:/*", "e1"), "write @1"),
+        (rig("url = '127.0.0.1:9/a'\nformat = 'text'", "e0", "e1"), "remove `format`"),
+        (rig(url, "e0:/go?cue=5", "e1"), "has the query in it"),
+        (rig(url, "e0:/go", "e1:/go?cue=5"), "has the query in it"),
+        (endpoints(&[("o2", "ensemble = 'show'\nformat = 'midi'")]), "remove `format`"),
+    ] {
+        assert_one("warning", &text, words);
+    }
+    let (loads, said) = check(&rig("url = '127.0.0.1:9/a?$top=@1'", "e0:/cue?", "e1"));
+    assert!(loads && !said.contains("warning"), "{said}");
+}
+
+#[test]
 fn a_port_or_device_that_is_taken_twice_loads_with_a_warning() {
     for (pair, words) in [
         ([("udp", "listen = 9000"), ("udp", "listen = '127.0.0.1:9000'")], "on port 9000 too"),

@@ -2,6 +2,9 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use crosspatch_wire::format::Format;
+
+use super::keys;
 use super::reader::Reader;
 use super::transports::{KeyRole, TransportInfo};
 use crate::rig::endpoint::Endpoint;
@@ -25,6 +28,11 @@ pub(super) fn check<'a>(
         let Some(transport) = transports.iter().find(|it| it.name == endpoint.transport) else {
             continue;
         };
+        // A transport with addresses of its own looks into its packets.
+        if (endpoint.has_replies || endpoint.has_taps) && endpoint.codec.format != Format::Osc {
+            let text = format!("`{}` works only with OSC, so nothing will pass", transport.name);
+            warn(reader, endpoint, keys::endpoint::FORMAT.name, (text, "remove `format`".into()));
+        }
         places.extend(endpoint.options.iter().filter_map(|(key, value)| {
             let role = transport.roles.iter().find(|it| it.0 == key)?.1;
             let takes_next_port =
@@ -36,12 +44,30 @@ pub(super) fn check<'a>(
     places.sort_by_key(|place| place.endpoint.span.start);
     for (index, place) in places.iter().enumerate() {
         let clash = || places[..index].iter().find_map(|earlier| clash(earlier, place, &places));
-        if let Some((text, help)) = mistyped_address(place).or_else(clash) {
-            let span = place.endpoint.key_spans.iter().find(|it| it.0 == place.key);
-            let span = span.map_or(&place.endpoint.span, |it| &it.1);
-            reader.add_finding(span.clone(), text, Some(help), true);
+        let found = mistyped_address(place).or_else(|| stray_capture(place)).or_else(clash);
+        if let Some(finding) = found {
+            warn(reader, place.endpoint, place.key, finding);
         }
     }
+}
+
+fn warn(reader: &Reader, endpoint: &Endpoint, key: &str, (text, help): (String, String)) {
+    let span = endpoint.key_spans.iter().find(|it| it.0 == key).map_or(&endpoint.span, |it| &it.1);
+    reader.add_finding(span.clone(), text, Some(help), true);
+}
+
+/// `$1` in the place to which requests go.
+fn stray_capture(place: &Place<'_>) -> Option<(String, String)> {
+    let digit =
+        |after: &str| after.trim_start_matches('{').chars().next().filter(char::is_ascii_digit);
+    let number =
+        place.value.split('$').skip(1).find_map(digit).filter(|_| place.endpoint.has_replies)?;
+    Some((
+        format!("`${number}` is sent just as it is written, since only a route fills it in"),
+        format!(
+            "write @1 for the message's first argument, and give the route args = [\"${number}\"]; for the sign itself, write %24"
+        ),
+    ))
 }
 
 /// The host, which may be empty, and the port, of `9000`, `host:9000` or `ws://host:9000/path`.

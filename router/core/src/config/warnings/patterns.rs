@@ -103,6 +103,12 @@ pub(super) fn stray_character(text: &str, lead: &str, endpoint: &Endpoint) -> Op
             "an address holds no arguments: send them with `args`, and test them with `when`"
                 .into(),
         )
+    } else if endpoint.has_replies && text.split_once('?').is_some_and(|it| it.1.contains('=')) {
+        (
+            "has the query in it",
+            "a query's values are the arguments: send them with `args`, and test them with `when`"
+                .into(),
+        )
     } else if text.len() > 1 && text.ends_with('/') {
         (
             "ends in a slash",
