@@ -8,8 +8,8 @@ const OPAQUE: u16 = 1;
 const IPV4: u16 = 4;
 const IPV6: u16 = 6;
 const RELIABLE: u32 = 1;
-const REMINDER: u32 = 4;
 const REPLY: u32 = 2;
+const REMINDER: u32 = 4;
 
 /// One of several senders behind a link, and the address at which it takes replies.
 /// The default is nobody.
@@ -102,7 +102,8 @@ impl<'a> Packet<'a> {
         Self { flags: self.flags & !REMINDER | if is_reminder { REMINDER } else { 0 }, ..self }
     }
 
-    /// See [`Self::with_reminder`].
+    /// For the host: no outgoing packet is one.
+    #[doc(hidden)]
     #[inline]
     pub fn is_reminder(&self) -> bool {
         self.flags & REMINDER != 0

@@ -60,12 +60,12 @@ impl Transport for Http {
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
-        let (waker, desk) = match self {
-            Self::Listening(listener) => (Some(listener.waker()), None),
+        let (bell, desk) = match self {
+            Self::Listening(listener) => (Some(listener.bell()), None),
             Self::Calling(caller) => (None, Some(caller.desk())),
         };
         move || {
-            waker.iter().for_each(|waker| drop(waker.wake()));
+            bell.iter().for_each(|bell| bell.ring());
             desk.iter().for_each(|desk| desk.wake());
         }
     }

@@ -1,7 +1,6 @@
 //! The keys of an `mqtt` endpoint.
 
-use std::hash::{BuildHasher, RandomState};
-
+use crosspatch_net::{Secret, Trust, random};
 use crosspatch_plugin::{Error, Key, Kind, Options};
 
 use crate::filters::Filter;
@@ -24,12 +23,6 @@ pub const KEYS: &[Key] = &[
     Key::new("password_file", Kind::Path, "the file whose first line is the password"),
 ];
 
-enum Password {
-    None,
-    Variable(String),
-    File(String),
-}
-
 pub struct Config {
     pub broker: Broker,
     pub topics: Topics,
@@ -37,7 +30,7 @@ pub struct Config {
     pub retain: bool,
     ca_file: Option<String>,
     pub client_id: String,
-    login: Option<(String, Password)>,
+    login: Option<(String, Option<Secret>)>,
 }
 
 /// What is read from outside the route file.
@@ -101,19 +94,7 @@ impl Config {
         if filters.is_empty() {
             filters.push(Filter::new("#", |it| topics.below(it)));
         }
-        let password = match (text("password_env"), text("password_file")) {
-            (None, None) => Password::None,
-            (Some(name), None) => Password::Variable(name),
-            (name, Some(path)) => {
-                name.inspect(|_| {
-                    refuse(
-                        "password_file",
-                        "`password_env` gives the password already; remove one of the two",
-                    )
-                });
-                Password::File(path)
-            }
-        };
+        let password = Secret::find(options, "password");
         for (is_wrong, key, why) in [
             (
                 text("broker").is_none(),
@@ -132,7 +113,7 @@ impl Config {
                 "for TLS, begin `broker` with mqtts://",
             ),
             (
-                text("username").is_none() && !matches!(password, Password::None),
+                text("username").is_none() && password.is_some(),
                 "username",
                 "a password needs a `username`",
             ),
@@ -145,9 +126,8 @@ impl Config {
             filters,
             retain: options.get("retain", "true or false").unwrap_or(false),
             ca_file: text("ca_file"),
-            client_id: text("client_id").unwrap_or_else(|| {
-                format!("crosspatch{:012x}", RandomState::new().hash_one(0) >> 16)
-            }),
+            client_id: text("client_id")
+                .unwrap_or_else(|| format!("crosspatch{:012x}", random() >> 16)),
             login: text("username").map(|name| (name, password)),
         })
     }
@@ -155,36 +135,13 @@ impl Config {
     /// Reads the password and the certificates.
     pub fn secrets(&self) -> Result<Secrets, Error> {
         let mut secrets = Secrets { login: None, tls: None };
-        let read = |key, path| {
-            std::fs::read(path)
-                .map_err(|why| Error::at(key, format_args!("cannot read {path}: {why}")))
-        };
         if let Some((name, password)) = &self.login {
-            let password = match password {
-                Password::None => String::new(),
-                Password::Variable(name) => std::env::var(name).map_err(|_| {
-                    Error::at("password_env", "that variable is not set; set it before starting")
-                })?,
-                Password::File(path) => {
-                    let text = String::from_utf8_lossy(&read("password_file", path)?).into_owned();
-                    text.trim_start_matches('\u{feff}').lines().next().unwrap_or_default().into()
-                }
-            };
-            secrets.login = Some((name.clone(), password));
+            let password = password.as_ref().map(Secret::read).transpose()?;
+            secrets.login = Some((name.clone(), password.unwrap_or_default()));
         }
         if self.broker.has_tls {
-            let mut tls = native_tls::TlsConnector::builder();
-            if let Some(path) = &self.ca_file {
-                let all = native_tls::Certificate::stack_from_pem(&read("ca_file", path)?)
-                    .ok()
-                    .filter(|all| !all.is_empty());
-                for certificate in all
-                    .ok_or_else(|| Error::at("ca_file", "expected certificates in the PEM form"))?
-                {
-                    tls.disable_built_in_roots(true).add_root_certificate(certificate);
-                }
-            }
-            secrets.tls = Some(tls.build().map_err(Error::new)?.into());
+            let tls = Trust::read(self.ca_file.as_deref())?.connector();
+            secrets.tls = Some(tls.map_err(Error::new)?.into());
         }
         let (user, password) = secrets.login.clone().unwrap_or_default();
         let texts =

@@ -130,8 +130,7 @@ impl Dialer {
         let broker = &config.broker;
         let connect = async {
             let name = format!("{}:{}", broker.host, broker.port);
-            let addresses: Vec<_> = tokio::net::lookup_host(name).await?.collect();
-            addresses.iter().try_for_each(|&address| crosspatch_net::admit(host, address))?;
+            let addresses = crosspatch_net::admitted(host, tokio::net::lookup_host(name).await?)?;
             let socket = TcpStream::connect(&addresses[..]).await?;
             socket.set_nodelay(true)?;
             let line = Line(SockRef::from(&socket).try_clone()?);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use crosspatch_net::RETRY;
 use crosspatch_plugin::{Host, Packet, Sender};
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -16,7 +17,6 @@ use crate::packets::{DISCONNECT, Inbox, Version};
 use crate::session::{Outcome, Session};
 
 const LINK: u64 = 0;
-const RETRY: Duration = Duration::from_millis(250);
 /// A broker that has answered, and said no, is asked less often.
 const RETRY_AFTER_REFUSAL: Duration = Duration::from_secs(3);
 const GOODBYE_TIME: Duration = Duration::from_secs(1);

@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
 use crosspatch_plugin::Host;
+
+const NO_ADDRESS: &str = "the name has no address";
 
 /// A host and a port. With no host it means every interface, or else this machine.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,9 +61,7 @@ impl Address {
             return Ok(address);
         }
         let found = (self.host.as_deref().unwrap_or_default(), self.port).to_socket_addrs()?;
-        found
-            .min_by_key(SocketAddr::is_ipv6)
-            .ok_or_else(|| io::Error::other("the name has no address"))
+        found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| io::Error::other(NO_ADDRESS))
     }
 }
 
@@ -115,6 +115,31 @@ pub fn plain(address: SocketAddr) -> SocketAddr {
 
 /// Fails for an address that the endpoint's `allow` does not admit.
 pub fn admit(host: &Host, address: SocketAddr) -> io::Result<()> {
-    let refusal = || io::Error::other(format!("{} is not in `allow`", plain(address).ip()));
-    host.allows(address).then_some(()).ok_or_else(refusal)
+    if host.allows(address) { Ok(()) } else { Err(not_allowed(address)) }
+}
+
+/// Those of a name's addresses that `allow` admits. It fails if there are none.
+pub fn admitted(
+    host: &Host,
+    addresses: impl Iterator<Item = SocketAddr>,
+) -> io::Result<Vec<SocketAddr>> {
+    let (admitted, refused): (Vec<_>, Vec<_>) = addresses.partition(|&it| host.allows(it));
+    match (&admitted[..], refused.first()) {
+        ([], Some(&first)) => Err(not_allowed(first)),
+        ([], None) => Err(io::Error::other(NO_ADDRESS)),
+        _ => Ok(admitted),
+    }
+}
+
+fn not_allowed(address: SocketAddr) -> io::Error {
+    io::Error::other(format!("{} is not in `allow`", plain(address).ip()))
+}
+
+/// The address from which the system would send there. Finding it sends nothing.
+pub fn address_towards(target: SocketAddr) -> Option<IpAddr> {
+    let any: IpAddr =
+        if target.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0)).ok()?;
+    socket.connect(target).ok()?;
+    Some(socket.local_addr().ok()?.ip())
 }

@@ -1,12 +1,11 @@
 //! Binding and tuning sockets, so that they behave alike on Linux, macOS and Windows.
 
+use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
-
-use crate::Address;
 
 const DATAGRAM_BUFFER: usize = 4 << 20;
 /// On macOS the send buffer is also the largest datagram, and starts at 9,216 bytes.
@@ -80,7 +79,7 @@ pub fn limit_silence(socket: &Socket, longest: Duration) {
 }
 
 /// Why a port cannot be listened on, and the remedy; `None` if it is only a matter of waiting.
-pub fn refusal(address: &Address, error: &io::Error) -> Option<String> {
+pub fn refusal(address: impl Display, error: &io::Error) -> Option<String> {
     let why = match error.kind() {
         ErrorKind::AddrInUse => {
             "the port is in use; close the program that has it, or choose another"
@@ -202,7 +201,7 @@ mod tests {
                 }
                 let port = holder.local_addr().unwrap().as_socket().unwrap().port();
                 let error = bind(SocketAddr::new(second, port), kind).unwrap_err();
-                let text = refusal(&Address::parse("8000").unwrap(), &error).unwrap();
+                let text = refusal(port, &error).unwrap();
                 assert!(text.contains("in use"), "{first} then {second}: {text}");
             }
         }

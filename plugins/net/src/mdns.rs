@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mdns_sd::{IfKind, IfPredicate, Receiver, ServiceDaemon, ServiceEvent, ServiceInfo};
 
-use crate::Watch;
+use crate::{Watch, random};
 
 /// How long leaving waits for its goodbye to be sent.
 const GOODBYE_TIME: Duration = Duration::from_millis(200);
@@ -42,8 +42,8 @@ impl Mdns {
         port: u16,
         text: &[(&str, &str)],
     ) -> io::Result<()> {
-        let own = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), port);
-        let (kind, host) = (format!("{kind}.local."), format!("crosspatch-{own:016x}.local."));
+        let (kind, host) =
+            (format!("{kind}.local."), format!("crosspatch-{:016x}.local.", random()));
         let name = &name[..name.floor_char_boundary(63)];
         let mut info =
             ServiceInfo::new(&kind, name, &host, (), port, text).map_err(io::Error::other)?;

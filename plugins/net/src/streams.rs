@@ -3,19 +3,18 @@
 use std::collections::{HashMap, HashSet};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::Shutdown;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crosspatch_plugin::{Error, Handle, Handover, Host, Packet, Peer, Sender};
 use mio::net::{TcpListener, TcpStream};
-use mio::{Events, Interest, Poll, Token, Waker};
+use mio::{Interest, Token};
+use parking_lot::Mutex;
 use socket2::{SockAddr, SockRef, Socket, Type};
 
-use crate::{CallingBack, Usage};
+use crate::{CallingBack, Poller, RETRY, Usage};
 
-const RETRY: Duration = Duration::from_millis(250);
 const MOST_CLIENTS: usize = 512;
-const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);
 const FIRST_LINK: u64 = 2;
 
@@ -47,17 +46,11 @@ pub trait Way {
 /// mio's type serves any stream socket, as only reading and writing are asked of it.
 type Sockets = Mutex<HashMap<u64, Arc<TcpStream>>>;
 
-fn lock(sockets: &Sockets) -> MutexGuard<'_, HashMap<u64, Arc<TcpStream>>> {
-    sockets.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
-
 /// The receiving half.
 pub struct Streams<W> {
     way: W,
     host: Host,
-    poll: Poll,
-    events: Events,
-    waker: Arc<Waker>,
+    poller: Poller,
     listener: Option<TcpListener>,
     call: Option<(u64, TcpStream)>,
     /// Where the last call went, and when.
@@ -83,30 +76,23 @@ impl<W: Way> Streams<W> {
         host: Host,
         inherited: Vec<Handover>,
     ) -> Result<(Self, StreamSender), Error> {
-        let (poll, sockets) = (Poll::new()?, Arc::<Sockets>::default());
-        let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
-        let (usage, label) = (Usage::default(), way.label());
+        let (sockets, usage, label) = (Arc::<Sockets>::default(), Usage::default(), way.label());
         let sender = StreamSender(sockets.clone(), usage.clone());
-        let (events, next_attempt, buffer) =
-            (Events::with_capacity(256), Instant::now(), vec![0; 16 << 10]);
-        let (listener, call, names, readable, hung_up) = Default::default();
         let mut streams = Self {
             way,
-            last_call: None,
             calling_back: CallingBack::new(host.clone(), usage),
             host,
-            poll,
-            events,
-            waker,
-            listener,
-            call,
-            next_attempt,
+            poller: Poller::new(256)?,
+            listener: None,
+            call: None,
+            last_call: None,
+            next_attempt: Instant::now(),
             sockets,
-            names,
-            readable,
-            hung_up,
+            names: HashMap::new(),
+            readable: Vec::new(),
+            hung_up: HashSet::new(),
             next_link: FIRST_LINK,
-            buffer,
+            buffer: vec![0; 16 << 10],
         };
         // Numbers that the router still knows must not go to other connections.
         let link_of =
@@ -126,8 +112,7 @@ impl<W: Way> Streams<W> {
 
     /// See [`crosspatch_plugin::Transport::waker`].
     pub fn waker(&self) -> impl Fn() + Send + Sync + use<W> {
-        let waker = self.waker.clone();
-        move || drop(waker.wake())
+        self.poller.waker()
     }
 
     /// The listener and every connection, for a successor.
@@ -141,7 +126,8 @@ impl<W: Way> Streams<W> {
         };
         let listener =
             self.listener.as_ref().and_then(|listener| copy(listener.into(), Vec::new()));
-        lock(&self.sockets)
+        self.sockets
+            .lock()
             .iter()
             .filter_map(|(link, socket)| copy((&**socket).into(), link.to_be_bytes().into()))
             .chain(listener)
@@ -157,12 +143,9 @@ impl<W: Way> Streams<W> {
                 .min(self.calling_back.time_left().unwrap_or(RETRY))
                 .min(self.next_attempt.saturating_duration_since(Instant::now())),
         };
-        match self.poll.poll(&mut self.events, Some(timeout)) {
-            Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why.into()),
-            _ => {}
-        }
+        self.poller.wait(timeout)?;
         let mut is_called = false;
-        for event in &self.events {
+        for event in self.poller.events() {
             let link = event.token().0 as u64;
             is_called |= event.token() == LISTENER;
             if !self.names.contains_key(&link) {
@@ -229,7 +212,7 @@ impl<W: Way> Streams<W> {
         let name = self.way.name(&local);
         self.host.fact("listening", local.as_socket().map(|local| local.to_string()).as_deref());
         let listener = self.listener.insert(TcpListener::from_std(socket.into()));
-        self.poll.registry().register(listener, LISTENER, Interest::READABLE)?;
+        self.poller.registry().register(listener, LISTENER, Interest::READABLE)?;
         self.host.waiting(format_args!("listening on {name}"));
         Ok(())
     }
@@ -239,7 +222,11 @@ impl<W: Way> Streams<W> {
             match SockRef::from(&*listener).accept() {
                 // Accepting bypasses mio, which on Windows has to be armed again.
                 Err(why) if why.kind() == ErrorKind::WouldBlock => {
-                    return self.poll.registry().reregister(listener, LISTENER, Interest::READABLE);
+                    return self.poller.registry().reregister(
+                        listener,
+                        LISTENER,
+                        Interest::READABLE,
+                    );
                 }
                 Err(why) => return Err(why),
                 Ok(_) if self.names.len() >= MOST_CLIENTS => {
@@ -259,7 +246,7 @@ impl<W: Way> Streams<W> {
         socket.set_nonblocking(true)?;
         self.way.tune(&socket)?;
         let mut stream = TcpStream::from_std(socket.into());
-        self.poll.registry().register(
+        self.poller.registry().register(
             &mut stream,
             Token(link as usize),
             Interest::READABLE | Interest::WRITABLE,
@@ -284,7 +271,7 @@ impl<W: Way> Streams<W> {
     fn announce(&mut self, link: u64, stream: TcpStream) {
         let address = SockRef::from(&stream).peer_addr().ok();
         let name = address.as_ref().map_or("a peer".into(), |address| self.way.name(address));
-        lock(&self.sockets).insert(link, Arc::new(stream));
+        self.sockets.lock().insert(link, Arc::new(stream));
         let peer = address.and_then(|address| address.as_socket()).map(crate::plain);
         let peer = peer.map_or(Peer::default(), Peer::from);
         if self.way.listens() {
@@ -323,7 +310,7 @@ impl<W: Way> Streams<W> {
 
     fn finish_call(&mut self) -> Result<(), Error> {
         let is_answered = |(link, _): &mut (u64, TcpStream)| {
-            self.events.iter().any(|event| event.token().0 as u64 == *link)
+            self.poller.events().iter().any(|event| event.token().0 as u64 == *link)
         };
         let Some((link, stream)) = self.call.take_if(is_answered) else { return Ok(()) };
         self.retry_later();
@@ -345,7 +332,7 @@ impl<W: Way> Streams<W> {
 
     /// Whether there may be more.
     fn read(&mut self, link: u64) -> bool {
-        let Some(stream) = lock(&self.sockets).get(&link).cloned() else { return false };
+        let Some(stream) = self.sockets.lock().get(&link).cloned() else { return false };
         let why = match (&*stream).read(&mut self.buffer) {
             Ok(0) => "the connection was closed".into(),
             Ok(len) => {
@@ -364,7 +351,7 @@ impl<W: Way> Streams<W> {
             },
         };
         self.hung_up.remove(&link);
-        lock(&self.sockets).remove(&link);
+        self.sockets.lock().remove(&link);
         let why = format!("{} disconnected: {why}", self.names.remove(&link).unwrap_or_default().0);
         if self.way.listens() || !W::CALLS_BACK {
             self.host.link_down(link, why);
@@ -385,7 +372,7 @@ pub struct StreamSender(Arc<Sockets>, Usage);
 impl Sender for StreamSender {
     /// A broken connection takes nothing; reading then finds out why.
     fn write(&mut self, link: u64, bytes: &[u8]) -> usize {
-        let sockets = lock(&self.0);
+        let sockets = self.0.lock();
         let Some(mut stream) = sockets.get(&link).map(|stream| &**stream) else { return 0 };
         self.1.note();
         let mut written = 0;
@@ -398,7 +385,7 @@ impl Sender for StreamSender {
     }
 
     fn close_link(&mut self, link: u64) {
-        if let Some(stream) = lock(&self.0).get(&link) {
+        if let Some(stream) = self.0.lock().get(&link) {
             let _ = stream.shutdown(Shutdown::Both);
         }
     }

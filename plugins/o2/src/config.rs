@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
-use crosspatch_net::Address;
-use crosspatch_net::websocket::origins::Origins;
+use crosspatch_net::{Address, Origins};
 use crosspatch_plugin::{Error, Key, Kind, Options};
 
 use crate::message::Dialect;
@@ -125,8 +124,7 @@ impl Config {
             ("reference", ClockRole::Reference),
             ("follow", ClockRole::Follow),
         ];
-        let mut origins = Origins::default();
-        each(options, "origins", |origin| origins.add(origin));
+        let origins = Origins::read(options);
         let targets = |key| {
             each(options, key, Address::parse_target).into_iter().map(move |it| (it, key == "hub"))
         };

@@ -12,22 +12,20 @@ mod sockets;
 pub mod text;
 
 use std::collections::BTreeSet;
-use std::io::ErrorKind;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crosspatch_net::mdns::Mdns;
-use crosspatch_net::{Address, refusal};
+use crosspatch_net::{Bell, Poller, refusal};
 use crosspatch_plugin::{Error, Handle, Handover, Host, Key, Options, Packet, Sender, Transport};
-use mio::{Events, Poll, Token, Waker};
 use parking_lot::Mutex;
 
 use clock::Course;
 use config::Config;
 use name::Name;
 use node::{LINK, News, Node};
-use sockets::{Sockets, WAKER};
+use sockets::Sockets;
 
 const SERVICE_KIND: &str = "_o2proc._tcp";
 const ADDRESS_CHECK: Duration = Duration::from_secs(2);
@@ -36,14 +34,13 @@ crosspatch_plugin::export!("o2", O2, movable);
 
 struct Shared {
     node: Mutex<Node>,
-    waker: Waker,
+    bell: Bell,
 }
 
 struct O2 {
     host: Host,
     shared: Arc<Shared>,
-    poll: Poll,
-    events: Events,
+    poller: Poller,
     /// The sockets that may have more to read. Each gets one read in turn.
     ready: BTreeSet<u64>,
     /// The endpoints that services are tied to, and those of them that were last seen up.
@@ -69,23 +66,27 @@ impl Transport for O2 {
         host: Host,
         inherited: Vec<Handover>,
     ) -> Result<(Self, O2Sender), Error> {
-        let (poll, found) = (Poll::new()?, config::find_address(config.interface.as_deref(), None));
+        let poller = Poller::new(256)?;
+        let found = config::find_address(config.interface.as_deref(), None);
         // Until its interface appears, the process is alone on loopback.
         let ip = found.unwrap_or(Ipv4Addr::LOCALHOST);
         let bound = if config.interface.is_some() { ip } else { Ipv4Addr::UNSPECIFIED };
-        let refuse = |key, address: &Address, why| {
+        let refuse = |key, address: String, why| {
             Error::at(key, refusal(address, &why).unwrap_or(why.to_string()))
         };
-        let own = Address::parse(&config.port.to_string()).map_err(Error::new)?;
         let mut sockets =
-            Sockets::open(host.clone(), poll.registry().try_clone()?, bound, config.port)
-                .map_err(|why| refuse("port", &own, why))?;
+            Sockets::open(host.clone(), poller.registry().try_clone()?, bound, config.port)
+                .map_err(|why| refuse("port", format!("port {}", config.port), why))?;
         if let Some((address, origins)) = &config.websocket {
             let opened =
                 address.resolve().and_then(|address| sockets.open_web(address, origins.clone()));
             host.fact(
                 "o2ws",
-                Some(&opened.map_err(|why| refuse("websocket", address, why))?.to_string()),
+                Some(
+                    &opened
+                        .map_err(|why| refuse("websocket", address.to_string(), why))?
+                        .to_string(),
+                ),
             );
         }
         let (port, udp_port) = sockets.ports()?;
@@ -99,13 +100,11 @@ impl Transport for O2 {
         let mut node = Node::new(host.clone(), config, name, udp_port, sockets);
         node.clock.course =
             inherited.iter().find(|it| it.label == label).and_then(|it| read_course(&it.data));
-        let waker = Waker::new(poll.registry(), Token(WAKER as usize))?;
-        let shared = Arc::new(Shared { node: node.into(), waker });
+        let shared = Arc::new(Shared { node: node.into(), bell: poller.bell() });
         let mut o2 = Self {
             host: host.clone(),
             shared: shared.clone(),
-            poll,
-            events: Events::with_capacity(256),
+            poller,
             ready: BTreeSet::new(),
             ties,
             ties_up: None,
@@ -128,8 +127,7 @@ impl Transport for O2 {
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
-        let shared = self.shared.clone();
-        move || drop(shared.waker.wake())
+        self.poller.waker()
     }
 
     fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
@@ -138,11 +136,9 @@ impl Transport for O2 {
             let is_busy = !(self.ready.is_empty() && node.news.is_empty());
             Duration::from_secs_f64(if is_busy { 0.0 } else { (node.due - node.now()).max(0.0) })
         };
-        match self.poll.poll(&mut self.events, Some(timeout.min(until_due))) {
-            Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why.into()),
-            _ => self.ready.extend(self.events.iter().map(|event| event.token().0 as u64)),
-        }
-        if self.ready.remove(&WAKER) {
+        self.poller.wait(timeout.min(until_due))?;
+        self.ready.extend(self.poller.events().iter().map(|event| event.token().0 as u64));
+        if self.ready.remove(&(Poller::BELL.0 as u64)) {
             self.follow_ties();
         }
         self.ready.retain(|&id| self.shared.node.lock().serve(id));
@@ -211,7 +207,7 @@ impl O2 {
                     && field("vers").starts_with("2.")
                 {
                     shared.node.lock().learn_of(name, udp_port);
-                    let _ = shared.waker.wake();
+                    shared.bell.ring();
                 }
             }
         };
@@ -282,7 +278,7 @@ impl Sender for O2Sender {
         packets.iter().for_each(|packet| node.send(packet));
         node.flush();
         if node.due < due || !node.news.is_empty() {
-            let _ = self.0.waker.wake();
+            self.0.bell.ring();
         }
         packets.len()
     }

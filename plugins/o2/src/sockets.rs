@@ -8,8 +8,7 @@ use std::time::Duration;
 
 use crosspatch_net::websocket::handshake::{Handshake, Progress};
 use crosspatch_net::websocket::link::{Inbox, Link};
-use crosspatch_net::websocket::origins::Origins;
-use crosspatch_net::{admit, bind, plain};
+use crosspatch_net::{Origins, admit, bind, plain};
 use crosspatch_plugin::{Host, Packet};
 use mio::net::{TcpListener, TcpStream, UdpSocket};
 use mio::{Interest, Registry, Token};
@@ -17,7 +16,6 @@ use socket2::{SockRef, TcpKeepalive, Type};
 
 use crate::message::{Message, write_framed};
 
-pub const WAKER: u64 = 0;
 pub const UDP: u64 = 1;
 pub const LISTENER: u64 = 2;
 pub const WEB_LISTENER: u64 = 3;
@@ -34,9 +32,9 @@ enum Wire {
     Web(Box<Link>),
 }
 
-pub struct Connection {
+struct Connection {
     wire: Wire,
-    pub far: SocketAddr,
+    far: SocketAddr,
     /// How many messages have been added since nothing was waiting.
     unsent_count: u64,
 }
@@ -55,9 +53,7 @@ pub struct Sockets {
 }
 
 fn listen(address: SocketAddr, registry: &Registry, id: u64) -> io::Result<TcpListener> {
-    let socket = bind(address, Type::STREAM)?;
-    socket.listen(256)?;
-    let mut listener = TcpListener::from_std(socket.into());
+    let mut listener = crosspatch_net::listen(address)?;
     registry.register(&mut listener, Token(id as usize), Interest::READABLE).map(|()| listener)
 }
 

@@ -1,10 +1,12 @@
 //! What both halves use. `L` is the system's open port.
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 /// No call that blocks is made under its lock.
-pub struct Shared<L>(Arc<Mutex<State<L>>>);
+pub type Shared<L> = Arc<Mutex<State<L>>>;
 
 pub struct State<L> {
     pub line: Option<L>,
@@ -16,26 +18,8 @@ pub struct State<L> {
     pub fault: Option<io::Error>,
 }
 
-impl<L> Shared<L> {
-    pub fn lock(&self) -> MutexGuard<'_, State<L>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
 impl<L> Default for State<L> {
     fn default() -> Self {
         Self { line: None, is_pty: false, full: false, fault: None }
-    }
-}
-
-impl<L> Default for Shared<L> {
-    fn default() -> Self {
-        Self(Arc::default())
-    }
-}
-
-impl<L> Clone for Shared<L> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
     }
 }

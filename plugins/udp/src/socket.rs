@@ -49,13 +49,9 @@ pub fn tie(config: &Config) -> Option<impl Fn() -> Option<(Ipv4Addr, u32)> + Sen
         .then_some(move || interface.clone().or_else(|| usual_interface(group?))?.find().ok())
 }
 
-/// The one that the system picks for a group. Connecting sends nothing.
+/// The one that the system picks for a group.
 fn usual_interface(group: IpAddr) -> Option<Interface> {
-    let any: IpAddr =
-        if group.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-    let socket = UdpSocket::bind((any, 0)).ok()?;
-    socket.connect((group, 9)).ok()?;
-    Some(Interface(socket.local_addr().ok()?.ip().to_string()))
+    crosspatch_net::address_towards((group, 9).into()).map(|ip| Interface(ip.to_string()))
 }
 
 /// Whether IPv4 multicast is in use, which a socket for both families cannot do everywhere, or

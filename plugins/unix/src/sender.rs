@@ -2,11 +2,12 @@
 
 use std::io::{self, ErrorKind};
 use std::os::unix::net::SocketAddr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crosspatch_plugin::{Host, Packet, Peer, Sender};
 use mio::Waker;
+use parking_lot::Mutex;
 
 use crate::peers::Peers;
 use crate::socket::Socket;
@@ -18,12 +19,6 @@ const REPLY_PATIENCE: Duration = Duration::from_millis(250);
 pub struct Shared {
     pub waker: Waker,
     pub state: Mutex<State>,
-}
-
-impl Shared {
-    pub fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 #[derive(Default)]
@@ -84,7 +79,7 @@ impl UnixSender {
 impl Sender for UnixSender {
     fn send(&mut self, _link: u64, packets: &[Packet<'_>]) -> usize {
         let shared = Arc::clone(&self.shared);
-        let mut state = shared.lock();
+        let mut state = shared.state.lock();
         let sent = packets.iter().take_while(|packet| self.send_one(&mut state, packet)).count();
         if sent < packets.len() {
             // Should this fail, the next look at the socket files brings the retry.

@@ -103,8 +103,12 @@ impl Transport for Unix {
     }
 
     fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
-        let due =
-            self.shared.lock().retry_at.map_or(self.next_look, |retry| retry.min(self.next_look));
+        let due = self
+            .shared
+            .state
+            .lock()
+            .retry_at
+            .map_or(self.next_look, |retry| retry.min(self.next_look));
         let wait = if self.readable {
             Duration::ZERO
         } else {
@@ -118,7 +122,7 @@ impl Transport for Unix {
             self.receive()?;
         }
         let now = Instant::now();
-        let retry = self.shared.lock().retry_at.take_if(|retry| *retry <= now);
+        let retry = self.shared.state.lock().retry_at.take_if(|retry| *retry <= now);
         if retry.is_some() && self.link_is_up {
             self.host.writable(LINK);
         }
@@ -153,7 +157,7 @@ impl Unix {
                     let (bytes, rest) = room.split_at_mut(length);
                     room = rest;
                     packets[count] =
-                        Packet::new(bytes).with_peer(self.shared.lock().peers.heard(sender));
+                        Packet::new(bytes).with_peer(self.shared.state.lock().peers.heard(sender));
                     count += 1;
                 }
                 Err(error) => {
@@ -216,7 +220,7 @@ impl Unix {
     }
 
     fn set_socket(&mut self, socket: Option<Arc<Socket>>) {
-        self.shared.lock().socket.clone_from(&socket);
+        self.shared.state.lock().socket.clone_from(&socket);
         self.socket = socket;
     }
 

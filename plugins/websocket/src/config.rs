@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use crosspatch_net::{Address, Lookup};
+use crosspatch_net::{Address, Lookup, Origins};
 use crosspatch_plugin::{Error, Key, Kind, Options};
 use tungstenite::http::Uri;
-
-use crosspatch_net::websocket::origins::Origins;
 
 pub const KEYS: &[Key] = &[
     Key::new("listen", Kind::Text, "the port, or address and port, to serve clients on").dump_url(),
@@ -34,10 +32,7 @@ pub struct Server {
 
 impl Config {
     pub fn read(options: &Options) -> Option<Self> {
-        let mut origins = Origins::default();
-        for why in options.list("origins").filter_map(|entry| origins.add(entry).err()) {
-            options.refuse(Error::at("origins", why));
-        }
+        let origins = Origins::read(options);
         let mistake = match (options.text("listen"), options.text("connect")) {
             (Some(_), None) => {
                 return Some(Self::Listen(

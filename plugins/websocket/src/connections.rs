@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use crosspatch_plugin::{Host, Packet, Peer};
-
-use crate::sender::Links;
 use crosspatch_net::CallingBack;
 use crosspatch_net::websocket::handshake::{Handshake, Progress};
 use crosspatch_net::websocket::link::Inbox;
+use crosspatch_plugin::{Host, Packet, Peer};
+
+use crate::sender::Links;
 
 const MAX_LINKS: usize = 256;
 const MAX_HANDSHAKES: usize = 64;

@@ -1,12 +1,12 @@
 //! The sending half, and the open links that it shares with the receiving half.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-use crosspatch_plugin::{Host, Packet, Sender};
+use std::sync::Arc;
 
 use crosspatch_net::Usage;
 use crosspatch_net::websocket::link::Link;
+use crosspatch_plugin::{Host, Packet, Sender};
+use parking_lot::Mutex;
 
 const NOT_TEXT: &str = "a packet is not UTF-8, so it cannot be a text message; \
     set `format = \"text\"` and send only text, or remove `frames = \"text\"`";
@@ -21,22 +21,17 @@ impl Links {
     }
 
     pub fn insert(&self, id: u64, link: Link) {
-        lock(&self.0).insert(id, Arc::new(Mutex::new(link)));
+        self.0.lock().insert(id, Arc::new(Mutex::new(link)));
     }
 
     pub fn remove(&self, id: u64) {
-        lock(&self.0).remove(&id);
+        self.0.lock().remove(&id);
     }
 
     pub fn with<R>(&self, id: u64, work: impl FnOnce(&mut Link) -> R) -> Option<R> {
-        let link = lock(&self.0).get(&id).cloned()?;
-        Some(work(&mut lock(&link)))
+        let link = self.0.lock().get(&id).cloned()?;
+        Some(work(&mut link.lock()))
     }
-}
-
-/// A panic restarts the endpoint anyway, so poison says nothing new.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub struct WebSocketSender {

@@ -5,26 +5,19 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use crosspatch_plugin::Host;
-use mio::net::{TcpListener, TcpStream};
-use socket2::{SockRef, TcpKeepalive, Type};
+use mio::net::TcpStream;
+use socket2::{SockRef, TcpKeepalive};
 
 /// Short, because the system's own retries would find a returning server seconds late.
 const CONNECT_TIME: Duration = Duration::from_millis(700);
 /// Left alone, the system would keep megabytes of stale output for a stalled peer.
 const SEND_BUFFER: usize = 256 << 10;
-const BACKLOG: i32 = 128;
-
-pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = crosspatch_net::bind(address, Type::STREAM)?;
-    socket.listen(BACKLOG)?;
-    Ok(TcpListener::from_std(socket.into()))
-}
 
 /// Looks the name up and tries each of its addresses. It blocks.
 pub fn connect(host: &Host, name: &str, port: u16) -> io::Result<TcpStream> {
     let mut failure = io::Error::from(ErrorKind::NotFound);
-    for address in (name, port).to_socket_addrs()? {
-        match crosspatch_net::admit(host, address).and_then(|()| connect_to(address)) {
+    for address in crosspatch_net::admitted(host, (name, port).to_socket_addrs()?)? {
+        match connect_to(address) {
             Ok(stream) => return Ok(stream),
             Err(error) => failure = error,
         }

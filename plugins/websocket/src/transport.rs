@@ -5,28 +5,24 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
+use crosspatch_net::websocket::handshake::Handshake;
+use crosspatch_net::{CallingBack, Origins, Poller, RETRY, admit, plain, try_to_listen};
 use crosspatch_plugin::{Error, Handover, Host, Key, Options, Transport};
 use mio::net::{TcpListener, TcpStream};
-use mio::{Events, Interest, Poll, Token, Waker};
+use mio::{Interest, Token};
 
 use crate::config::{self, Config, Server};
 use crate::connections::{Connections, Remote};
 use crate::sender::{Links, WebSocketSender};
 use crate::sockets;
-use crosspatch_net::websocket::handshake::Handshake;
-use crosspatch_net::websocket::origins::Origins;
 
-const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const ACCEPTS_PER_TURN: usize = 16;
 
 pub struct WebSocket {
     config: Config,
     host: Host,
-    poll: Poll,
-    events: Events,
-    waker: Arc<Waker>,
+    poller: Poller,
     connections: Connections,
     /// A connection's token is also its link's number.
     last_token: Token,
@@ -54,13 +50,10 @@ impl Transport for WebSocket {
         host: Host,
         _: Vec<Handover>,
     ) -> Result<(Self, WebSocketSender), Error> {
-        let poll = Poll::new()?;
         let links = Links::default();
         let mut transport = Self {
             config,
-            waker: Arc::new(Waker::new(poll.registry(), WAKER)?),
-            poll,
-            events: Events::with_capacity(64),
+            poller: Poller::new(64)?,
             connections: Connections::new(host.clone(), links.clone()),
             host: host.clone(),
             last_token: LISTENER,
@@ -73,21 +66,17 @@ impl Transport for WebSocket {
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
-        let waker = Arc::clone(&self.waker);
-        move || drop(waker.wake())
+        self.poller.waker()
     }
 
     fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
         let until_attempt =
             self.next_attempt.map_or(timeout, |at| at.saturating_duration_since(Instant::now()));
         let wait = timeout.min(until_attempt).min(self.connections.patience());
-        match self.poll.poll(&mut self.events, Some(wait)) {
-            Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error.into()),
-            _ => {}
-        }
-        for event in &self.events {
+        self.poller.wait(wait)?;
+        for event in self.poller.events() {
             match event.token() {
-                WAKER => {}
+                Poller::BELL => {}
                 LISTENER => self.next_attempt = Some(Instant::now()),
                 Token(id) => self.connections.mark_ready(id as u64),
             }
@@ -115,28 +104,21 @@ impl WebSocket {
 
     fn retry_later(&mut self) {
         let is_urgent = self.connections.is_calling_back();
-        let pause = if is_urgent { crosspatch_net::CallingBack::PAUSE } else { RETRY_PAUSE };
+        let pause = if is_urgent { CallingBack::PAUSE } else { RETRY };
         self.next_attempt.get_or_insert_with(|| Instant::now() + pause);
     }
 
     fn bind(&mut self) -> Result<(), Error> {
         let Config::Listen(lookup, _) = &mut self.config else { return Ok(()) };
-        match lookup.poll(Duration::ZERO).map(|address| sockets::listen(address?)) {
-            Some(Ok(mut listener)) => {
-                self.poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
-                let local = listener.local_addr()?.to_string();
-                self.host.fact("listening", Some(&local));
-                self.host.waiting(format_args!("listening on {local}"));
-                self.listener = Some(listener);
-                return Ok(());
-            }
-            Some(Err(error)) => match crosspatch_net::refusal(&lookup.address, &error) {
-                Some(why) => return Err(Error::at("listen", why)),
-                None => self.host.waiting(format_args!("waiting for {}: {error}", lookup.address)),
-            },
-            None => {}
-        }
-        self.retry_later();
+        let Some(mut listener) = try_to_listen(lookup, &self.host)? else {
+            self.retry_later();
+            return Ok(());
+        };
+        self.poller.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
+        let local = listener.local_addr()?.to_string();
+        self.host.fact("listening", Some(&local));
+        self.host.waiting(format_args!("listening on {local}"));
+        self.listener = Some(listener);
         Ok(())
     }
 
@@ -144,16 +126,16 @@ impl WebSocket {
         for _ in 0..ACCEPTS_PER_TURN {
             let Some(listener) = &self.listener else { return };
             match listener.accept() {
-                Ok((mut stream, address)) => match crosspatch_net::admit(&self.host, address)
-                    .and_then(|()| self.adopt(&mut stream))
-                {
-                    Ok(id) => self.connections.add(
-                        id,
-                        Remote::Client(crosspatch_net::plain(address)),
-                        Handshake::accept(stream, Arc::clone(origins)),
-                    ),
-                    Err(error) => self.host.warn(format_args!("refused a connection: {error}")),
-                },
+                Ok((mut stream, address)) => {
+                    match admit(&self.host, address).and_then(|()| self.adopt(&mut stream)) {
+                        Ok(id) => self.connections.add(
+                            id,
+                            Remote::Client(plain(address)),
+                            Handshake::accept(stream, Arc::clone(origins)),
+                        ),
+                        Err(error) => self.host.warn(format_args!("refused a connection: {error}")),
+                    }
+                }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return,
                 Err(error) => {
                     self.host.warn(format_args!("cannot accept a client: {error}"));
@@ -167,11 +149,11 @@ impl WebSocket {
     /// Dials on a thread of its own, since a name look-up can neither be polled nor cancelled.
     fn dial(&mut self, server: Server) -> io::Result<()> {
         let (result, dialling) = mpsc::channel();
-        let (waker, host) = (Arc::clone(&self.waker), self.host.clone());
+        let (bell, host) = (self.poller.bell(), self.host.clone());
         self.host.spawn(move || {
-            // Either fails only when the endpoint has closed meanwhile.
+            // It fails only when the endpoint has closed meanwhile.
             let _ = result.send(sockets::connect(&host, &server.host, server.port));
-            let _ = waker.wake();
+            bell.ring();
         })?;
         self.dialling = Some(dialling);
         Ok(())
@@ -201,7 +183,7 @@ impl WebSocket {
     fn adopt(&mut self, stream: &mut TcpStream) -> io::Result<u64> {
         sockets::tune(stream)?;
         self.last_token.0 += 1;
-        self.poll.registry().register(
+        self.poller.registry().register(
             stream,
             self.last_token,
             Interest::READABLE | Interest::WRITABLE,

@@ -75,6 +75,24 @@ fn an_endpoint_that_calls_does_not_call_outside_its_list() {
 }
 
 #[test]
+fn a_name_with_several_addresses_is_called_at_one_in_the_list() {
+    for keys in ["type = 'mqtt'\nbroker = 'twin:PORT'", "type = 'websocket'\nconnect = 'twin:PORT'"]
+    {
+        let server = TcpListener::bind("127.0.0.1:0").unwrap();
+        server.set_nonblocking(true).unwrap();
+        let keys = keys.replace("PORT", &server.local_addr().unwrap().port().to_string());
+        let folder = tempfile::tempdir().unwrap();
+        let hosts = folder.path().join("hosts");
+        std::fs::write(&hosts, "127.0.0.2 twin\n127.0.0.1 twin\n").unwrap();
+        let line = format!("mount --bind {hosts:?} /etc/hosts && RESOLV_MULTI=on exec \"$@\"");
+        let wrapper = ["unshare", "--map-root-user", "--mount", "sh", "-c", &line, "sh"];
+        let _router =
+            Router::through(&wrapper, folder, &format!("[endpoint.far]\n{keys}\n{ALLOW}"));
+        eventually("it calls", || server.accept().is_ok());
+    }
+}
+
+#[test]
 fn websocket_o2_and_oscquery_refuse_strangers() {
     in_namespace(|| {
         let request = b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n";

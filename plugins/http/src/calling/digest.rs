@@ -1,8 +1,6 @@
 //! Digest authentication, as in RFC 7616 and the older RFC 2069. The `digest_auth` crate would bring
 //! second versions of the hashes and a random number generator, for these few lines.
 
-use std::hash::{BuildHasher, RandomState};
-
 use data_encoding::HEXLOWER;
 use md5::Md5;
 use sha2::{Digest, Sha256, Sha512_256};
@@ -57,7 +55,7 @@ impl Challenge {
         let hash = |parts: &[&str]| (self.hash)(parts.join(":").as_bytes());
         let [realm, nonce] = ["realm", "nonce"].map(|name| self.get(name).unwrap_or_default());
         let count = format!("{:08x}", self.uses);
-        let own_nonce = format!("{:016x}", RandomState::new().hash_one(self.uses));
+        let own_nonce = format!("{:016x}", crosspatch_net::random());
         let mut who = hash(&[user, realm, password]);
         if self.is_session {
             who = hash(&[&who, nonce, &own_nonce]);

@@ -6,7 +6,6 @@ mod desk;
 mod digest;
 mod escaping;
 mod recipe;
-mod secrets;
 mod settings;
 mod template;
 mod url;

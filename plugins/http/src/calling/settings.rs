@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use crosspatch_net::Secret;
 use crosspatch_plugin::{Error, Options};
 use crosspatch_wire::osc::{self, Message};
 
 use super::recipe::{Draft, Recipe, Request};
-use super::secrets::Secret;
 use super::template::Filling;
 use super::url::Server;
 use crate::arguments::Fields;

@@ -4,18 +4,17 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crosspatch_net::{Lookup, admit};
+use crosspatch_net::{Lookup, Secret, Trust, admit};
 use crosspatch_plugin::{Error, Host};
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{Arg, Message};
 use data_encoding::BASE64;
-use native_tls::{Certificate, TlsConnector};
+use native_tls::TlsConnector;
 
 use super::connection::{Connection, Reply};
 use super::desk::{Desk, Outcome};
 use super::digest::Challenge;
 use super::recipe::Request;
-use super::secrets::{Secret, read_certificates};
 use super::settings::{Auth, Settings};
 use crate::arguments::{self, Content, Value};
 use crate::framing::ReplyHead;
@@ -46,8 +45,7 @@ pub struct Worker {
     settings: Settings,
     host: Host,
     desk: Arc<Desk>,
-    /// Those of `ca_file`.
-    certificates: Vec<Certificate>,
+    trust: Trust,
     tls: Option<TlsConnector>,
     password: String,
     token: String,
@@ -59,19 +57,16 @@ pub struct Worker {
 
 impl Worker {
     pub fn new(settings: Settings, host: Host, desk: Arc<Desk>) -> Result<Self, Error> {
-        let read =
-            |secret: &Option<Secret>| secret.as_ref().map_or(Ok(String::new()), Secret::read);
-        let certificates = settings.ca_file.as_deref().map(read_certificates);
         let proof = match settings.auth {
             Auth::Basic => Proof::Basic,
             _ if settings.token.is_some() && !settings.places_token() => Proof::Bearer,
             _ => Proof::Nothing,
         };
         Ok(Self {
-            certificates: certificates.transpose()?.unwrap_or_default(),
+            trust: Trust::read(settings.ca_file.as_deref())?,
             tls: None,
-            password: read(&settings.password)?,
-            token: read(&settings.token)?,
+            password: one_line(settings.password.as_ref())?,
+            token: one_line(settings.token.as_ref())?,
             proof,
             lookup: Lookup::new(settings.server.address.clone()),
             found: None,
@@ -133,11 +128,7 @@ impl Worker {
     /// Reading the system's certificates takes too long to do it while the endpoint opens.
     fn prepare_tls(&mut self) -> native_tls::Result<()> {
         if self.settings.server.has_tls && self.tls.is_none() {
-            let mut tls = TlsConnector::builder();
-            for certificate in &self.certificates {
-                tls.disable_built_in_roots(true).add_root_certificate(certificate.clone());
-            }
-            self.tls = Some(tls.build()?);
+            self.tls = Some(self.trust.connector()?);
         }
         Ok(())
     }
@@ -262,4 +253,10 @@ impl Worker {
         }
         self.settings.fields.values(&content)
     }
+}
+
+/// A line break in a secret would end its header.
+fn one_line(secret: Option<&Secret>) -> Result<String, Error> {
+    let text = secret.map(Secret::read).transpose()?.unwrap_or_default();
+    Ok(text.split(['\r', '\n']).next().unwrap_or_default().into())
 }

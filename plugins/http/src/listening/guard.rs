@@ -7,7 +7,7 @@
 
 use std::net::IpAddr;
 
-use crosspatch_net::websocket::origins::Origins;
+use crosspatch_net::Origins;
 use crosspatch_plugin::{Error, Options};
 
 use crate::framing::Headers;
@@ -32,7 +32,6 @@ const GUESSES: [&str; 4] = ["sec-purpose", "purpose", "x-purpose", "x-moz"];
 const PRIVATE_DOMAINS: [&str; 6] =
     [".local", ".localhost", ".lan", ".home", ".home.arpa", ".internal"];
 
-#[derive(Default)]
 pub struct Guard {
     origins: Origins,
     names: Vec<String>,
@@ -40,16 +39,13 @@ pub struct Guard {
 
 impl Guard {
     pub fn read(options: &Options) -> Self {
-        let mut guard = Self::default();
-        for why in options.list("origins").filter_map(|entry| guard.origins.add(entry).err()) {
-            options.refuse(Error::at("origins", why));
-        }
-        guard.names = options.list("names").map(bare_name).collect();
-        if guard.names.iter().any(|name| name.is_empty() || name.contains(['/', '*', ' '])) {
+        let origins = Origins::read(options);
+        let mut names: Vec<_> = options.list("names").map(bare_name).collect();
+        if names.iter().any(|name| name.is_empty() || name.contains(['/', '*', ' '])) {
             options.refuse(Error::at("names", "expected names such as \"show.example.org\""));
         }
-        guard.names.extend(options.text("listen").map(bare_name));
-        guard
+        names.extend(options.text("listen").map(bare_name));
+        Self { origins, names }
     }
 
     /// Gives the origin of a page that is admitted, or else why the request is not.

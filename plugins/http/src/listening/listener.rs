@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crosspatch_net::{Lookup, admit, plain};
+use crosspatch_net::{Bell, Lookup, Poller, RETRY, admit, plain, try_to_listen};
 use crosspatch_plugin::{Error, Handle, Handover, Host};
 use mio::net::{TcpListener, TcpStream};
-use mio::{Events, Interest, Poll, Token, Waker};
+use mio::{Interest, Token};
 
 use super::client::Client;
 use super::request::Settings;
@@ -18,16 +17,12 @@ use crate::link::LINK;
 const MOST_CLIENTS: usize = 256;
 /// Far fewer than that, so that a newcomer is heard before a flood can push it out.
 const ACCEPTS_PER_TURN: usize = 16;
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
-const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);
 
 pub struct Listener {
     settings: Settings,
     host: Host,
-    poll: Poll,
-    events: Events,
-    waker: Arc<Waker>,
+    poller: Poller,
     lookup: Lookup,
     socket: Option<TcpListener>,
     /// When to bind or accept next, if no event will say.
@@ -39,14 +34,11 @@ pub struct Listener {
 
 impl Listener {
     pub fn open(settings: Settings, host: Host, inherited: Vec<Handover>) -> Result<Self, Error> {
-        let poll = Poll::new()?;
         let mut listener = Self {
-            waker: Arc::new(Waker::new(poll.registry(), WAKER)?),
             lookup: Lookup::new(settings.address.clone()),
             settings,
             host,
-            poll,
-            events: Events::with_capacity(2 * MOST_CLIENTS),
+            poller: Poller::new(2 * MOST_CLIENTS)?,
             socket: None,
             next_attempt: None,
             clients: BTreeMap::new(),
@@ -73,20 +65,17 @@ impl Listener {
         format!("http 1: {what} on {}", self.settings.address)
     }
 
-    pub fn waker(&self) -> Arc<Waker> {
-        self.waker.clone()
+    pub fn bell(&self) -> Bell {
+        self.poller.bell()
     }
 
     pub fn poll(&mut self, timeout: Duration) -> Result<(), Error> {
         let now = Instant::now();
         let due = self.clients.values().map(|it| if it.is_ready { now } else { it.deadline() });
         let timeout = due.chain(self.next_attempt).map(|it| it - now).fold(timeout, Duration::min);
-        match self.poll.poll(&mut self.events, Some(timeout)) {
-            Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why.into()),
-            _ => {}
-        }
+        self.poller.wait(timeout)?;
         let now = Instant::now();
-        for token in self.events.iter().map(|event| event.token()) {
+        for token in self.poller.events().iter().map(|event| event.token()) {
             if token == LISTENER {
                 self.next_attempt = Some(now);
             }
@@ -109,7 +98,7 @@ impl Listener {
     }
 
     pub fn hand_over(mut self) -> Vec<Handover> {
-        let (mut all, registry) = (Vec::new(), self.poll.registry());
+        let (mut all, registry) = (Vec::new(), self.poller.registry());
         if let Some(mut socket) = self.socket.take() {
             let _ = registry.deregister(&mut socket);
             let handle = Handle::Socket(std::net::TcpListener::from(socket).into());
@@ -127,26 +116,15 @@ impl Listener {
     }
 
     fn bind(&mut self) -> Result<(), Error> {
-        let listen = |address: io::Result<SocketAddr>| {
-            let socket = crosspatch_net::bind(address?, socket2::Type::STREAM)?;
-            socket.listen(1024)?;
-            io::Result::Ok(TcpListener::from_std(socket.into()))
-        };
-        let address = &self.settings.address;
-        match self.lookup.poll(Duration::ZERO).map(listen) {
-            Some(Ok(socket)) => return Ok(self.listen_on(socket)?),
-            Some(Err(error)) => match crosspatch_net::refusal(address, &error) {
-                Some(why) => return Err(Error::at("listen", why)),
-                None => self.host.waiting(format_args!("waiting for {address}: {error}")),
-            },
-            None => {}
+        match try_to_listen(&mut self.lookup, &self.host)? {
+            Some(socket) => self.listen_on(socket)?,
+            None => self.next_attempt = Some(Instant::now() + RETRY),
         }
-        self.next_attempt = Some(Instant::now() + RETRY_PAUSE);
         Ok(())
     }
 
     fn listen_on(&mut self, mut socket: TcpListener) -> io::Result<()> {
-        self.poll.registry().register(&mut socket, LISTENER, Interest::READABLE)?;
+        self.poller.registry().register(&mut socket, LISTENER, Interest::READABLE)?;
         let local = socket.local_addr()?.to_string();
         (self.socket, self.next_attempt) = (Some(socket), Some(Instant::now()));
         self.host.fact("listening", Some(&local));
@@ -161,7 +139,7 @@ impl Listener {
                 Some(Err(why)) if why.kind() == ErrorKind::ConnectionAborted => {}
                 Some(Err(why)) if why.kind() != ErrorKind::WouldBlock => {
                     self.host.warn(format_args!("cannot take a connection: {why}"));
-                    self.next_attempt = Some(Instant::now() + RETRY_PAUSE);
+                    self.next_attempt = Some(Instant::now() + RETRY);
                     return;
                 }
                 _ => return,
@@ -175,7 +153,7 @@ impl Listener {
         self.last_token.0 += 1;
         let both = Interest::READABLE | Interest::WRITABLE;
         let added = admit(&self.host, peer)
-            .and_then(|()| self.poll.registry().register(&mut stream, self.last_token, both));
+            .and_then(|()| self.poller.registry().register(&mut stream, self.last_token, both));
         if let Err(why) = added {
             return self.host.dropped(1, format_args!("refused a connection: {why}"));
         }

@@ -10,7 +10,7 @@ use tungstenite::http::{StatusCode, Uri, header};
 use tungstenite::{ClientHandshake, Error, HandshakeError, ServerHandshake};
 
 use super::link::{Link, Metered, limits};
-use super::origins::Origins;
+use crate::origins::Origins;
 
 /// How much of a refused origin is repeated in the log.
 const MAX_QUOTED: usize = 200;

@@ -3,4 +3,3 @@
 
 pub mod handshake;
 pub mod link;
-pub mod origins;

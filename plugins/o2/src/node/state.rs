@@ -52,7 +52,7 @@ pub(super) struct OwnTaps {
 }
 
 #[derive(Default)]
-pub struct Told {
+pub(super) struct Told {
     pub(super) facts: BTreeMap<String, String>,
     pub(super) at: f64,
 }

@@ -1,10 +1,11 @@
 //! Which web pages may connect.
 //!
-//! A browser lets any page reach any WebSocket, but always names the page's site in `Origin`.
+//! A browser lets any page reach any WebSocket or server, but always names the page's site in `Origin`.
 //! Other programs send none, or whatever they like, so this is no login.
 
 use std::net::IpAddr;
 
+use crosspatch_plugin::{Error, Options};
 use tungstenite::http::Uri;
 
 /// The origin of local files, but also of sandboxed frames on any site.
@@ -18,7 +19,16 @@ const EVERY: &str = "*";
 pub struct Origins(Vec<String>);
 
 impl Origins {
-    pub fn add(&mut self, entry: &str) -> Result<(), String> {
+    /// Those in the key `origins`.
+    pub fn read(options: &Options) -> Self {
+        let mut origins = Self::default();
+        for why in options.list("origins").filter_map(|entry| origins.add(entry).err()) {
+            options.refuse(Error::at("origins", why));
+        }
+        origins
+    }
+
+    fn add(&mut self, entry: &str) -> Result<(), String> {
         let normal = match entry {
             OPAQUE | FILE | EVERY => Some(entry.to_owned()),
             _ => Site::parse(entry).map(|site| site.to_string()),
@@ -29,11 +39,11 @@ impl Origins {
         Ok(())
     }
 
-    pub fn allow(&self, origin: &str) -> bool {
+    pub(crate) fn allow(&self, origin: &str) -> bool {
         self.lists(origin) || Site::parse(origin).is_some_and(|site| site.is_loopback())
     }
 
-    /// As [`allow`](Self::allow), with no exception for loopback.
+    /// Whether the key admits it, with no exception for loopback.
     pub fn lists(&self, origin: &str) -> bool {
         let listed = |wanted: &str| self.0.iter().any(|entry| entry == wanted);
         listed(EVERY)
