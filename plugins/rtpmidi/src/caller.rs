@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use crosspatch_net::{Lookup, Service, admit, plain};
+use crosspatch_net::{Lookup, Service, admit, plain, random};
 use crosspatch_plugin::Host;
 
 use crate::bonjour;
@@ -165,7 +165,8 @@ impl Caller {
 }
 
 fn new_invitation(name: &str) -> Handshake {
-    Handshake::new(fastrand::u32(1..), fastrand::u32(1..), name)
+    let [token, source] = [random(), random()].map(|it| (it as u32).max(1));
+    Handshake::new(token, source, name)
 }
 
 impl Finder {

@@ -1,5 +1,7 @@
 //! The commands of Apple's session protocol, which begin with two bytes of FF.
 
+use crate::stream::take;
+
 const MARK: [u8; 2] = [0xff; 2];
 pub const VERSION: u32 = 2;
 /// As for a Bonjour name.
@@ -53,10 +55,6 @@ pub enum Command {
     },
 }
 
-fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
-    rest.split_off(..N)?.try_into().ok()
-}
-
 fn word(rest: &mut &[u8]) -> Option<u32> {
     take(rest).map(u32::from_be_bytes)
 }
@@ -73,6 +71,11 @@ impl Command {
     /// Whether a datagram is meant as a command, perhaps an unknown one.
     pub(crate) fn is_one(bytes: &[u8]) -> bool {
         bytes.starts_with(&MARK)
+    }
+
+    /// Whether a datagram is meant as `BY`.
+    pub(crate) fn is_goodbye(bytes: &[u8]) -> bool {
+        bytes.strip_prefix(&MARK).is_some_and(|rest| rest.starts_with(b"BY"))
     }
 
     /// Reads a datagram.

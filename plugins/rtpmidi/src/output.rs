@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use crosspatch_net::Bell;
 use crosspatch_plugin::{Packet, Sender};
-use mio::Waker;
 use parking_lot::Mutex;
 
 use crate::node::Node;
@@ -12,7 +12,7 @@ use crate::stream::is_midi;
 #[derive(Clone)]
 pub struct Output {
     pub node: Arc<Mutex<Node>>,
-    pub waker: Arc<Waker>,
+    pub bell: Bell,
     /// The links that the router wants ended.
     pub unwanted: Arc<Mutex<Vec<u64>>>,
 }
@@ -49,14 +49,14 @@ impl Sender for Output {
         session.is_awaited |= taken < packets.len();
         if let Some(due) = session.outgoing.deadline().filter(|&due| due < node.planned) {
             node.planned = due;
-            let _ = self.waker.wake();
+            self.bell.ring();
         }
         taken
     }
 
     fn close_link(&mut self, link: u64) {
         self.unwanted.lock().push(link);
-        let _ = self.waker.wake();
+        self.bell.ring();
     }
 
     fn unsent(&mut self, link: u64) -> Option<usize> {
@@ -73,7 +73,7 @@ impl Sender for Output {
         node.with_session(index, |session, sockets| {
             session.with_outgoing(sockets, |outgoing, mut send| outgoing.discard(now, &mut send))
         });
-        let _ = self.waker.wake();
+        self.bell.ring();
         true
     }
 }

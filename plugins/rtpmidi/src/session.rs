@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::net::SocketAddr;
 
+use crosspatch_net::random;
 use crosspatch_plugin::Host;
 use serde::{Deserialize, Serialize};
 
@@ -106,7 +107,7 @@ impl Session {
         Self {
             link,
             incoming: Incoming::default(),
-            outgoing: Outgoing::new(peer.own_source, fastrand::u16(..), style),
+            outgoing: Outgoing::new(peer.own_source, random() as u16, style),
             peer,
             is_up: false,
             is_awaited: false,

@@ -3,11 +3,11 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 
-use crosspatch_net::{bind, plain};
+use crosspatch_net::{address_towards, bind, plain};
 use crosspatch_plugin::OsSocket;
 use mio::net::UdpSocket;
 use mio::{Interest, Registry, Token};
-use socket2::{Domain, SockRef, Socket, Type};
+use socket2::{SockRef, Socket, Type};
 
 use crate::command::Command;
 
@@ -62,13 +62,9 @@ impl Sockets {
     /// Our SSRC for a peer that invites us. It comes of the address at which that peer reaches us,
     /// so the peer still knows us by it after a crash, and can tell us from others.
     pub fn source_for(&self, peer: SocketAddr) -> u32 {
-        let facing = || {
-            // Connecting sends nothing. It only has the system choose a route.
-            let socket = Socket::new(Domain::for_address(peer), Type::DGRAM, None).ok()?;
-            socket.connect(&peer.into()).ok()?;
-            Some(socket.local_addr().ok()?.as_socket()?.ip())
-        };
-        let ip = Some(self.local.ip()).filter(|ip| !ip.is_unspecified()).or_else(facing);
+        let ip = Some(self.local.ip())
+            .filter(|ip| !ip.is_unspecified())
+            .or_else(|| address_towards(peer));
         let address = SocketAddr::new(ip.unwrap_or(self.local.ip()), self.local.port());
         // FNV-1a, since the standard library's hash may differ from one build to the next.
         let mix = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crosspatch_net::mdns::Mdns;
-use crosspatch_net::{Address, refusal};
+use crosspatch_net::{Address, Poller, RETRY, refusal};
 use crosspatch_plugin::{Error, Handover, Host, Key, Options, Packet, Transport};
-use mio::{Events, Poll, Token, Waker};
+use mio::Token;
 
 use crate::bonjour;
+use crate::command::Command;
 use crate::config::{self, Config, Role};
 use crate::estate::{Estate, bequeath};
 use crate::node::{Mail, News, Node};
@@ -18,7 +19,6 @@ use crate::output::Output;
 use crate::sockets::{Port, Sockets};
 use crate::stream::Outgoing;
 
-const RETRY: Duration = Duration::from_millis(250);
 /// How many datagrams are read from a socket before the router gets them.
 const BATCH: usize = 64;
 /// On leaving: how long a SysEx may take to finish, and then the peers to confirm what was sent.
@@ -29,8 +29,7 @@ pub struct RtpMidi {
     config: Config,
     host: Host,
     output: Output,
-    poll: Poll,
-    events: Events,
+    poller: Poller,
     buffer: Vec<u8>,
     mail: Mail,
     /// Whether datagrams may be waiting, for which no event will come.
@@ -56,18 +55,17 @@ impl Transport for RtpMidi {
 
     fn open(config: Config, host: Host, inherited: Vec<Handover>) -> Result<(Self, Output), Error> {
         let estate = Estate::new(inherited, &config, host.now());
-        let poll = Poll::new()?;
+        let poller = Poller::new(4)?;
         let output = Output {
             node: Arc::new(Node::new(&config, host.clone(), estate.roster).into()),
-            waker: Waker::new(poll.registry(), Token(0))?.into(),
+            bell: poller.bell(),
             unwanted: Arc::default(),
         };
         let mut transport = Self {
             config,
             host,
             output: output.clone(),
-            poll,
-            events: Events::with_capacity(4),
+            poller,
             buffer: vec![0; 1 << 16],
             mail: Mail::default(),
             is_busy: true,
@@ -82,8 +80,7 @@ impl Transport for RtpMidi {
     }
 
     fn waker(&self) -> impl Fn() + Send + Sync + 'static {
-        let waker = self.output.waker.clone();
-        move || drop(waker.wake())
+        self.poller.waker()
     }
 
     fn poll(&mut self, mut timeout: Duration) -> Result<(), Error> {
@@ -121,7 +118,7 @@ impl RtpMidi {
             },
         };
         self.next_attempt = None;
-        sockets.watch(self.poll.registry(), Token(1))?;
+        sockets.watch(self.poller.registry(), Token(1))?;
         let mut local = sockets.local;
         self.output.node.lock().sockets = Some(sockets);
         if let Role::Connect(_) = self.config.role {
@@ -176,10 +173,7 @@ impl RtpMidi {
             node.planned = if node.sockets.is_some() { node.deadline() } else { u64::MAX };
             let left = Duration::from_nanos(node.planned.saturating_sub(self.host.now()));
             drop(node);
-            match self.poll.poll(&mut self.events, Some(timeout.min(left))) {
-                Err(why) if why.kind() != ErrorKind::Interrupted => return Err(why),
-                _ => {}
-            }
+            self.poller.wait(timeout.min(left))?;
         }
         self.output.node.lock().planned = 0;
         self.is_busy = false;
@@ -206,7 +200,7 @@ impl RtpMidi {
                 Err(why) if why.kind() == ErrorKind::WouldBlock => return,
                 Err(_) => continue,
             };
-            if port == Port::Control && self.buffer[..length].starts_with(b"\xff\xffBY") {
+            if port == Port::Control && Command::is_goodbye(&self.buffer[..length]) {
                 // A goodbye must not overtake the MIDI that was sent before it.
                 let goodbye = self.buffer[..length].to_vec();
                 drop(node);

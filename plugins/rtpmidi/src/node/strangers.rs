@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use crosspatch_net::admit;
 
-use super::{MOST_PEERS, Node};
+use super::sessions::{MOST_PEERS, Node};
 use crate::command::Handshake;
 use crate::session::Peer;
 use crate::sockets::Port;

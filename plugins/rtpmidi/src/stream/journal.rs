@@ -1,6 +1,7 @@
 //! Reads a recovery journal (RFC 6295, section 5 and appendix A).
 
 use super::channel::{Parameter, Program, Value};
+use super::packet::take;
 
 /// In the journal's first byte.
 const HAS_SYSTEM: u8 = 0x40;
@@ -61,10 +62,6 @@ impl Journal {
         let channels = (0..count).map(channel).collect::<Option<_>>()?;
         Some(Self { checkpoint: u16::from_be_bytes([high, low]), channels })
     }
-}
-
-fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
-    rest.split_off(..N)?.try_into().ok()
 }
 
 /// The first byte and the body of something whose two-byte header ends in its whole length.

@@ -18,5 +18,5 @@ mod time;
 pub use arrears::Arrears;
 pub use incoming::{Heard, Incoming};
 pub use outgoing::{Outgoing, Style};
-pub use packet::{has_commands, is_midi, source_of};
+pub use packet::{has_commands, is_midi, source_of, take};
 pub use time::{MILLISECOND, SECOND, TICK};

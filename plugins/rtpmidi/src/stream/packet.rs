@@ -17,6 +17,11 @@ const IS_LONG: u8 = 0x80;
 const HAS_JOURNAL: u8 = 0x40;
 const HAS_FIRST_DELTA: u8 = 0x20;
 
+/// Reads a field of a fixed size.
+pub fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
+    rest.split_off(..N)?.try_into().ok()
+}
+
 /// The length of the message that a status byte begins, unless that is SysEx.
 pub fn length_of(status: u8) -> usize {
     match status {
