@@ -33,11 +33,17 @@ const ANY_PORT: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0);
 
 crosspatch_plugin::export!("artnet", ArtNet, movable);
 
+/// Those to receive. `None` is all of them.
+type Universes = Option<BTreeSet<u16>>;
+
+fn includes(universes: &Universes, number: u16) -> bool {
+    universes.as_ref().is_none_or(|all| all.contains(&number))
+}
+
 struct ArtNet {
     host: Host,
     name: String,
-    /// `None` is all of them.
-    universes: Option<BTreeSet<u16>>,
+    universes: Universes,
     has_targets: bool,
     network: Network,
     merger: Merger,
@@ -64,29 +70,28 @@ impl Transport for ArtNet {
     ];
     const NETWORK: bool = true;
     const FORMAT: &'static str = "artnet";
-    type Config = (Settings, Option<String>);
+    type Config = Settings;
     type Sender = ArtSender;
 
-    fn configure(options: &Options) -> Option<Self::Config> {
-        let settings = Settings::read(options, options.list("send"), (Dialect::ArtNet, PORT));
-        Some((settings, options.text("name").map(Into::into)))
+    fn configure(options: &Options) -> Option<Settings> {
+        Some(Settings::read(options, options.list("send"), Dialect::ArtNet, PORT))
     }
 
     fn open(
-        (settings, name): Self::Config,
+        settings: Settings,
         host: Host,
         mut inherited: Vec<Handover>,
     ) -> Result<(Self, ArtSender), Error> {
         let has_targets = !settings.targets.is_empty();
         let universes = Some(settings.universes.clone()).filter(|it| has_targets || !it.is_empty());
         let doubts_until = if inherited.is_empty() { 0 } else { host.now() + SECOND / 2 };
-        let merger = Merger::new((&settings, MANNERS), host.clone(), &inherited, |it| {
-            universes.as_ref().is_none_or(|all| all.contains(&it))
+        let merger = Merger::new(&settings, MANNERS, host.clone(), &inherited, |it| {
+            includes(&universes, it)
         });
         let streams = Streams::new(&inherited);
         let output = Arc::new(Mutex::new(Output { socket: None, targets: Vec::new(), streams }));
         let mut artnet = Self {
-            name: name.unwrap_or_else(|| format!("Crosspatch {}", host.endpoint())),
+            name: settings.name(&host),
             network: Network::new(&settings, host.clone())?,
             host: host.clone(),
             output: output.clone(),
@@ -150,9 +155,7 @@ impl ArtNet {
         let mut listen = |artnet: &mut Self, local| {
             let (universes, receives) = (artnet.universes.clone(), artnet.receives());
             let wants = move |bytes: &[u8]| match packets::parse(bytes) {
-                Ok(Some(ArtPacket::Dmx { universe, .. })) => {
-                    universes.as_ref().is_none_or(|all| all.contains(&universe))
-                }
+                Ok(Some(ArtPacket::Dmx { universe, .. })) => includes(&universes, universe),
                 Ok(Some(ArtPacket::Poll(_))) => true,
                 Ok(Some(ArtPacket::Sync)) | Err(_) => receives,
                 Ok(None) => false,
@@ -160,7 +163,7 @@ impl ArtNet {
             let sends = artnet.has_targets || settings.interface.is_some();
             let received = packets::pages(&artnet.received_ports()).count();
             let pages = received + if sends { OUTPUT_PAGES } else { 0 };
-            artnet.network.listen((local, PORT), (wants, pages), inherited)
+            artnet.network.listen(local, wants, pages, inherited)
         };
         match listen(self, settings.listen.unwrap_or(usual)) {
             Err(_) if !self.receives() && settings.listen.is_none() => {
@@ -206,7 +209,7 @@ impl ArtNet {
                 let is_doubted = is_local && from.port() == PORT && now < self.doubts_until;
                 let mut id = [physical; 16];
                 id[..4].copy_from_slice(&from.ip().octets());
-                let is_wanted = self.universes.as_ref().is_none_or(|all| all.contains(&universe));
+                let is_wanted = includes(&self.universes, universe);
                 if is_wanted && (!is_doubted || self.merger.knows(universe, id)) {
                     let sync = self.sync.filter(|&(ip, until)| ip == *from.ip() && now < until);
                     let levels = Some(levels);

@@ -53,7 +53,8 @@ pub(crate) struct Seat {
 impl Seat {
     /// `is_shared` lets other programs have the port too.
     pub fn take(
-        (local, is_shared): (SocketAddrV4, bool),
+        local: SocketAddrV4,
+        is_shared: bool,
         inherited: Option<UdpSocket>,
         member: Member,
     ) -> io::Result<Self> {

@@ -1,6 +1,6 @@
 //! This computer's IPv4 networks.
 
-use std::net::{IpAddr, Ipv4Addr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr};
 
 use crosspatch_plugin::Device;
 use if_addrs::IfAddr;
@@ -19,7 +19,7 @@ pub struct Interface {
 
 impl Interface {
     /// All of them, with loopback last.
-    pub fn all() -> Vec<Self> {
+    pub(crate) fn all() -> Vec<Self> {
         let known = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
         let usable = known.filter(|it| it.is_oper_up() || it.is_loopback());
         let mut all: Vec<_> = usable
@@ -52,11 +52,9 @@ impl Interface {
     }
 }
 
-/// The address from which the system would send there. Finding it sends nothing.
+/// The address from which the system would send there.
 pub fn address_towards(target: Ipv4Addr) -> Option<Ipv4Addr> {
-    let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0)).ok()?;
-    socket.connect((target, 9)).ok()?;
-    match socket.local_addr().ok()?.ip() {
+    match crosspatch_net::address_towards((target, 9).into())? {
         IpAddr::V4(ip) if !ip.is_unspecified() => Some(ip),
         _ => None,
     }

@@ -49,7 +49,8 @@ pub struct Merger {
 impl Merger {
     /// It carries on from a predecessor with the universes that it `wants`.
     pub fn new(
-        (settings, manners): (&Settings, Manners),
+        settings: &Settings,
+        manners: Manners,
         host: Host,
         inherited: &[Handover],
         wants: impl Fn(u16) -> bool,
@@ -103,7 +104,7 @@ impl Merger {
         }
         let universe = self.universes.entry(number).or_insert_with(|| Universe::new(0));
         let known = universe.sources.iter().position(|it| it.id == sighting.id);
-        let Some(place) = known.or_else(|| add(&self.host, manners, (number, universe), sighting))
+        let Some(place) = known.or_else(|| add(&self.host, manners, number, universe, sighting))
         else {
             return;
         };
@@ -274,7 +275,8 @@ fn restore_universe(data: &[u8]) -> Option<Universe> {
 fn add(
     host: &Host,
     manners: Manners,
-    (number, universe): (u16, &mut Universe),
+    number: u16,
+    universe: &mut Universe,
     sighting: &Sighting<'_>,
 ) -> Option<usize> {
     let Sighting { id, from, priority, .. } = *sighting;

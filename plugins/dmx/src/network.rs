@@ -5,16 +5,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use crosspatch_net::{Address, Lookup, Watch, refusal};
+use crosspatch_net::{Lookup, Watch, refusal};
 use crosspatch_plugin::{Error, Handle, Handover, Host, Packet};
 
 use crate::hub::{Filter, Member, Seat};
 use crate::inbox::{Datagram, Inbox};
 use crate::interfaces::Interface;
+use crate::saved::{restore_address, save_address};
 use crate::settings::Settings;
 use crate::units::{LINK, SECOND};
 
-const RETRY: u64 = SECOND / 4;
+const RETRY: u64 = crosspatch_net::RETRY.as_nanos() as u64;
 /// How often a name is looked up again, in case it has moved.
 const REFRESH: u64 = 10 * SECOND;
 /// How long opening waits for a name, so that the first frame finds it known.
@@ -35,6 +36,8 @@ pub struct Network {
     inbox: Arc<Inbox>,
     port: Option<Port>,
     seat: Option<Seat>,
+    usual_port: u16,
+    /// The key `interface`.
     wanted: Option<String>,
     interfaces: Vec<Interface>,
     has_moved: Arc<AtomicBool>,
@@ -63,6 +66,7 @@ impl Network {
             _watch: Watch::new(Interface::all, tell)?,
             interfaces: Interface::all(),
             targets: settings.targets.iter().map(|it| (Lookup::new(it.clone()), None)).collect(),
+            usual_port: settings.usual_port,
             wanted: settings.interface.clone(),
             host,
             inbox,
@@ -75,24 +79,24 @@ impl Network {
         })
     }
 
-    /// Receives the packets that it `wants`. Other programs may share the protocol's `own_port`.
+    /// Receives the packets that it `wants`. Other programs may share the protocol's usual port.
     /// `numbers` is how many it takes of those in [`numbers_before`](Self::numbers_before).
     pub fn listen(
         &mut self,
-        (local, own_port): (SocketAddrV4, u16),
-        (wants, numbers): (impl Fn(&[u8]) -> bool + Send + Sync + 'static, usize),
+        local: SocketAddrV4,
+        wants: impl Fn(&[u8]) -> bool + Send + Sync + 'static,
+        numbers: usize,
         inherited: &mut Vec<Handover>,
     ) -> Result<(), Error> {
         for unread in inherited.iter().filter(|it| it.label == UNREAD) {
-            if let Some((&[a, b, c, d, high, low], bytes)) = unread.data.split_first_chunk() {
-                let from = SocketAddrV4::new([a, b, c, d].into(), u16::from_be_bytes([high, low]));
-                self.inbox.add(from, bytes);
+            if let Some((&from, bytes)) = unread.data.split_first_chunk() {
+                self.inbox.add(restore_address(from), bytes);
             }
         }
         let socket = inherited.extract_if(.., |it| it.label == label(local)).find_map(|it| {
             if let Handle::Socket(socket) = it.handle { Some(socket.into()) } else { None }
         });
-        let is_shared = local.port() == own_port;
+        let is_shared = local.port() == self.usual_port;
         self.port = Some(Port { local, is_shared, wants: Arc::new(wants), numbers });
         self.bind(socket)
     }
@@ -101,11 +105,11 @@ impl Network {
         let Some(port) = self.port.as_ref().filter(|_| self.seat.is_none()) else { return Ok(()) };
         let (inbox, wants) = (self.inbox.clone(), port.wants.clone());
         let member = Member { inbox, wants, numbers: port.numbers };
-        match Seat::take((port.local, port.is_shared), inherited, member) {
+        match Seat::take(port.local, port.is_shared, inherited, member) {
             Ok(seat) => self.seat = Some(seat),
             Err(why) => {
-                let address = Address::parse(&port.local.to_string()).map_err(Error::new)?;
-                if let Some(text) = refusal(&address, &why) {
+                let address = port.local;
+                if let Some(text) = refusal(address, &why) {
                     return Err(Error::at("listen", text));
                 }
                 self.host.waiting(format_args!("waiting for the address {address}: {why}"));
@@ -152,7 +156,7 @@ impl Network {
 
     /// Brings its link up with words for where output goes, or down if it lacks something.
     pub fn announce(&mut self, output: Option<String>, receives: bool) {
-        let is_absent = self.wanted.is_some() && self.interface().is_none();
+        let is_absent = self.lacks_interface();
         let is_unbound = self.port.is_some() && self.seat.is_none();
         let is_lost = !receives && !self.targets.is_empty() && self.targets().is_empty();
         let local = self.socket().filter(|_| receives).and_then(|it| it.local_addr().ok());
@@ -181,7 +185,7 @@ impl Network {
         self.announced = text;
     }
 
-    /// Whether its link is.
+    /// Whether its link is up.
     pub fn is_up(&self) -> bool {
         self.announced.is_some()
     }
@@ -230,7 +234,12 @@ impl Network {
             .find(|it| self.wanted.as_ref().is_some_and(|name| it.is_called(name)))
     }
 
-    /// That one, or without the key all that there are.
+    /// Whether `interface` names one that is not there.
+    pub fn lacks_interface(&self) -> bool {
+        self.wanted.is_some() && self.interface().is_none()
+    }
+
+    /// The one that `interface` names, or without the key all that there are.
     pub fn interfaces(&self) -> impl Iterator<Item = &Interface> {
         self.interfaces.iter().filter(|&it| self.wanted.is_none() || Some(it) == self.interface())
     }
@@ -259,7 +268,7 @@ impl Network {
         let mut unread = Vec::new();
         self.inbox.take(Duration::ZERO, &mut unread);
         let describe = |it: &Datagram| {
-            let data = [&it.from.ip().octets()[..], &it.from.port().to_be_bytes(), it.bytes()];
+            let data = [&save_address(it.from)[..], it.bytes()];
             Handover::new(UNREAD, Handle::None, data.concat())
         };
         unread.iter().map(describe).chain(socket).collect()

@@ -4,29 +4,28 @@ use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 
 use crosspatch_net::Address;
-use crosspatch_plugin::{Error, Key, Kind, Options};
+use crosspatch_plugin::{Error, Host, Key, Kind, Options};
 use crosspatch_wire::dmx::Dialect;
 
 const MOST_TARGETS: usize = 64;
 
-/// A key.
+/// The key `interface`.
 pub const INTERFACE: Key =
     Key::new("interface", Kind::Text, "the lights' network: an interface's name or IPv4 address");
-/// A key.
+/// The key `listen`.
 pub const LISTEN: Key =
     Key::new("listen", Kind::Text, "another port to receive on, or an address and port");
-/// A key.
+/// The key `merge`.
 pub const MERGE: Key = Key::new(
     "merge",
     Kind::Text,
     "between equal sources, the \"highest\" or \"latest\" level wins",
 );
-/// A key.
+/// The key `when_lost`.
 pub const WHEN_LOST: Key =
     Key::new("when_lost", Kind::Text, "with no source left, \"hold\" the levels or \"blackout\"");
 
-/// What those keys say, with `send` and `universes`.
-#[derive(Clone)]
+/// What those keys say, with `send`, `universes` and `name`.
 pub struct Settings {
     /// Where output goes.
     pub targets: Vec<Address>,
@@ -36,6 +35,8 @@ pub struct Settings {
     pub interface: Option<String>,
     /// Where to receive, if not on the protocol's own port.
     pub listen: Option<SocketAddrV4>,
+    name: Option<String>,
+    pub(crate) usual_port: u16,
     pub(crate) takes_latest: bool,
     pub(crate) blacks_out: bool,
 }
@@ -64,11 +65,12 @@ fn parse_listen(text: &str, port: u16) -> Result<SocketAddrV4, &'static str> {
 }
 
 impl Settings {
-    /// `targets` are the entries of `send` that name hosts.
+    /// `targets` are the entries of `send` that name hosts, and `port` is the protocol's usual one.
     pub fn read<'a>(
         options: &Options,
         targets: impl Iterator<Item = &'a str>,
-        (dialect, port): (Dialect, u16),
+        dialect: Dialect,
+        port: u16,
     ) -> Self {
         let refuse = |key, why: &str| options.refuse(Error::at(key, why));
         let targets = targets.flat_map(|it| it.split(',')).map(|it| parse_target(it, port));
@@ -86,8 +88,15 @@ impl Settings {
             universes: universes.map_err(|why| refuse("universes", why)).unwrap_or_default(),
             interface: options.text("interface").map(Into::into),
             listen: options.parse("listen", |text| parse_listen(text, port)),
+            name: options.text("name").map(Into::into),
+            usual_port: port,
             takes_latest: choice("merge", ["highest", "latest"]),
             blacks_out: choice("when_lost", ["hold", "blackout"]),
         }
+    }
+
+    /// What other gear lists the endpoint as.
+    pub fn name(&self, host: &Host) -> String {
+        self.name.clone().unwrap_or_else(|| format!("Crosspatch {}", host.endpoint()))
     }
 }

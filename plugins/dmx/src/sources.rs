@@ -4,6 +4,8 @@ use std::net::SocketAddrV4;
 
 use crosspatch_wire::dmx::{CHANNELS, Levels};
 
+use crate::saved::{restore_address, save_address};
+
 /// How far back a packet's number may be for it to count as late, and not as a new beginning.
 const LATE: i8 = -19;
 
@@ -49,21 +51,21 @@ impl Source {
     }
 
     pub fn save(&self) -> Vec<u8> {
-        let (ip, port) = (self.from.ip().octets(), self.from.port().to_be_bytes());
+        let from = save_address(self.from);
         let small = [self.priority, self.sequence.is_some().into(), self.sequence.unwrap_or(0)];
         let heard = self.heard.to_be_bytes();
-        [&self.id[..], &ip, &port, &small, &heard, &self.levels, self.name.as_bytes()].concat()
+        [&self.id[..], &from, &small, &heard, &self.levels, self.name.as_bytes()].concat()
     }
 
     pub fn restore(data: &[u8]) -> Option<Self> {
         let (&id, data) = data.split_first_chunk()?;
-        let (&[a, b, c, d, high, low, priority, is_numbered, sequence], data) =
-            data.split_first_chunk()?;
+        let (&from, data) = data.split_first_chunk()?;
+        let (&[priority, is_numbered, sequence], data) = data.split_first_chunk()?;
         let (&heard, data) = data.split_first_chunk()?;
         let (&levels, name) = data.split_first_chunk()?;
         Some(Self {
             id,
-            from: SocketAddrV4::new([a, b, c, d].into(), u16::from_be_bytes([high, low])),
+            from: restore_address(from),
             name: String::from_utf8_lossy(name).into(),
             priority,
             sequence: (is_numbered != 0).then_some(sequence),

@@ -38,7 +38,6 @@ struct Config {
     is_multicast: bool,
     priority: u8,
     ttl: u8,
-    name: Option<String>,
     cid: Option<[u8; 16]>,
     /// The router adds this to the options.
     route_file: Option<String>,
@@ -82,11 +81,10 @@ impl Transport for Sacn {
             number.ok_or("expected a priority from 0 to 200")
         };
         Some(Config {
-            settings: Settings::read(options, hosts, (Dialect::Sacn, PORT)),
+            settings: Settings::read(options, hosts, Dialect::Sacn, PORT),
             is_multicast: options.text("send").is_none() || options.list("send").any(is_word),
             priority: options.parse("priority", priority).unwrap_or(USUAL_PRIORITY),
             ttl: options.get("ttl", "a number from 0 to 255").unwrap_or(1),
-            name: options.text("name").map(Into::into),
             cid: options.parse("cid", cid::parse),
             route_file: options.text("route_file").map(Into::into),
         })
@@ -102,7 +100,7 @@ impl Transport for Sacn {
         config.cid.into_iter().for_each(cid::note_stated);
         let identity = Identity {
             cid: config.cid.unwrap_or(derived_cid),
-            name: config.name.clone().unwrap_or_else(|| format!("Crosspatch {}", host.endpoint())),
+            name: settings.name(&host),
             priority: config.priority,
         };
         host.fact("cid", Some(&cid::show(identity.cid)));
@@ -114,10 +112,10 @@ impl Transport for Sacn {
                 Err(_) => true,
             };
             let local = settings.listen.unwrap_or(SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, PORT));
-            network.listen((local, PORT), (wants, 0), &mut inherited)?;
+            network.listen(local, wants, 0, &mut inherited)?;
         }
         let wants = |universe| settings.universes.contains(&universe);
-        let merger = Merger::new((settings, MANNERS), host.clone(), &inherited, wants);
+        let merger = Merger::new(settings, MANNERS, host.clone(), &inherited, wants);
         let output = Arc::new(Mutex::new(Output {
             host: host.clone(),
             identity,
@@ -185,9 +183,8 @@ impl Sacn {
         let targets = self.network.targets();
         let multicast = ip.map(|ip| format!("multicast from {ip}"));
         let names: Vec<_> = targets.iter().map(ToString::to_string).chain(multicast).collect();
-        let is_absent = settings.interface.is_some() && self.network.interface().is_none();
         let mut output = self.output.lock();
-        output.socket = Some(socket).filter(|_| !is_absent);
+        output.socket = Some(socket).filter(|_| !self.network.lacks_interface());
         output.audience = Audience { is_multicast, targets };
         drop(output);
         let receives = !settings.universes.is_empty();

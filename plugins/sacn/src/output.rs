@@ -4,7 +4,7 @@ use std::io;
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
 use std::sync::Arc;
 
-use crosspatch_dmx::{SECOND, Streams};
+use crosspatch_dmx::{SECOND, Streams, restore_address, save_address};
 use crosspatch_plugin::{Handle, Handover, Host, Packet, Sender};
 use crosspatch_wire::dmx::{Frame, Levels};
 use parking_lot::Mutex;
@@ -83,10 +83,7 @@ impl Output {
         else {
             return;
         };
-        let read = |&[a, b, c, d, high, low]: &[u8; 6]| {
-            SocketAddrV4::new([a, b, c, d].into(), u16::from_be_bytes([high, low]))
-        };
-        let targets = targets.as_chunks().0.iter().map(read).collect();
+        let targets = targets.as_chunks().0.iter().copied().map(restore_address).collect();
         let mut former = Audience { is_multicast: *is_multicast != 0, targets };
         if cid == self.identity.cid {
             former.is_multicast &= !self.audience.is_multicast;
@@ -113,9 +110,7 @@ impl Output {
     /// Its streams go on.
     pub fn hand_over(&mut self) -> Vec<Handover> {
         let mut data = [&self.identity.cid[..], &[self.audience.is_multicast.into()]].concat();
-        for target in &self.audience.targets {
-            data.extend(target.ip().octets().into_iter().chain(target.port().to_be_bytes()));
-        }
+        data.extend(self.audience.targets.iter().copied().flat_map(save_address));
         self.socket = None;
         let audience = Handover::new(SAVED_AUDIENCE, Handle::None, data);
         self.streams.hand_over().chain([audience]).collect()
