@@ -94,6 +94,7 @@ impl Script {
             let files = std::mem::take(&mut loader.files);
             let code = Arc::new(Code {
                 files,
+                copied: std::mem::take(&mut loader.copied),
                 globals: globals.clone(),
                 suspended: AtomicBool::new(false),
                 random: Mutex::new(fastrand::Rng::with_seed(RandomState::new().hash_one(()))),

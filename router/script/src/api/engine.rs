@@ -8,11 +8,11 @@ use rhai::packages::{
     CorePackage, LogicPackage, MoreStringPackage, Package,
 };
 use rhai::{
-    Array, Blob, Dynamic, Engine, EvalAltResult, EvalContext, FuncRegistration, ImmutableString,
-    Module, ModuleResolver, NativeCallContext, OptimizationLevel, Position,
+    Array, Blob, Dynamic, Engine, EvalAltResult, FuncRegistration, ImmutableString, Module,
+    ModuleResolver, NativeCallContext, OptimizationLevel, Position,
 };
 
-use super::{digests, facts, functions, json, message, music, random};
+use super::{constants, digests, facts, functions, json, message, music, random};
 use crate::data::value;
 use crate::data::weight::weigh;
 use crate::limits::{MEMORY, SIZE, too_large};
@@ -53,7 +53,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
         .on_print(|text| call::with(|call| call.log(text)))
         .on_debug(|text, _, _| call::with(|call| call.log(text)));
     #[allow(deprecated, reason = "rhai marks this as liable to change, not as obsolete")]
-    engine.on_var(constant);
+    engine.on_var(constants::resolve);
     register_text(&mut engine);
     message::register(&mut engine);
     functions::register(&mut engine);
@@ -100,15 +100,6 @@ pub fn parser() -> Engine {
         .set_max_map_size(SIZE)
         .disable_symbol("eval");
     engine
-}
-
-/// Lets functions see the top-level constants of their file.
-fn constant(name: &str, index: usize, context: EvalContext) -> ScriptResult<Option<Dynamic>> {
-    if index > 0 || context.scope().contains(name) {
-        return Ok(None);
-    }
-    let constants = context.global_runtime_state().constants.as_ref();
-    Ok(constants.and_then(|constants| constants.read().ok()?.get(name).cloned()))
 }
 
 /// Serves the modules that were loaded for the running top level.

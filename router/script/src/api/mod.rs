@@ -1,5 +1,6 @@
 //! The engine, and all that scripts can call.
 
+mod constants;
 pub mod digests;
 pub mod engine;
 mod facts;

@@ -1,6 +1,6 @@
 //! Reads, checks and compiles a script and its imports, and runs their top levels.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
@@ -12,8 +12,9 @@ use rhai::{
 
 use super::check::{self, Checker, Finding, Loaded};
 use super::names::{UsedNames, body_of};
-use super::warnings;
+use super::{tables, warnings};
 use crate::api::engine::{COMPILER, ENGINE, parser};
+use crate::data::value::is_table;
 use crate::data::weight::weigh;
 use crate::host::{Mistake, ReadText};
 use crate::limits::{self, FILES};
@@ -47,6 +48,8 @@ pub struct Loader<'a> {
     /// The script's own file is first.
     sources: Vec<Source>,
     pub files: Vec<File>,
+    /// See [`tables`]. It goes by names alone, in all the files.
+    pub copied: BTreeSet<ImmutableString>,
     pub mistakes: Vec<Mistake>,
     /// What the top levels printed.
     pub log: Vec<String>,
@@ -59,6 +62,7 @@ impl<'a> Loader<'a> {
             endpoints,
             sources: Vec::new(),
             files: Vec::new(),
+            copied: BTreeSet::new(),
             mistakes: Vec::new(),
             log: Vec::new(),
         };
@@ -161,6 +165,7 @@ impl<'a> Loader<'a> {
             findings,
         }
         .run();
+        self.copied.extend(tables::copied_names(&written, &used));
         self.sources[index].used = used;
         findings.into_iter().for_each(|finding| self.note(index, finding));
         if !self.mistakes.is_empty() {
@@ -226,12 +231,14 @@ impl<'a> Loader<'a> {
             return limits::too_large("Size of a constant");
         }
 
-        // A closure can capture only local variables, so rhai's optimiser has to write in the
-        // constants and functions that one names.
+        // A closure cannot capture a function, and would keep a constant past an edit, so rhai's
+        // optimiser writes both in. That makes a copy at each use, which a lent table is spared.
         let mut known = Scope::new();
         for name in &used.captured {
             if let Some(value) = constants.get(name) {
-                known.push_constant_dynamic(name.as_str(), value.clone());
+                if !is_table(value) || self.copied.contains(name) {
+                    known.push_constant_dynamic(name.as_str(), value.clone());
+                }
             } else if ast.iter_fn_def().any(|function| function.name == name) {
                 known.push_constant(name.as_str(), FnPtr::new(name.clone())?);
             }

@@ -1,6 +1,8 @@
 //! From the text of a script and its imports to checked code.
 
+mod chain;
 pub mod check;
 pub mod load;
 mod names;
+mod tables;
 mod warnings;

@@ -126,6 +126,11 @@ pub fn number(value: &Dynamic) -> ScriptResult<f64> {
         .map_err(|_| format!("expected a number, but got {}", kind(value)).into())
 }
 
+/// Whether a copy of it costs more the longer it is.
+pub fn is_table(value: &Dynamic) -> bool {
+    value.is_array() || value.is_map() || value.is_blob()
+}
+
 /// What a value is, in a user's words.
 pub fn kind(value: &Dynamic) -> &'static str {
     match value.type_name() {

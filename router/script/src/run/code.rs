@@ -1,5 +1,6 @@
 //! One compiled version of a script with its imports, and calls into it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -16,6 +17,8 @@ use crate::watch;
 pub struct Code {
     /// The script's own file is last, after all that it imports.
     pub files: Vec<File>,
+    /// The constants that are copied at each use, and not lent.
+    pub copied: BTreeSet<ImmutableString>,
     pub globals: Globals,
     pub suspended: AtomicBool,
     pub random: Mutex<fastrand::Rng>,

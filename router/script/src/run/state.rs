@@ -36,7 +36,7 @@ impl ScriptState {
         self.current.as_ref().is_some_and(|code| !code.suspended.load(Ordering::Relaxed))
     }
 
-    /// If `this` has outgrown its bound, puts its largest key back to its starting value.
+    /// If `this` has outgrown its bound, puts the key that is to blame back to its starting value.
     pub fn bound_state(&mut self, initial: &Map) -> ScriptResult<()> {
         let cost = watch::operations() + (watch::growth() / BYTES_PER_OPERATION) as u64;
         self.operations_until_weighing = self.operations_until_weighing.saturating_sub(cost);
@@ -48,12 +48,9 @@ impl ScriptState {
             return Ok(());
         }
         let mut state = self.this.take().try_cast::<Map>().unwrap_or_default();
-        let mut emptied = None;
         // One key is usually to blame. If it is their number, only starting afresh helps.
         let weight = |value| weigh(value, MEMORY).unwrap_or(usize::MAX);
-        if let Some((key, _)) = state.iter().find(|(_, value)| weight(value) > MEMORY / 2) {
-            emptied = Some(key.clone());
-        }
+        let emptied = state.iter().find(|(_, it)| weight(it) > MEMORY / 2).map(|it| it.0.clone());
         match &emptied {
             Some(key) => drop(state.remove(key)),
             None => state.clear(),

@@ -1,6 +1,6 @@
 //! Work on long data costs no more than its length. Bytes allocated show that without a clock.
 
-use crosspatch_script::bytes_allocated;
+use crosspatch_script::{Globals, bytes_allocated};
 
 use crate::Show;
 
@@ -26,6 +26,93 @@ fn using_one_argument_does_not_cost_them_all() {
         };
         let (_, short, long) = (cost(1), cost(250), cost(1000));
         assert!(long < 5 * short, "{body}: {short} and {long}");
+    }
+}
+
+/// What the second call allocates, in a script whose `SIZE` is that.
+fn cost_of_a_call(files: &[(&str, &str)], size: usize) -> usize {
+    let texts = files.iter().map(|(_, text)| text.replace("SIZE", &size.to_string()));
+    let texts: Vec<_> = texts.collect();
+    let files: Vec<_> = files.iter().zip(&texts).map(|(file, text)| (file.0, &**text)).collect();
+    let mut show = Show::on(&Globals::default(), &files);
+    show.feed("/a 3");
+    let before = bytes_allocated();
+    assert_eq!(show.feed("/a 3"), ["/b 7"], "{files:?}");
+    bytes_allocated() - before
+}
+
+const TABLES: &str = "
+    const LIST = { let all = []; all.pad(SIZE, 7); all };
+    const ROWS = [LIST, LIST];
+    const BYTES = blob(SIZE, 7);
+    const NAMES = { let all = #{}; for i in 0..SIZE { all[`k${i}`] = 7 } all };
+    fn look_up(i) { LIST[i] }";
+
+#[test]
+fn using_one_item_of_a_constant_or_of_the_state_does_not_cost_them_all() {
+    let init = "fn init() { #{ list: LIST, bytes: BYTES, names: NAMES, deep: #{ rows: ROWS } } }";
+    for value in [
+        "LIST[i]",
+        "global::LIST[i] + 0 * LIST[0]",
+        "LIST[LIST[i]]",
+        "ROWS[1][i].abs()",
+        "LIST[LIST.len() - 1] + 0 * LIST.len",
+        "LIST.pick()",
+        "BYTES[i]",
+        "if NAMES.contains(`k${i}`) { NAMES[`k${i}`] + NAMES.k0 - 7 }",
+        "[i].map(|at| LIST[at] + BYTES[at] - 7)[0]",
+        "look_up(i)",
+        "library::look_up(i)",
+        "this.list[i]",
+        "{ this.list[i] = 6; this.list[i] += 1; this.list.push(this.list[i]); this.list.pop() }",
+        "{ this.bytes[i] = 7; this.bytes.push(7); this.bytes[this.bytes.len() - 1] }",
+        "{ this.names[`k${i}`] = 7; this.names.k3 }",
+        "this.deep.rows[1][i]",
+    ] {
+        let text = format!(
+            "import \"library\" as library; {TABLES} {init}
+            fn on_message(msg) {{ let i = msg.args[0]; let found = {value}; message(`/b`, found) }}"
+        );
+        let files = [("a.rhai", &*text), ("library.rhai", TABLES)];
+        let [short, long] = [10, 1000].map(|size| cost_of_a_call(&files, size));
+        assert!(long < short + 500, "{value}: {short} and {long}");
+    }
+}
+
+#[test]
+fn a_constant_stays_as_it_is_however_it_is_used() {
+    let head = "const LIST = [1, 0]; const BYTES = blob(1, 5); const NAMES = #{ a: #{ b: 1 } };
+        fn look_up(i) { LIST[i] }  fn whole(i) { LIST }  fn spoil() { this.c = 2; }
+        fn emptied(list) { list.clear(); list.len() }";
+    for (body, expected) in [
+        ("let own = LIST; own[0] = 9; own.push(9); own.len()", "/b 3"),
+        ("this.own = LIST; this.own.push(9); this.own.len()", "/b 3"),
+        ("let all = [LIST]; all[0][0] = 9; all[0][0]", "/b 9"),
+        ("let sum = 0; for x in LIST { sum += LIST[x] } sum", "/b 1"),
+        ("emptied(LIST)", "/b 0"),
+        ("LIST.map(|x| LIST[x])", "/b 0 1"),
+        ("LIST.map(look_up)", "/b 0 1"),
+        ("[0].map(|x| [x].map(|y| LIST[y] + look_up(y))[0])", "/b 2"),
+        ("let all = [0].map(whole); all[0].is_shared()", "/b false"),
+        ("BYTES[0] = 9; 0", "/b 0"),
+        ("NAMES.c = 2; NAMES.a.c = 2; 0", "/b 0"),
+        ("NAMES.spoil(); 0", "/b 0"),
+        ("LIST[0] = 9; 0", "constant"),
+        ("LIST.pop()", "constant"),
+        ("NAMES.a.clear(); 0", "constant"),
+        ("push(LIST, 9); 0", "constant"),
+    ] {
+        // Only the helpers that it calls may decide whether a constant is lent.
+        let head = head.replace("{ LIST }", if body.contains("whole") { "{ LIST }" } else { "{}" });
+        let mut show = Show::new(&format!(
+            "{head} fn on_message(msg) {{
+                let all = [LIST.len(), LIST[0], BYTES[0], NAMES.len(), NAMES.a.len()];
+                if msg.address == `/look` {{ return message(`/c`, all); }}
+                let found = {{ {body} }}; message(`/b`, found) }}"
+        ));
+        let lines = show.feed("/a");
+        assert!(lines[0].split("; the line is").next().unwrap().contains(expected), "{lines:?}");
+        assert_eq!(show.feed("/look"), ["/c 2 1 5 1 1"], "{body}");
     }
 }
 

@@ -2,7 +2,6 @@
 //!
 //! A correct script must get no warning, so each rule keeps quiet where it cannot tell.
 
-mod chain;
 mod operators;
 mod properties;
 mod results;

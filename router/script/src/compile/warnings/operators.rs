@@ -2,10 +2,10 @@
 
 use rhai::{ASTNode, Expr, Position};
 
-use super::chain::{Chain, Step, call, division_in_place, last_call, operation, variable};
 use super::scope::Scope;
 use super::survey::Known;
 use crate::advice::{ARGUMENT, POWER, did_you_mean};
+use crate::compile::chain::{Chain, Step, call, division_in_place, last_call, operation, variable};
 
 /// The tops of controls' ranges. Others, such as 12 or 128, are often meant to leave a remainder.
 const FULL_SCALES: [i64; 8] = [127, 255, 1023, 4095, 8191, 8192, 16383, 65535];

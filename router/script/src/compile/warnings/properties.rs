@@ -1,10 +1,10 @@
 //! Properties that are not there.
 
-use rhai::{ASTNode, Expr, Position, Stmt};
+use rhai::{ASTNode, Expr, Position};
 
-use super::chain::{Chain, Step, variable};
 use super::scope::Scope;
 use crate::advice::{self, ARGUMENT, LENGTH, MESSAGE_PROPERTIES, did_you_mean};
+use crate::compile::chain::{Chain, Step, is_assigned, variable};
 
 pub fn check(scope: &mut Scope<'_>, path: &[ASTNode<'_>]) {
     let Some(chain) = Chain::at(path) else { return };
@@ -34,11 +34,6 @@ pub fn check(scope: &mut Scope<'_>, path: &[ASTNode<'_>]) {
             scope.warn(at, format!("there is no `.{name}` here, so this line will fail"), LENGTH);
         }
     }
-}
-
-fn is_assigned(path: &[ASTNode<'_>]) -> bool {
-    matches!(path, [.., ASTNode::Stmt(Stmt::Assignment(it)), ASTNode::Expr(expr)]
-        if std::ptr::eq(&it.1.lhs, *expr))
 }
 
 fn of_message(scope: &mut Scope<'_>, name: &str, at: Position, is_assigned: bool) {

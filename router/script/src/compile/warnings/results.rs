@@ -2,8 +2,8 @@
 
 use rhai::{ASTNode, Expr, Stmt};
 
-use super::chain::{Chain, Step, last_call};
 use super::scope::Scope;
+use crate::compile::chain::{Chain, Step, last_call};
 
 /// These change their value in place, where other languages give a new one.
 const IN_PLACE: [&str; 5] = ["replace", "reverse", "sort", "splice", "trim"];

@@ -2,10 +2,10 @@
 
 use rhai::{AST, ASTNode, Map, Stmt};
 
-use super::chain::variable;
 use super::scope::Scope;
 use super::survey::Survey;
 use super::{operators, properties, results, texts};
+use crate::compile::chain::variable;
 use crate::compile::check::Finding;
 use crate::compile::names::body_of;
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rhai::{AST, ASTNode, Expr, Stmt};
 
-use super::chain::{Chain, Step, division_in_place, last_call, operation, variable};
+use crate::compile::chain::{Chain, Step, division_in_place, last_call, operation, variable};
 
 /// What is known of all the values that a name is given.
 #[derive(Clone, PartialEq)]

@@ -2,12 +2,12 @@
 
 use rhai::{ASTNode, Expr, Position};
 
-use super::chain::{call, last_call};
 use super::scope::Scope;
 use super::survey::Known;
 use crate::advice::did_you_mean;
 use crate::api::digests::DIGESTS;
 use crate::api::functions::TARGET_FORM;
+use crate::compile::chain::{call, last_call};
 
 pub fn check(scope: &mut Scope<'_>, path: &[ASTNode<'_>]) {
     let Some(&node) = path.last() else { return };

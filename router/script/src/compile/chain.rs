@@ -1,6 +1,6 @@
 //! Reads `a.b[c].d()` from left to right. rhai nests it the other way round.
 
-use rhai::{ASTFlags, ASTNode, BinaryExpr, Expr, FnCallExpr, Position};
+use rhai::{ASTFlags, ASTNode, BinaryExpr, Expr, FnCallExpr, Position, Stmt};
 
 #[derive(Clone, Copy)]
 pub enum Step<'a> {
@@ -60,6 +60,12 @@ impl<'a> Chain<'a> {
     }
 }
 
+/// Whether the end of a path is what an assignment changes.
+pub fn is_assigned(path: &[ASTNode<'_>]) -> bool {
+    matches!(path, [.., ASTNode::Stmt(Stmt::Assignment(it)), ASTNode::Expr(expr)]
+        if std::ptr::eq(&it.1.lhs, *expr))
+}
+
 /// The name of a variable that is not another file's.
 pub fn variable(expr: &Expr) -> Option<&str> {
     match expr {
@@ -71,7 +77,7 @@ pub fn variable(expr: &Expr) -> Option<&str> {
 /// A call of a function or an operator, which rhai holds in one of two ways.
 pub fn call(node: ASTNode<'_>) -> Option<(&FnCallExpr, Position)> {
     match node {
-        ASTNode::Stmt(rhai::Stmt::FnCall(call, at)) | ASTNode::Expr(Expr::FnCall(call, at)) => {
+        ASTNode::Stmt(Stmt::FnCall(call, at)) | ASTNode::Expr(Expr::FnCall(call, at)) => {
             call.namespace.is_empty().then_some((call, *at))
         }
         _ => None,
@@ -87,7 +93,7 @@ pub fn operation(node: ASTNode<'_>) -> Option<(&Expr, &str, &Expr)> {
 
 /// The two sides of a `/=`, and where its sign is.
 pub fn division_in_place(node: ASTNode<'_>) -> Option<(&Expr, &Expr, Position)> {
-    let ASTNode::Stmt(rhai::Stmt::Assignment(it)) = node else { return None };
+    let ASTNode::Stmt(Stmt::Assignment(it)) = node else { return None };
     let (.., sign) = it.0.get_op_assignment_info()?;
     (sign == "/").then(|| (&it.1.lhs, &it.1.rhs, it.0.position()))
 }
@@ -95,7 +101,7 @@ pub fn division_in_place(node: ASTNode<'_>) -> Option<(&Expr, &Expr, Position)> 
 /// The function or method that gives an expression its value.
 pub fn last_call(node: ASTNode<'_>) -> Option<(&FnCallExpr, Position)> {
     match node {
-        ASTNode::Stmt(rhai::Stmt::Expr(expr)) => last_call(ASTNode::Expr(expr)),
+        ASTNode::Stmt(Stmt::Expr(expr)) => last_call(ASTNode::Expr(expr)),
         ASTNode::Expr(expr @ (Expr::Dot(..) | Expr::Index(..))) => {
             match *Chain::of(expr)?.steps.last()? {
                 Step::Method(call, at) => Some((call, at)),
