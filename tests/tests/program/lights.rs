@@ -286,6 +286,16 @@ fn explain_and_test_show_levels_channel_by_channel() {
 }
 
 #[test]
+fn status_names_the_format_as_the_page_knows_it() {
+    let router = Router::start(
+        "endpoint.stage = { type = 'artnet', send = '127.0.0.1:9' }
+        endpoint.widget = { type = 'serial', port = 'absent', format = 'enttec' }",
+    );
+    assert_eq!(router.endpoint("stage")["format"], "artnet");
+    assert_eq!(router.endpoint("widget")["format"], "enttec");
+}
+
+#[test]
 fn send_reaches_dump_in_both_protocols() {
     for scheme in ["artnet", "sacn"] {
         let url = format!("{scheme}://2..3?listen=127.0.0.1:0");

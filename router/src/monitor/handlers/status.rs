@@ -83,7 +83,7 @@ fn endpoint_status(
     EndpointStatus {
         name: endpoint.name.clone(),
         transport: endpoint.transport.clone(),
-        format: format!("{:?}", endpoint.codec.format).to_lowercase(),
+        format: endpoint.codec.format.name().into(),
         state: state.into(),
         detail: safe(&detail),
         links: port.links.iter().take(MOST_LINKS).map(|link| safe(link)).collect(),

@@ -21,6 +21,23 @@ pub enum Format {
     Dmx(Dialect),
 }
 
+impl Format {
+    /// Its name, in small letters.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Osc => "osc",
+            Self::Midi => "midi",
+            Self::Text => "text",
+            Self::Raw => "raw",
+            Self::SynthControl => "synthcontrol",
+            Self::Fudi => "fudi",
+            Self::Dmx(Dialect::ArtNet) => "artnet",
+            Self::Dmx(Dialect::Sacn) => "sacn",
+            Self::Dmx(Dialect::Enttec) => "enttec",
+        }
+    }
+}
+
 /// How packets are kept apart on a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]

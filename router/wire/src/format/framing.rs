@@ -3,7 +3,7 @@
 use super::codec::{Codec, Format, Framing, MAX_PACKET};
 use super::error::Fault;
 use super::marks::Progress;
-use crate::osc::{self, Event, Message};
+use crate::osc;
 
 /// The size of the largest packet in COBS.
 const MAX_STUFFED: usize = cobs::max_encoding_length(MAX_PACKET);
@@ -62,7 +62,7 @@ impl Deframer {
             [0, high @ 0..=0x10, middle, END, b'/' | b'#', ..] => {
                 let (rest, len) = (&self.frame[4..], u32::from_be_bytes([0, high, middle, END]));
                 match rest.iter().position(|&byte| byte == END) {
-                    Some(end) if is_whole(&rest[..end]) => Some(Framing::Slip),
+                    Some(end) if osc::validate(&rest[..end]).is_ok() => Some(Framing::Slip),
                     _ if rest.len() >= len as usize => Some(Framing::Length),
                     _ => return,
                 }
@@ -252,14 +252,6 @@ impl Encoder {
             write_frame(codec.framing.or(detected).unwrap_or(Framing::Slip), packet, out);
         }
     }
-}
-
-fn is_whole(packet: &[u8]) -> bool {
-    let mut check = |event: Event<'_>| match event {
-        Event::Message(bytes) => Message::parse(bytes).map(drop),
-        _ => Ok(()),
-    };
-    osc::walk(packet, &mut check).is_ok()
 }
 
 #[inline]

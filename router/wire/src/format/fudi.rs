@@ -8,7 +8,7 @@ use std::io::Write;
 use super::codec::MAX_PACKET;
 use super::error::Fault;
 use crate::notation::parse_number;
-use crate::osc::{Arg, Body, Message};
+use crate::osc::{Arg, Body, Message, end_string};
 
 /// The address of a message that begins with a number, which to Pd is a list.
 const LIST: &[u8] = b"/list";
@@ -87,14 +87,13 @@ pub(super) fn spelling(message: &[u8], index: usize) -> Option<&[u8]> {
 
 /// Appends the OSC message to `out`, which is empty.
 pub(super) fn decode(message: &[u8], out: &mut Vec<u8>) {
-    let end_string = |out: &mut Vec<u8>| out.resize((out.len() + 1).next_multiple_of(4), 0);
     let write_text = |atom: &[u8], out: &mut Vec<u8>| {
         let mut after_escape = false;
         out.extend(atom.iter().filter(|&&byte| {
             after_escape = byte == b'\\' && !after_escape;
             !after_escape
         }));
-        end_string(out);
+        end_string(out, out.len());
     };
     let (selector, args) = split(message);
     let selector = selector.unwrap_or(LIST);
@@ -102,7 +101,7 @@ pub(super) fn decode(message: &[u8], out: &mut Vec<u8>) {
     write_text(selector, out);
     out.push(b',');
     out.extend(args.clone().map(|atom| number(atom).map_or(b's', |number| number.tag())));
-    end_string(out);
+    end_string(out, out.len());
     for atom in args {
         match number(atom) {
             Some(number) => number.write(out),

@@ -5,7 +5,8 @@ use std::io::Write;
 use super::codec::{Codec, Format};
 use super::error::{EncodeError, Fault};
 use crate::osc::{
-    self, Arg, Body, BundleWriter, Damage, Event, Message, TimeTag, write_address, write_string,
+    self, Arg, Body, BundleWriter, Damage, Event, Message, TimeTag, end_string, write_address,
+    write_string,
 };
 
 const GROUP: &[u8; 8] = b"#group\0\0";
@@ -101,10 +102,9 @@ fn add_tags(codec: &Codec, address: &[u8], data: &[u8], out: &mut Vec<u8>) -> Re
     write_address(out, address);
     match signature(codec, address).filter(|_| !data.is_empty()) {
         Some(tags) => {
-            let len = tags.len() + 1;
             out.push(b',');
             out.extend_from_slice(tags);
-            out.extend_from_slice(&[0; 4][len % 4..]);
+            end_string(out, tags.len() + 1);
             out.extend_from_slice(data);
             Message::parse(&out[start..]).map_err(|_| Fault::Signature)?;
         }
@@ -152,7 +152,7 @@ fn write_name(address: &[u8], out: &mut Vec<u8>) -> Option<()> {
     };
     out.push(receiver);
     out.extend_from_slice(name.as_bytes());
-    out.extend_from_slice(&[0; 4][(name.len() + 1) % 4..]);
+    end_string(out, name.len() + 1);
     Some(())
 }
 
