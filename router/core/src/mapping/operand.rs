@@ -246,34 +246,41 @@ impl Piece {
             Self::Value(Operand::Capture(index), 0) => {
                 out.extend_from_slice(inputs.capture(*index))
             }
-            _ => return self.work_out(inputs, out),
+            Self::Value(operand, width) => return write_value(operand, *width, inputs, out),
+            Self::Paired(nth, numbers) => return write_partner(*nth, numbers, inputs, out),
         }
         Ok(())
     }
+}
 
-    fn work_out(&self, inputs: &Inputs<'_, '_>, out: &mut Vec<u8>) -> Result<(), MappingError> {
-        match self {
-            Self::Plain(text) => out.extend_from_slice(text),
-            Self::Value(operand, width) => {
-                let value = operand.value(inputs)?;
-                let spelling = match (operand, value) {
-                    (Operand::Capture(index), Arg::Float(_)) => Some(inputs.capture(*index)),
-                    (Operand::Argument(index), _) if *width == 0 => inputs.spelling(*index),
-                    _ => None,
-                };
-                write_text(spelling.map_or(value, Arg::Str), *width, out)?
-            }
-            Self::Paired(nth, numbers) => {
-                let partner = || {
-                    let (capture, from) = inputs.pattern.ranges().get(*nth)?;
-                    let text = inputs.capture(*capture);
-                    // A transposition may have spelled it afresh.
-                    let respelled = || from.place_of(Number::of(Arg::Str(text)).ok()?.whole()?);
-                    numbers.at(from.place_of_text(text).or_else(respelled)?)
-                };
-                numbers.write(partner().ok_or(MappingError::NoPartner)?, out)
-            }
-        }
-        Ok(())
-    }
+fn write_value(
+    operand: &Operand,
+    width: usize,
+    inputs: &Inputs<'_, '_>,
+    out: &mut Vec<u8>,
+) -> Result<(), MappingError> {
+    let value = operand.value(inputs)?;
+    let spelling = match (operand, value) {
+        (Operand::Capture(index), Arg::Float(_)) => Some(inputs.capture(*index)),
+        (Operand::Argument(index), _) if width == 0 => inputs.spelling(*index),
+        _ => None,
+    };
+    write_text(spelling.map_or(value, Arg::Str), width, out)
+}
+
+fn write_partner(
+    nth: usize,
+    numbers: &Numbers,
+    inputs: &Inputs<'_, '_>,
+    out: &mut Vec<u8>,
+) -> Result<(), MappingError> {
+    let partner = || {
+        let (capture, from) = inputs.pattern.ranges().get(nth)?;
+        let text = inputs.capture(*capture);
+        // A transposition may have spelled it afresh.
+        let respelled = || from.place_of(Number::of(Arg::Str(text)).ok()?.whole()?);
+        numbers.at(from.place_of_text(text).or_else(respelled)?)
+    };
+    numbers.write(partner().ok_or(MappingError::NoPartner)?, out);
+    Ok(())
 }
