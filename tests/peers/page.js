@@ -1,6 +1,7 @@
 // Uses the monitor page in Chromium as an operator would.
 // usage: page.js SCENE URL ROUTE_FILE DESK_PORT SYNTH_PORT
 import assert from "node:assert/strict";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { device, packet } from "./device.js";
@@ -127,6 +128,21 @@ const scenes = {
     for (const step of [traffic, markup, muteByKeyboard, filterAndPause, sendAndPanic, mistakes, learn]) await step();
     await page.setViewport({ width: 768, height: 1024 });
     assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+  },
+
+  async fine() {
+    await open();
+    const { endpoints } = await (await fetch(`${url}/api/status`)).json();
+    const port = Number(endpoints.find(({ name }) => name === "keys").facts.listening.split(":").pop());
+    const keys = createSocket("udp4").unref();
+    keys.send(Buffer.from([0xb0, 7, 64, 39, 1, 8, 64, 40, 1]), port, "127.0.0.1");
+    await shows("#messages", "keys:/ch/1/cc14/8");
+    assert.match(await text("#messages"), /cc\/7 64/);
+    assert.doesNotMatch(await text("#messages"), /cc14\/7/);
+    await page.type("#filter", "cc14");
+    await isLive();
+    keys.send(Buffer.from([0xb0, 7, 65, 39, 1]), port, "127.0.0.1");
+    await shows("#messages", "keys:/ch/1/cc14/7");
   },
 
   async voices() {

@@ -51,6 +51,13 @@ fn it_shows_what_is_sounding_and_who_holds_it() {
 }
 
 #[test]
+fn the_fine_form_of_a_controller_shows_only_if_it_is_routed_or_looked_for() {
+    let keys = "endpoint.keys = { type = 'udp', listen = '127.0.0.1:0', format = 'midi' }
+        [[route]]\nfrom = 'keys:/ch/1/cc14/8'\nto = 'synth'";
+    with_browser(|| _ = play("fine", keys));
+}
+
+#[test]
 fn it_shows_how_far_behind_a_link_is() {
     let slow = "endpoint.slow = { type = 'udp', send = 9, max_rate = 1, backlog = 'merge' }
         [[route]]\nfrom = 'desk:/slow/*'\nto = 'slow'\nkind = 'level'";

@@ -5,7 +5,7 @@ import { showFacts } from "./facts.js";
 import { latest, rate, rateText, routeRate } from "./rates.js";
 import { call } from "./server.js";
 import { isLate, standingOf, timeText } from "./standing.js";
-import { withName } from "./story.js";
+import { withNames } from "./story.js";
 
 const TONES = { up: "good", listening: "name", waiting: "warn", failed: "error" };
 
@@ -98,10 +98,8 @@ export function routeCard(route) {
   const { number, line, name, from, to, script, doc, two_way } = route;
   const [traffic, mute] = [make("span", "rate"), muteButton(name ?? `the route at line ${line}`, { route: number })];
   const [fault, note] = [make("span", "error"), make("span", "warn")];
-  /** @param {string[]} all */
-  const listed = (all) => all.flatMap((written, index) => [index ? ", " : "", ...withName(written)]);
   const arrow = make("span", "arrow", two_way ? " ⇄\u00a0" : " →\u00a0");
-  const ends = make("div", "mono", ...listed(from), ...(to.length ? [arrow, ...listed(to)] : []));
+  const ends = make("div", "mono", ...withNames(from), ...(to.length ? [arrow, ...withNames(to)] : []));
   const more = [`line ${line}`, script, doc].filter(Boolean).join(" · ");
   const about = make("div", "small about", traffic, make("span", "route-name", name ?? ""), fault, note, more);
   const element = make("li", "card route", ends, mute, about);

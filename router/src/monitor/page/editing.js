@@ -69,15 +69,8 @@ export const retrace = (way) => write(`edit/${way}`, { base: opened?.revision })
 /** @param {boolean} locked */
 export const setLocked = (locked) => write("edit/lock", { locked });
 
-/**
- * Adds routes after the others, as one edit. Write whole floats with `float`.
- * @param {Keys[]} routes
- */
-export const addRoutes = (routes) =>
-  save({
-    label: routes.length === 1 ? "Add a route" : `Add ${routes.length} routes`,
-    changes: routes.map((value) => ({ op: "add", path: ["route"], value })),
-  });
+/** @param {Keys} value which goes after the other routes */
+export const addRoute = (value) => save({ label: "Add a route", changes: [{ op: "add", path: ["route"], value }] });
 
 /**
  * @param {string} name

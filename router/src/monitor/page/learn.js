@@ -1,7 +1,7 @@
 // Learning a route: move a control, pick or touch its target, and add the route.
 
 import { byId, make, offer, reason, redraw, setText } from "./dom.js";
-import { addRoutes, check, file } from "./editing.js";
+import { addRoute, check, file } from "./editing.js";
 import { SETTLING, hear, portHint } from "./learn-hearing.js";
 import { targetsAt } from "./learn-targets.js";
 import { call } from "./server.js";
@@ -220,7 +220,7 @@ async function add() {
     const learned = await ask();
     showRoute(learned);
     setText(result, "Adding…", "dim");
-    const { findings } = await addRoutes([learned.keys]);
+    const { findings } = await addRoute(learned.keys);
     const place = [file()?.document?.route ?? []].flat().length - 1;
     const own = findings.find(({ path }) => path[0] === "route" && path[1] === place);
     listenFor(undefined, "Listen again for the next.");

@@ -10,6 +10,7 @@ import { showRig } from "./rig.js";
 import { showScenes } from "./scenes.js";
 import { offerEndpoints } from "./send.js";
 import { NeedsToken, call, setToken } from "./server.js";
+import { fileName } from "./standing.js";
 import { currentView, showView } from "./views.js";
 import { showVoices } from "./voices.js";
 
@@ -31,7 +32,7 @@ async function refresh() {
   }
   const minutes = Math.floor(status.uptime / 60);
   const uptime = minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
-  setText(byId("file", HTMLElement), status.file.split(/[/\\]/).pop() ?? "");
+  setText(byId("file", HTMLElement), fileName(status.file));
   byId("file", HTMLElement).title = status.file;
   setText(byId("summary", HTMLElement), `Up ${uptime} · ${figure(status.scheduled)} scheduled`);
   showHealth(...health(status));

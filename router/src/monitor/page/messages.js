@@ -12,6 +12,8 @@ const TYPING_MS = 200;
 const MOST_ALIKE = 4;
 /** These would push all else out of sight, so they show only to a filter. */
 const HEARTBEAT = /^\/(clock|tempo|active_sensing|quarter_frame|mtc)( |$)/;
+/** Each controller below 32 also arrives in this form, which doubles its rows unless a route takes it. */
+const FINE_FORM = /^\/ch\/\d+\/cc14\//;
 
 const list = byId("messages", HTMLElement);
 const note = byId("skipped", HTMLElement);
@@ -43,6 +45,9 @@ const keyOf = ({ time, from, message, left }) => `${time} ${from} ${message ?? l
 /** @param {Story} story */
 const isHidden = ({ message, left, dropped }) => !filter.value && !dropped.length && HEARTBEAT.test(message ?? left[0]?.message ?? "");
 
+/** @param {Story} story */
+const isSpare = ({ message, routes, left, dropped }) => !filter.value && !routes.length && !left.length && !dropped.length && FINE_FORM.test(message ?? "");
+
 /** @param {Story[]} stories the newest first */
 function thinned(stories) {
   /** @type {Map<string, number>} */
@@ -64,7 +69,7 @@ async function recall() {
     const { stories, skipped: more, since, missed } = await call("history", { query: { ...wish(), most: String(MOST_ROWS) } });
     if (number !== asked) return;
     stories.reverse();
-    const shown = filter.value ? stories : thinned(stories.filter((story) => showsHistory() || !isHidden(story)));
+    const shown = filter.value ? stories : thinned(stories.filter((story) => !isSpare(story) && (showsHistory() || !isHidden(story))));
     list.replaceChildren(...shown.map(storyRow));
     list.scrollTop = 0;
     recalled = new Set(stories.map(keyOf));
@@ -91,7 +96,7 @@ export function watch(isWanted) {
       /** @type {Story[]} */
       const shown = news.stories.filter((/** @type {Story} */ story) => !isHidden(story));
       hasClock ||= shown.length < news.stories.length;
-      waiting = [...waiting, ...shown].slice(-MOST_ROWS);
+      waiting = [...waiting, ...shown.filter((story) => !isSpare(story))].slice(-MOST_ROWS);
       skipped += news.skipped;
     });
     socket.onopen = async () => {

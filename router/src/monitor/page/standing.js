@@ -33,7 +33,7 @@ export const timeText = (seconds) => (seconds < 1 ? `${figure(seconds * 1000)} m
 export const endpointOf = (written) => written.split(/[:/]/)[0].trim();
 
 /** @param {string} path */
-const fileName = (path) => path.split(/[/\\]/).pop() ?? "";
+export const fileName = (path) => path.split(/[/\\]/).pop() ?? "";
 
 /** @param {Route} route */
 export const standingOf = ({ number }) => standings[number - 1];

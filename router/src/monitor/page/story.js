@@ -8,6 +8,9 @@ export function withName(written) {
   return [make("span", "name", written.slice(0, colon)), written.slice(colon)];
 }
 
+/** @param {string[]} all */
+export const withNames = (all) => all.flatMap((written, index) => [index ? ", " : "", ...withName(written)]);
+
 /**
  * @param {Story} story
  * @returns {HTMLElement[]}

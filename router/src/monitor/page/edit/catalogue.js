@@ -16,7 +16,6 @@ export const catalogue = {
   transports: [],
   /** @type {Device[]} */
   devices: [],
-  freePort: 0,
   /** @type {Profile[]} */
   profiles: [],
   /** @type {{ name: string, controls: ProfileControl[] }[]} */
@@ -48,9 +47,11 @@ export async function readCatalogue() {
   [catalogue.profiles, catalogue.profiled] = [profiles, endpoints];
 }
 
+/** @returns {Promise<number>} a UDP port that is free just now */
 export async function findDevices() {
   const { devices, free_port } = await ask("edit/devices");
-  [catalogue.devices, catalogue.freePort] = [devices, free_port];
+  catalogue.devices = devices;
+  return free_port;
 }
 
 export const endpointNames = () => Object.keys(file()?.document?.endpoint ?? {});

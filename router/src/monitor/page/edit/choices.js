@@ -47,11 +47,23 @@ export const deviceTiles = () =>
       : tile(about.replace(/ ?\(usb.*/, "") || value, `${sentence(transport)}, found`, () => editEndpoint(freeName(name), { keys, ask: "format" }));
   });
 
+/**
+ * It asks for the port at the click, since the last edit may have taken one that was free before.
+ * @param {string} stem
+ * @param {(port: number) => Toml} listen
+ * @param {string} ask
+ */
+const addOnFreePort = (stem, listen, ask) =>
+  findDevices().then(
+    (port) => editEndpoint(freeName(stem), { keys: { type: "udp", listen: listen(port) }, ask }),
+    (error) => toast(sentence(reason(error))),
+  );
+
 export const controllerTile = () =>
-  tile("A tablet or controller", "Sends OSC over the network", () => editEndpoint(freeName("tablet"), { keys: { type: "udp", listen: catalogue.freePort }, ask: "listen" }));
+  tile("A tablet or controller", "Sends OSC over the network", () => addOnFreePort("tablet", (port) => port, "listen"));
 
 export const synthTile = () =>
-  tile("A synth or other program", "Takes OSC at a port", () => editEndpoint(freeName("synth"), { keys: { type: "udp", listen: `127.0.0.1:${catalogue.freePort}` }, ask: "send" }));
+  tile("A synth or other program", "Takes OSC at a port", () => addOnFreePort("synth", (port) => `127.0.0.1:${port}`, "send"));
 
 export const profileTiles = () =>
   catalogue.profiles.map(({ id, name, type }) => {

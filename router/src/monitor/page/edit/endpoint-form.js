@@ -2,11 +2,12 @@
 
 import { make } from "../dom.js";
 import { file } from "../editing.js";
+import { endpointOf } from "../standing.js";
 import { catalogue, endpointNames, freeName } from "./catalogue.js";
 import { ChangedElsewhere, openDrawer } from "./drawer.js";
 import { arrange, field, inFormWords, labelled, readAll } from "./fields.js";
 import { followScenes } from "./scene-names.js";
-import { changesOf, endpointIn, isSame, listOf, shown } from "./values.js";
+import { changesOf, isSame, listOf, shown } from "./values.js";
 import { button, select, sentence, textInput } from "./widgets.js";
 
 /** Plainer words for the fields that a first rig needs. */
@@ -23,7 +24,7 @@ const MAIN_KEYS = 2;
  */
 function withoutMentions(name) {
   const { route, test } = file()?.document ?? {};
-  const isOther = (/** @type {Toml} */ written) => endpointIn(shown(written)) !== name;
+  const isOther = (/** @type {Toml} */ written) => endpointOf(shown(written)) !== name;
   /** @type {(keys: Keys, index: number) => Change[]} */
   const ofRoute = (keys, index) => {
     const sides = ["from", "to"].filter((side) => !listOf(keys[side]).every(isOther));

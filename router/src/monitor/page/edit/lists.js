@@ -2,11 +2,12 @@
 
 import { byId, figure, make, plain, reason, redraw, setText, toast } from "../dom.js";
 import { file, save } from "../editing.js";
+import { withNames } from "../story.js";
 import { catalogue } from "./catalogue.js";
 import { dragRows } from "./dragging.js";
 import { editEndpoint } from "./endpoint-form.js";
 import { editRoute } from "./route-form.js";
-import { isTable, listOf, shown, splitAddress } from "./values.js";
+import { isTable, listOf, shown } from "./values.js";
 import { button, focusOn, keepingFocus, sentence, wording } from "./widgets.js";
 
 const PAGE = 50;
@@ -78,11 +79,7 @@ async function move(from, to, control) {
 }
 
 /** @param {Toml | undefined} side */
-const addresses = (side) =>
-  listOf(side).flatMap((written, index) => {
-    const [name, address] = splitAddress(shown(written));
-    return [index ? ", " : "", make("span", "name", name), address && `:${address}`];
-  });
+const addresses = (side) => withNames(listOf(side).map(shown));
 
 /**
  * @param {Keys} route

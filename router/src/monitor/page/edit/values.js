@@ -64,9 +64,6 @@ export function parse(text, schema) {
   return text;
 }
 
-/** @param {string} written such as `keys:/ch/1/cc/74` or `synth/sent` */
-export const endpointIn = (written) => written.split(/[:/]/)[0].trim();
-
 /**
  * @param {string} written
  * @returns {[string, string]} what is before its colon, and after

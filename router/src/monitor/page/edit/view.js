@@ -3,7 +3,7 @@
 import { byId, reason, setText, toast } from "../dom.js";
 import { file, onFile, readFile, retrace, setLocked } from "../editing.js";
 import { currentView } from "../views.js";
-import { catalogue, endpointNames, findDevices, readCatalogue } from "./catalogue.js";
+import { catalogue, endpointNames, readCatalogue } from "./catalogue.js";
 import { chooseEndpoint } from "./choices.js";
 import { followAccess, hasUnsavedForm, isOpen } from "./drawer.js";
 import { editSettings } from "./endpoint-form.js";
@@ -74,12 +74,11 @@ async function step(way) {
 /** @type {(locked: boolean, next: HTMLElement) => Promise<void>} */
 const lock = (locked, next) => setLocked(locked).then(() => next.focus(), (error) => toast(sentence(reason(error))));
 
-onFile(async ({ access, document }) => {
+onFile(async ({ access }) => {
   // The lists must never be older than the file, since they go by each route's place in it.
   show();
   if (access !== "open") return;
-  // The guide offers a free port, and the last edit may have taken it.
-  await Promise.all([readCatalogue(), document?.route || findDevices()]).then(show, () => (readAt = ""));
+  await readCatalogue().then(show, () => (readAt = ""));
 });
 WAYS.forEach((way) => (part(way).onclick = () => step(way)));
 part("as-forms").onclick = () => ((wantsText = false), show());
