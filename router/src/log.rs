@@ -42,7 +42,7 @@ static WRITER: LazyLock<SyncSender<Job>> = LazyLock::new(|| {
             if let lost @ 1.. = LOST_LINES.swap(0, Relaxed) {
                 let why =
                     format!("the log was blocked, and at its limit of {MOST_WAITING_LINES} lines");
-                let _ = writeln!(stderr, "({lost} lines are missing: {why})");
+                let _ = stderr.write_all(format!("({lost} lines are missing: {why})\n").as_bytes());
             }
         }
     });

@@ -13,6 +13,7 @@ mod offline;
 mod one_off;
 mod outcome;
 mod ports;
+mod printer;
 mod profiles;
 mod record;
 mod replay;
@@ -22,6 +23,7 @@ mod startup;
 mod status;
 mod tap;
 mod terminal;
+mod url;
 mod welcome;
 
 pub use client::Target;

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use crate::replies::to_json;
 
-/// Prints a line. False if nobody is reading any more.
+/// Prints a line in one write, so that the log cannot cut into it. False if nobody is reading any more.
 pub fn print(line: impl Display) -> bool {
-    writeln!(std::io::stdout(), "{line}").is_ok()
+    std::io::stdout().write_all(format!("{line}\n").as_bytes()).is_ok()
 }
 
 pub fn count(count: usize, what: &str) -> String {

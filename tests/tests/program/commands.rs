@@ -43,6 +43,21 @@ fn failures_name_their_cause_and_exit_non_zero() {
 }
 
 #[test]
+fn send_and_dump_quote_no_route_file() {
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let taken = format!("tcp://{}", taken.local_addr().unwrap());
+    for (args, cause) in [
+        (&["send", "udp://127.0.0.1:9?format=midi", "/go"][..], "this is no MIDI address"),
+        (&["send", "udp://127.0.0.1:9?fromat=midi", "/go"], "did you mean `format`?"),
+        (&["dump", &taken], "in use"),
+    ] {
+        let (succeeded, output) = run(args, "");
+        assert!(!succeeded && output.contains(cause), "{output}");
+        assert!(!output.contains("URL:") && !output.contains("on_connect"), "{output}");
+    }
+}
+
+#[test]
 fn explain_and_demo_show_what_leaves() {
     for (args, expected) in [
         (&["explain", "show.toml", "a:/x/3 -1"][..], "sends a:/y/3 -1"),
