@@ -1,6 +1,7 @@
 //! The `crosspatch` program.
 
 mod commands;
+mod fingerprint;
 mod host;
 mod learning;
 mod log;
@@ -121,17 +122,8 @@ enum Command {
     Schema,
 }
 
-/// Left alone, glibc comes to keep large blocks, so that one flood's memory adds to the next one's.
-fn return_large_blocks() {
-    // SAFETY: no other thread is running yet.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10)
-    };
-}
-
 fn main() -> ExitCode {
-    return_large_blocks();
+    memory::keep_large_blocks_apart();
     log::take_over_panics();
     let (console, arguments) = commands::console::Console::open();
     let is_bare = arguments.len() < 2;

@@ -2,7 +2,8 @@
 //!
 //! Only glibc holds on to it unasked.
 
-/// Keeps large blocks apart from the heap. Left to itself, glibc stops that once it has freed one.
+/// Keeps large blocks apart from the heap. Left to itself, glibc stops that once it has freed one,
+/// and one flood's memory then adds to the next one's.
 pub fn keep_large_blocks_apart() {
     // SAFETY: it takes no pointers.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -3,7 +3,6 @@
 //! Editors replace files, so it watches their folders, and goes by content rather than by events.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,6 +13,7 @@ use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher as _};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
+use crate::fingerprint::fingerprint;
 use crate::log;
 use crate::plugins::Registry;
 
@@ -31,10 +31,6 @@ struct Content {
     fingerprint: u64,
     /// Empty once they have been taken.
     bytes: Vec<u8>,
-}
-
-fn fingerprint(bytes: &[u8]) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::new().hash_one(bytes)
 }
 
 pub fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {

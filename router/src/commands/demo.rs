@@ -25,8 +25,10 @@ pub fn demo(stay: bool) -> Outcome {
     std::fs::write(&file, routes.replace("<lights>", &lights.local_addr()?.to_string()))?;
     std::fs::write(folder.path().join("notes.rhai"), include_str!("demo/notes.rhai"))?;
     log::be_quiet(crosspatch_core::Level::Error);
-    run_beside(&file, Past::Ignored, async |running, url| {
-        let address = |name| running.facts().get(name, LISTENING)?.parse::<SocketAddr>().ok();
+    run_beside(&file, Past::Ignored, async |router, url| {
+        let address = |name| -> Option<SocketAddr> {
+            router.core.running()?.facts().get(name, LISTENING)?.parse().ok()
+        };
         let (Some(keys), Some(tablet)) = (address("keys"), address("tablet")) else {
             return Err("the demo cannot listen on 127.0.0.1".to_owned().into());
         };

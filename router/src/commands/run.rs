@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crosspatch_core::{Level, Report, Rig, Running, describe_changes, untouched_scripts};
+use crosspatch_core::{Level, Report, Rig, describe_changes, untouched_scripts};
 
 use super::loader::Loader;
 use super::outcome::{Failure, Outcome};
@@ -11,11 +11,13 @@ use super::signals::{Signal, signals};
 use super::startup::{runtime, start};
 use super::terminal::summary;
 use crate::host::router::Router;
+use crate::host::shared::Shared;
 use crate::monitor::server::Monitor;
 use crate::recovery::Recovery;
 use crate::{log, memory, presence};
 
 const STILL_BROKEN: &str = "the file does not load, so the last rig that did is running";
+const NOT_APPLIED: &str = "the edit was not applied; the old routes run on";
 
 /// What a run does with the state that an unclean end has left.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,11 +60,117 @@ fn begin(loader: &mut Loader<'_>, recovery: &mut Recovery, past: Past) -> Result
     Ok(Started { router, rig, failures, mistakes })
 }
 
-/// Has the state of a rig that has loaded saved, unless its file says otherwise.
-fn save(recovery: &mut Recovery, router: &Router, loader: &Loader<'_>) {
-    match loader.settings.resume {
-        true => recovery.follow(router, loader.sources.clone()),
-        false => recovery.finish(),
+/// A route file that is running, with all that follows its saves.
+struct Show<'a> {
+    router: Router,
+    rig: Arc<Rig>,
+    loader: Loader<'a>,
+    monitor: Monitor,
+    recovery: Recovery,
+    /// Whether the file has mistakes, so that `rig` is an earlier one.
+    is_broken: bool,
+    /// Whether the file was still being written when it was last read.
+    was_interrupted: bool,
+}
+
+impl<'a> Show<'a> {
+    fn start(path: &'a Path, past: Past) -> Result<Self, Failure> {
+        if let Some(other) = presence::running_file(path) {
+            let text = format_args!(
+                "this file is running already, as process {}; with two, a cue can fire twice, so stop one",
+                other.pid
+            );
+            log::line(Level::Warning, "router", text);
+        }
+        let mut loader = Loader::new(path);
+        let mut recovery = Recovery::new((past != Past::Ignored).then_some(path));
+        let Started { router, rig, failures, mistakes } = begin(&mut loader, &mut recovery, past)?;
+        router.configure(&loader.settings);
+        let monitor = Monitor::start(router.shared(), path)?;
+        monitor.note_load(true, summary(&rig), rig.warnings().into_iter().chain(&failures));
+        report_failures(&failures);
+        let is_broken = mistakes.is_some();
+        let mut show =
+            Self { router, rig, loader, monitor, recovery, is_broken, was_interrupted: false };
+        mistakes.iter().for_each(|report| show.report_mistakes(STILL_BROKEN, report));
+        show.follow_settings();
+        log::line(Level::Info, "router", format_args!("ready: {}", summary(&show.rig)));
+        tokio::spawn(memory::give_back());
+        Ok(show)
+    }
+
+    /// For a rig that has loaded: serves its page and saves its state, as its file says.
+    fn follow_settings(&mut self) {
+        let Loader { settings, registry, sources, .. } = &self.loader;
+        self.monitor.configure(settings, registry.infos());
+        match settings.resume {
+            true => self.recovery.follow(&self.router, sources.clone()),
+            false => self.recovery.finish(),
+        }
+    }
+
+    fn report_mistakes(&self, summary: &str, report: &Report) {
+        self.monitor.note_load(false, summary.into(), [report].into_iter());
+        log::line(Level::Error, "router", format_args!("{summary}"));
+        log::report(report);
+    }
+
+    /// Takes up whatever has changed on the disk. If `is_asked`, it reloads even if nothing has.
+    fn refresh(&mut self, is_asked: bool) {
+        let Loader { settings, registry, .. } = &mut self.loader;
+        let has_new_plugins = registry.refresh(settings.plugins.as_deref());
+        if has_new_plugins {
+            self.router.rewire(&self.rig, registry).iter().for_each(log::report);
+            let text = format_args!("switched to the folder's present libraries");
+            log::line(Level::Info, "plugins", text);
+        }
+        if is_asked
+            || self.was_interrupted
+            || self.loader.watcher.is_outdated()
+            || (has_new_plugins && self.is_broken)
+        {
+            self.reload();
+            tokio::spawn(memory::give_back());
+        } else {
+            self.loader.follow();
+        }
+    }
+
+    fn reload(&mut self) {
+        let loaded = self.loader.load(Some(&self.rig));
+        // What was read may be half a file. The end of the write brings another turn.
+        self.was_interrupted = self.loader.watcher.is_being_written();
+        if self.was_interrupted {
+            return;
+        }
+        self.is_broken = loaded.is_err();
+        match loaded {
+            Ok(new) => self.switch(new),
+            Err(report) => self.report_mistakes(NOT_APPLIED, &report),
+        }
+    }
+
+    fn switch(&mut self, new: Arc<Rig>) {
+        let failures = self.router.switch(&new, &self.loader.registry);
+        log::forget_script_errors(&untouched_scripts(&self.rig, &new));
+        self.router.configure(&self.loader.settings);
+        let changes = describe_changes(&self.rig, &new);
+        self.monitor.note_load(true, changes.clone(), new.warnings().into_iter().chain(&failures));
+        self.follow_settings();
+        log::line(Level::Info, "router", format_args!("reloaded: {changes}"));
+        report_failures(&failures);
+        self.rig = new;
+    }
+
+    async fn end(mut self) {
+        self.router.release_notes();
+        self.monitor.stop().await;
+        self.router.close();
+        self.recovery.finish();
+        for log::Drops { subject, reason, count, .. } in log::drops() {
+            let text = format_args!("{count} dropped in all: {}", reason.name());
+            log::line(Level::Info, &subject, text);
+        }
     }
 }
 
@@ -74,118 +182,30 @@ fn report_failures(failures: &[Report]) {
     }
 }
 
-fn report_mistakes(monitor: &Monitor, summary: &str, report: &Report) {
-    monitor.note_load(false, summary.into(), [report].into_iter());
-    log::line(Level::Error, "router", format_args!("{summary}"));
-    log::report(report);
-}
-
 pub fn run(path: &Path, is_fresh: bool) -> Outcome {
     let past = if is_fresh { Past::Forgotten } else { Past::Resumed };
-    run_beside(path, past, async |first_rig, _| {
-        // Held here, it would outlive every save.
-        drop(first_rig);
-        std::future::pending().await
-    })
+    run_beside(path, past, async |_, _| std::future::pending().await)
 }
 
-/// Runs until `beside` ends, too. That is given the first rig and the monitor's URL.
+/// Runs until `beside` ends, too. That is given the router and the monitor's URL.
 pub(super) fn run_beside(
     path: &Path,
     past: Past,
-    beside: impl AsyncFnOnce(Arc<Running>, Option<String>) -> Outcome,
+    beside: impl AsyncFnOnce(Arc<Shared>, Option<String>) -> Outcome,
 ) -> Outcome {
-    memory::keep_large_blocks_apart();
     runtime()?.block_on(async {
         let mut next_signal = signals()?;
-        if let Some(other) = presence::running_file(path) {
-            let text = format_args!(
-                "this file is running already, as process {}; with two, a cue can fire twice, so stop one",
-                other.pid
-            );
-            log::line(Level::Warning, "router", text);
-        }
-        let mut loader = Loader::new(path);
-        let mut recovery = Recovery::new((past != Past::Ignored).then_some(path));
-        let Started { router, mut rig, failures, mistakes } =
-            begin(&mut loader, &mut recovery, past)?;
-        router.configure(&loader.settings);
-        let mut monitor = Monitor::start(router.shared(), path)?;
-        monitor.note_load(true, summary(&rig), rig.warnings().into_iter().chain(&failures));
-        report_failures(&failures);
-        mistakes.iter().for_each(|report| report_mistakes(&monitor, STILL_BROKEN, report));
-        monitor.configure(&loader.settings, loader.registry.infos());
-        save(&mut recovery, &router, &loader);
-        log::line(Level::Info, "router", format_args!("ready: {}", summary(&rig)));
-        let running = router.shared().core.running().expect("the router has started");
-        let mut beside = std::pin::pin!(beside(running, monitor.url()));
-
-        let (mut is_broken, mut was_interrupted) = (mistakes.is_some(), false);
+        let mut show = Show::start(path, past)?;
+        let mut beside = std::pin::pin!(beside(show.router.shared(), show.monitor.url()));
         let outcome = loop {
-            tokio::spawn(memory::give_back());
             let is_asked = tokio::select! {
                 signal = next_signal() => if signal == Signal::Stop { break Ok(()) } else { true },
                 outcome = &mut beside => break outcome,
-                () = loader.watcher.settled() => false,
+                () = show.loader.watcher.settled() => false,
             };
-            let has_new_plugins = loader.registry.refresh(loader.settings.plugins.as_deref());
-            if has_new_plugins {
-                router.rewire(&rig, &loader.registry).iter().for_each(log::report);
-                log::line(
-                    Level::Info,
-                    "plugins",
-                    format_args!("switched to the folder's present libraries"),
-                );
-            }
-            if !(is_asked
-                || was_interrupted
-                || loader.watcher.is_outdated()
-                || (has_new_plugins && is_broken))
-            {
-                loader.follow();
-                continue;
-            }
-            let loaded = loader.load(Some(&rig));
-            // What was read may be half a file. The end of the write brings another turn.
-            was_interrupted = loader.watcher.is_being_written();
-            if was_interrupted {
-                continue;
-            }
-            is_broken = loaded.is_err();
-            match loaded {
-                Ok(new) => {
-                    let failures = router.switch(&new, &loader.registry);
-                    log::forget_script_errors(&untouched_scripts(&rig, &new));
-                    router.configure(&loader.settings);
-                    let changes = describe_changes(&rig, &new);
-                    monitor.note_load(
-                        true,
-                        changes.clone(),
-                        new.warnings().into_iter().chain(&failures),
-                    );
-                    monitor.configure(&loader.settings, loader.registry.infos());
-                    save(&mut recovery, &router, &loader);
-                    log::line(Level::Info, "router", format_args!("reloaded: {changes}"));
-                    report_failures(&failures);
-                    rig = new;
-                }
-                Err(report) => {
-                    let summary = "the edit was not applied; the old routes run on";
-                    report_mistakes(&monitor, summary, &report);
-                }
-            }
+            show.refresh(is_asked);
         };
-        router.release_notes();
-        monitor.stop().await;
-        router.close();
-        recovery.finish();
-        for log::Drops { subject, reason, count, .. } in log::drops() {
-            log::line(
-                Level::Info,
-                &subject,
-                format_args!("{count} dropped in all: {}", reason.name()),
-            );
-        }
+        show.end().await;
         outcome
     })
 }

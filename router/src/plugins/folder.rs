@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use crosspatch_core::{Level, TransportInfo};
@@ -13,6 +12,7 @@ use parking_lot::Mutex;
 use super::patience::within;
 use super::plugin::Plugin;
 use super::private_copy;
+use crate::fingerprint::fingerprint;
 use crate::log;
 
 /// How many different libraries are ever loaded. None can be unloaded.
@@ -93,14 +93,13 @@ impl Registry {
             else {
                 continue;
             };
-            let mut hasher = DefaultHasher::new();
-            bytes.hash(&mut hasher);
+            let hash = fingerprint(&bytes);
             let (known, plugin) = self.loaded.entry(path.clone()).or_default();
-            if std::mem::replace(known, hasher.finish()) == hasher.finish() {
+            if std::mem::replace(known, hash) == hash {
                 continue;
             }
             let file = path.file_name().unwrap_or_default().display();
-            match load_once(name, &bytes, hasher.finish()) {
+            match load_once(name, &bytes, hash) {
                 Ok(new) => {
                     *plugin = Some(new);
                     log::line(Level::Info, "plugins", format_args!("loaded {file}"));

@@ -1,7 +1,6 @@
 //! The route file as it is on the disk, and the check of what an edit would make of it.
 
 use std::collections::BTreeSet;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -15,14 +14,13 @@ use super::access::{Access, Caller};
 use super::bodies::{Finding, Rejection, Script};
 use super::folder::{Folder, real};
 use super::history::{CHANGED, Rewrite, content};
+use crate::fingerprint::fingerprint;
 use crate::watch::read_file;
 
 const OUTSIDE: &str = "the page may name only scripts and profiles in the route file's folder";
 
 pub fn revision(bytes: &[u8]) -> String {
-    let mut hasher = DefaultHasher::new();
-    bytes.hash(&mut hasher);
-    format!("{:016x}", hasher.finish())
+    format!("{:016x}", fingerprint(bytes))
 }
 
 fn line_feeds(text: &str) -> String {

@@ -12,6 +12,7 @@ use crosspatch_core::{EndpointId, count_seen, describe_node};
 use serde_json::{Value, json};
 
 use super::tree::{self, Attributes};
+use crate::fingerprint::fingerprint;
 use crate::monitor::app::App;
 use crate::monitor::socket::InjectingClient;
 use crate::monitor::traffic::events::{address_of, message_in};
@@ -94,15 +95,9 @@ impl Outline {
 struct Listener<'a> {
     app: &'a App,
     id: EndpointId,
-    /// The addresses listened to, each with the hash of the last message that the client knows of.
+    /// The addresses listened to, each with the fingerprint of the last message that the client knows of.
     last_told: HashMap<Vec<u8>, u64>,
     has_gaps: bool,
-}
-
-fn hash(message: &[u8]) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    hasher.write(message);
-    hasher.finish()
 }
 
 fn last_message(app: &App, id: EndpointId, address: &[u8]) -> Option<Vec<u8>> {
@@ -116,7 +111,8 @@ impl Listener<'_> {
             (Some("LISTEN"), Some(address))
                 if self.last_told.len() < MOST_LISTENED && address.len() <= LONGEST_ADDRESS =>
             {
-                let last = || hash(&last_message(self.app, self.id, address).unwrap_or_default());
+                let last =
+                    || fingerprint(&last_message(self.app, self.id, address).unwrap_or_default());
                 self.last_told.entry(address.into()).or_insert_with(last);
             }
             (Some("IGNORE"), Some(address)) => drop(self.last_told.remove(address)),
@@ -128,7 +124,7 @@ impl Listener<'_> {
         let mut news = Vec::new();
         for (_, message, _) in events.iter().filter_map(message_in).filter(|it| it.0 == self.id) {
             if let Some(told) = self.last_told.get_mut(address_of(message)) {
-                *told = hash(message);
+                *told = fingerprint(message);
                 news.push(message.to_vec());
             }
         }
@@ -140,7 +136,7 @@ impl Listener<'_> {
         let (mut news, has_gaps) = (Vec::new(), std::mem::take(&mut self.has_gaps));
         for (address, told) in self.last_told.iter_mut().filter(|_| has_gaps) {
             let last = last_message(self.app, self.id, address);
-            news.extend(last.filter(|last| std::mem::replace(told, hash(last)) != *told));
+            news.extend(last.filter(|last| std::mem::replace(told, fingerprint(last)) != *told));
         }
         news
     }
