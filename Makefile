@@ -3,7 +3,7 @@ RELEASE := $(TARGET)/release
 BUILD_PACKAGES := gcc libc6-dev pkg-config libasound2-dev libssl-dev
 PEER_PACKAGES := liblo-dev python3 python3-venv
 TEST_PACKAGES := $(PEER_PACKAGES) liblo-tools supercollider-server jackd2 socat iproute2 curl \
-	shellcheck util-linux xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl puredata-core systemd $(if $(shell command -v npm),,nodejs npm)
+	shellcheck util-linux mount binutils xz-utils chromium man-db mosquitto mosquitto-clients nftables openssl puredata-core systemd $(if $(shell command -v npm),,nodejs npm)
 PORTABLE_CRATES := --workspace --exclude crosspatch-tests --exclude crosspatch-parsers
 PYTHON_SCRIPTS := bench/compare tools/dist tools/try-packages
 PYTHON_TOOLS := $(TARGET)/python-tools
