@@ -7,6 +7,8 @@ import json
 import socket
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 import requests
 import websocket
@@ -18,13 +20,13 @@ from pythonoscquery.osc_query_client import OSCQueryClient
 from zeroconf import ServiceInfo, Zeroconf
 
 
-def until(find):
+def until(find: Callable[[], Any]) -> Any:
     while not (found := find()):
         time.sleep(0.02)
     return found
 
 
-def explore():
+def explore() -> None:
     browser = OSCQueryBrowser()
     service = until(browser.get_discovered_oscquery)[0]
     client = OSCQueryClient(service)
@@ -60,7 +62,7 @@ def explore():
     print("withdrawn")
 
 
-def advertise(name, ip, port):
+def advertise(name: str, ip: str, port: str) -> None:
     zeroconf = Zeroconf(interfaces=[ip])
     kind, server = "_osc._udp.local.", f"device{port}.local."
     zeroconf.register_service(ServiceInfo(kind, f"{name}.{kind}", int(port), server=server, parsed_addresses=[ip]))
@@ -68,4 +70,7 @@ def advertise(name, ip, port):
     zeroconf.close()
 
 
-globals()[sys.argv[1]](*sys.argv[2:])
+if sys.argv[1] == "explore":
+    explore()
+else:
+    advertise(*sys.argv[2:])

@@ -62,6 +62,15 @@ impl Cable {
         bytes
     }
 
+    /// Waits for bytes that end with these, and gives them all.
+    pub fn read_through(&self, end: &[u8]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        while !bytes.ends_with(end) {
+            bytes.extend(self.read(1));
+        }
+        bytes
+    }
+
     fn is_readable(&self, timeout: PollTimeout) -> bool {
         poll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], timeout).unwrap() > 0
     }

@@ -6,6 +6,7 @@ mod cable;
 pub mod guest;
 mod http;
 mod imports;
+mod jack;
 mod lights;
 mod namespace;
 mod packets;
@@ -25,14 +26,15 @@ use std::time::Duration;
 pub use cable::Cable;
 pub use http::request;
 pub use imports::Imports;
+pub use jack::{on_jack, start_jack};
 pub use lights::{LightFrame, LightNode, SacnSource, art_dmx};
-pub use namespace::{Machine, in_namespace, ip, with_browser};
+pub use namespace::{Machine, add_network, in_namespace, ip, with_browser};
 pub use packets::{Case, bundle, cases, hex, osc, prefixed, show, slip, wall};
 pub use process::Process;
-pub use rigs::{Bridge, compile_c};
+pub use rigs::{Bridge, compile_c, hear_lights, on_route_file, plugin_folder};
 pub use router::Router;
-pub use tcp::{connect, expect};
-pub use udp::UdpPeer;
+pub use tcp::{accept, connect, expect, free_tcp_port};
+pub use udp::{UdpPeer, local};
 pub use vm::in_vm;
 
 /// How long a test waits for an event before it fails. It is long because the guest is slow.
@@ -92,7 +94,7 @@ fn target_folder() -> PathBuf {
 }
 
 /// Installs the Python and Node packages that peers need, unless they are there.
-pub fn install_peers() {
+fn install_peers() {
     static DONE: std::sync::Once = std::sync::Once::new();
     DONE.call_once(|| {
         let status = Command::new("make").args(["--quiet", "tools"]).current_dir(root()).status();

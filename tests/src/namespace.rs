@@ -1,8 +1,11 @@
 //! Running a test inside a network namespace of its own, which has no way out.
 
+use std::ffi::OsStr;
 use std::process::Command;
 
-use crate::{Process, build_folder, install_peers};
+use tempfile::TempDir;
+
+use crate::{Process, Router, build_folder, install_peers};
 
 /// Runs `ip` with these words.
 pub fn ip(arguments: &str) {
@@ -10,16 +13,31 @@ pub fn ip(arguments: &str) {
     assert!(status.success(), "ip {arguments}");
 }
 
-/// Runs `test` where there is only loopback, by running the calling test again in there.
+/// Adds an interface that leads nowhere, at an address such as `10.9.0.1/24`. There is no default
+/// route, so multicast has to choose it.
+pub fn add_network(name: &str, address: &str) {
+    ip(&format!("link add name {name} type veth peer name far"));
+    ip(&format!("address add {address} broadcast + dev {name}"));
+    ip("link set far up");
+    ip(&format!("link set {name} up"));
+}
+
+pub(crate) fn is_in_namespace() -> bool {
+    std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some()
+}
+
+/// Runs `test` where there is only loopback, and shared memory is its own, by running the calling
+/// test again in there.
 pub fn in_namespace(test: impl FnOnce()) {
-    if std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some() {
+    if is_in_namespace() {
         ip("link set lo up");
         return test();
     }
     install_peers();
     let output = Process::start(
         Command::new("unshare")
-            .args(["--map-root-user", "--net"])
+            .args(["--map-root-user", "--net", "--mount", "sh", "-c"])
+            .args(["mount -t tmpfs shm /dev/shm && exec \"$@\"", "sh"])
             .arg(std::env::current_exe().unwrap())
             .args(["--exact", std::thread::current().name().unwrap(), "--nocapture"])
             .arg("--include-ignored")
@@ -53,7 +71,7 @@ impl Machine {
     /// Plugs in the machine of that number.
     pub fn new(number: u8) -> Self {
         static NETWORK: std::sync::Once = std::sync::Once::new();
-        assert!(std::env::var_os("CROSSPATCH_IN_NAMESPACE").is_some(), "use `in_namespace`");
+        assert!(is_in_namespace(), "use `in_namespace`");
         NETWORK.call_once(|| {
             // Without an address of its own, it would change to another as machines leave.
             ip("link add name stage address 02:00:00:00:00:01 type bridge mcast_snooping 0");
@@ -87,14 +105,31 @@ impl Machine {
         ip(&format!("link delete m{}", self.number));
     }
 
-    /// The words that run a command on it.
-    pub fn wrapper(&self) -> Vec<String> {
-        vec!["nsenter".into(), "--net".into(), format!("--target={}", self.holder.id())]
+    fn enter(&self) -> [String; 3] {
+        ["nsenter".into(), "--net".into(), format!("--target={}", self.holder.id())]
+    }
+
+    /// A command that runs a program on it.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new("env");
+        command.args(self.enter()).arg(program);
+        command
+    }
+
+    /// Runs a route file on it.
+    pub fn router(&self, routes: &str) -> Router {
+        self.router_through(&[], TempDir::new().unwrap(), routes)
+    }
+
+    /// As [`Router::through`], on it.
+    pub fn router_through(&self, wrapper: &[&str], folder: TempDir, routes: &str) -> Router {
+        let enter = self.enter();
+        Router::through(&[&enter.each_ref().map(String::as_str), wrapper].concat(), folder, routes)
     }
 
     /// Runs a line of shell on it.
     pub fn shell(&self, line: &str) {
-        Process::start(Command::new("env").args(self.wrapper()).args(["sh", "-c", line])).finish();
+        Process::start(self.command("sh").args(["-c", line])).finish();
     }
 
     /// Drops what it exchanges with other machines and meets an nftables condition, which may be
@@ -111,7 +146,7 @@ impl Machine {
         // A drop on the way out is an error to the sender, unlike a loss, so only a cut uses that.
         let output = if condition == Some("") { chain("output", "daddr") } else { String::new() };
         self.shell(&format!(
-            "nft 'flush ruleset; table ip faults {{ {} {output} }}'",
+            "/usr/sbin/nft 'flush ruleset; table ip faults {{ {} {output} }}'",
             chain("input", "saddr")
         ));
     }

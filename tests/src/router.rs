@@ -7,7 +7,7 @@ use std::process::{Command, ExitStatus};
 
 use tempfile::TempDir;
 
-use crate::{Process, crosspatch};
+use crate::{Process, crosspatch, eventually};
 
 /// A router that has said `ready`. Its route file is `show.toml`.
 pub struct Router {
@@ -107,6 +107,15 @@ impl Router {
         let files =
             folders.flat_map(|it| std::fs::read_dir(it.path()).into_iter().flatten().flatten());
         files.map(|file| file.path()).collect()
+    }
+
+    /// Waits until its state file of that name, such as `show.state`, holds `text`.
+    #[track_caller]
+    pub fn wait_until_saved(&self, name: &str, text: &str) {
+        eventually(&format!("{name} holds {text}"), || {
+            let mut files = self.state_files().into_iter().filter(|file| file.ends_with(name));
+            files.any(|file| std::fs::read_to_string(file).is_ok_and(|it| it.contains(text)))
+        });
     }
 
     /// Saves a file by renaming, as most editors do.

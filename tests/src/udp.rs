@@ -4,6 +4,11 @@ use std::net::{SocketAddr, UdpSocket};
 
 use crate::{PATIENCE, osc, show};
 
+/// That port of loopback.
+pub fn local(port: u16) -> SocketAddr {
+    ([127, 0, 0, 1], port).into()
+}
+
 /// A socket on loopback, at a port that the system picked.
 pub struct UdpPeer(pub UdpSocket);
 
@@ -47,5 +52,13 @@ impl UdpPeer {
     /// Waits for a message, and gives its text form.
     pub fn receive(&self) -> String {
         show(&self.receive_bytes())
+    }
+
+    /// Waits for these messages, and no others.
+    #[track_caller]
+    pub fn expect(&self, messages: &[&str]) {
+        for message in messages {
+            assert_eq!(self.receive(), *message);
+        }
     }
 }

@@ -1,13 +1,26 @@
 //! Running a test inside the guest that has real ALSA, Bluetooth and USB stacks.
 
+use std::path::Path;
 use std::process::Command;
 use std::sync::Mutex;
 
-use crate::{build_folder, root};
+use crate::{build_folder, eventually, guest, root};
 
-/// Runs `test` in a freshly booted guest, by running the calling test again in there.
+/// An earlier test may have left the device in.
+fn unplug_usb() {
+    let traces = ["/proc/asound/Stagebox", "/proc/asound/fmidi", "/dev/ttyACM0", "/dev/ttyACM1"];
+    let is_in = || traces.iter().any(|path| Path::new(path).exists());
+    if is_in() {
+        guest::run("usb-device unplug");
+        eventually("the USB device has gone", || !is_in());
+    }
+}
+
+/// Runs `test` in a guest with no USB device plugged in. Unless this is one already, as under
+/// `tools/run-tests`, it boots one and runs the calling test again in there.
 pub fn in_vm(test: impl FnOnce()) {
     if std::env::var_os("CROSSPATCH_IN_VM").is_some() {
+        unplug_usb();
         return test();
     }
     // Two emulated machines at once starve each other of processor time.

@@ -1,7 +1,7 @@
 //! `allow`. The stranger is another address of loopback.
 
 use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener};
 
 use crosspatch_tests::*;
 use socket2::{Domain, Socket, Type};
@@ -97,10 +97,9 @@ fn websocket_o2_and_oscquery_refuse_strangers() {
     in_namespace(|| {
         let request = b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n";
         let mut bridge = Bridge::start(&format!("type = 'websocket'\nlisten = 8000\n{ALLOW}"));
-        let local = |port| SocketAddr::from(([127, 0, 0, 1], port));
         assert_hangs_up_on_a_stranger(local(8000), request);
         bridge.router.wait_for("is not in `allow`");
-        tungstenite::client("ws://localhost", TcpStream::connect(local(8000)).unwrap()).unwrap();
+        tungstenite::client("ws://localhost", connect(local(8000))).unwrap();
 
         let mut bridge =
             Bridge::start(&format!("type = 'udp'\nlisten = 8001\noscquery = 8002\n{ALLOW}"));

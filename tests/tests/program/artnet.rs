@@ -2,27 +2,16 @@
 
 use std::net::SocketAddr;
 
-use crosspatch_tests::{LightFrame, LightNode, Router, UdpPeer, art_dmx, in_namespace, ip};
+use crosspatch_tests::{
+    LightFrame, LightNode, Router, UdpPeer, add_network, art_dmx, hear_lights, in_namespace,
+};
 
 const POLL: &[u8] = b"Art-Net\0\0\x20\0\x0e\0\0";
 const SYNC: &[u8] = b"Art-Net\0\0\x52\0\x0e\0\0";
 
 /// A router that passes what arrives to an OSC peer.
 fn listen(keys: &str) -> (Router, SocketAddr, UdpPeer) {
-    let app = UdpPeer::new();
-    let mut router = Router::start(&format!(
-        "endpoint.desk = {{ type = 'artnet', listen = '127.0.0.1:0', {keys} }}
-        endpoint.app = {{ type = 'udp', send = '{}' }}
-        route = [{{ from = 'desk', to = 'app' }}]",
-        app.address()
-    ));
-    let address = router.address("desk");
-    (router, address, app)
-}
-
-#[track_caller]
-fn expect(app: &UdpPeer, messages: &[&str]) {
-    messages.iter().for_each(|message| assert_eq!(app.receive(), *message));
+    hear_lights(&format!("type = 'artnet', {keys}"), "{ from = 'desk', to = 'app' }")
 }
 
 #[test]
@@ -39,8 +28,8 @@ fn odd_and_false_lengths_are_taken_and_late_packets_are_not() {
             desk.send_bytes(to, &art_dmx(0x1234, sequence, &[level]));
         }
     });
-    expect(&app, &["/u/0/ch/1 1", "/u/0/ch/2 2", "/u/0/ch/3 3", "/u/0/ch/1 4"]);
-    [1, 2, 3, 5, 6, 7].iter().for_each(|level| expect(&app, &[&format!("/u/4660/ch/1 {level}")]));
+    app.expect(&["/u/0/ch/1 1", "/u/0/ch/2 2", "/u/0/ch/3 3", "/u/0/ch/1 4"]);
+    [1, 2, 3, 5, 6, 7].iter().for_each(|level| app.expect(&[&format!("/u/4660/ch/1 {level}")]));
     router.wait_for("it is not Art-Net");
 }
 
@@ -55,15 +44,15 @@ fn two_senders_merge_and_a_third_or_a_stranger_is_ignored() {
     send(&two, &[5, 20]);
     send(&three, &[99, 99]);
     send(&one, &[1, 10]);
-    expect(&app, &["/u/0/ch/1 10", "/u/0/ch/2 10", "/u/0/ch/2 20", "/u/0/ch/1 5"]);
+    app.expect(&["/u/0/ch/1 10", "/u/0/ch/2 10", "/u/0/ch/2 20", "/u/0/ch/1 5"]);
     router.wait_for("127.0.0.9 is not in `allow`");
     router.wait_for("has 2 sources already");
     router.edit("universes = 0", "universes = 0, merge = 'latest'");
     send(&one, &[1, 11]);
-    expect(&app, &["/u/0/ch/2 11"]);
+    app.expect(&["/u/0/ch/2 11"]);
     router.edit("127.0.0.0/30", "127.0.0.2");
     router.wait_for("lost 127.0.0.1; the other sources go on");
-    expect(&app, &["/u/0/ch/2 20"]);
+    app.expect(&["/u/0/ch/2 20"]);
 }
 
 #[test]
@@ -80,7 +69,7 @@ fn after_artsync_levels_wait_for_the_next_from_their_own_sender() {
             .for_each(|it| desk.send_bytes(to, it));
     });
     // The last comes when no more syncs do.
-    expect(&app, &["/u/0/ch/1 1", "/u/1/ch/1 7", "/u/0/ch/1 3", "/u/0/ch/1 4"]);
+    app.expect(&["/u/0/ch/1 1", "/u/1/ch/1 7", "/u/0/ch/1 3", "/u/0/ch/1 4"]);
 }
 
 #[test]
@@ -107,10 +96,7 @@ fn a_poll_is_answered_with_every_universe() {
 #[test]
 fn endpoints_share_the_port_and_never_hear_their_own_broadcast() {
     in_namespace(|| {
-        ip("link add name eth type veth peer name far");
-        ["address add 10.8.0.1/24 dev eth", "link set far up", "link set eth up"]
-            .into_iter()
-            .for_each(ip);
+        add_network("eth", "10.8.0.1/24");
         let app = UdpPeer::new();
         let mut router = Router::start(&format!(
             "[endpoint]
@@ -148,10 +134,10 @@ fn endpoints_share_the_port_and_never_hear_their_own_broadcast() {
         );
         // It is repeated, though nothing changes.
         (2..=4).for_each(|sequence| assert_eq!(node.frame().0.sequence, sequence));
-        expect(&app, &["/u/1/ch/1 5"]);
+        app.expect(&["/u/1/ch/1 5"]);
         for (universe, level) in [(3, 1), (2, 2)] {
             desk.send_bytes(to, &art_dmx(universe, 0, &[level]));
-            expect(&app, &[&format!("/u/{universe}/ch/1 {level}")]);
+            app.expect(&[&format!("/u/{universe}/ch/1 {level}")]);
         }
         desk.send_bytes(to, POLL);
         let mut replies = [(); 3].map(|()| desk.receive_bytes()).map(|it| (it[211], it[174]));

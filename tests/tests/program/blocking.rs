@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::SocketAddr;
 
-use crosspatch_tests::{Router, UdpPeer, compile_c, connect, eventually, osc, slip};
+use crosspatch_tests::{Router, UdpPeer, compile_c, connect, eventually, osc, plugin_folder, slip};
 
 /// `dmx` is the plugin, and returns what it is sent. All else goes to `out`.
 struct Stage {
@@ -14,8 +14,7 @@ struct Stage {
 
 impl Stage {
     fn start(blocked: &[&str]) -> Self {
-        let (folder, out) = (tempfile::tempdir().unwrap(), UdpPeer::new());
-        std::fs::create_dir(folder.path().join("plugins")).unwrap();
+        let (folder, out) = (plugin_folder(), UdpPeer::new());
         let gate = format!("-DGATE=\"{}\"", folder.path().display());
         let library = folder.path().join("plugins/libcrosspatch_loopback.so");
         let flags = ["-shared", "-fPIC", "-Iplugins/example-c", &gate];
@@ -203,23 +202,16 @@ fn an_edit_takes_effect_past_a_blocked_wake_or_close() {
 #[test]
 fn endings_that_it_holds_up_outlive_a_crash() {
     let mut stage = Stage::start(&[]);
-    let is_saved = |stage: &Stage, text: &str| {
-        let mut folders =
-            std::fs::read_dir(stage.router.path(".state")).into_iter().flatten().flatten();
-        folders.any(|it| {
-            std::fs::read_to_string(it.path().join("show.state")).is_ok_and(|it| it.contains(text))
-        })
-    };
     // The file has endings in hexadecimal: here the end of `/pad 62 0`, and later `/key`.
     ["/pad 60 100", "/pad 62 100"].into_iter().for_each(|it| stage.assert_passes(it));
-    eventually("the keys are saved", || is_saved(&stage, "0000003e00000000"));
+    stage.router.wait_until_saved("show.state", "0000003e00000000");
     // One is in the call that blocks, and the other waits in the detour.
     stage.block("send", |stage| stage.send("/pad 60 0"));
     stage.router.wait_for("blocked in `send`");
     stage.send("/pad 62 0");
     stage.assert_passes("/go");
     stage.assert_passes("/key 1");
-    eventually("a later state is saved", || is_saved(&stage, "2f6b6579"));
+    stage.router.wait_until_saved("show.state", "2f6b6579");
     stage.router.kill();
     std::fs::remove_file(stage.router.path("send")).unwrap();
     stage.router.restart(&[], &[]);

@@ -2,14 +2,12 @@
 
 use std::process::Command;
 
-use crosspatch_tests::{Process, UdpPeer, crosspatch};
+use crosspatch_tests::{Process, UdpPeer, crosspatch, on_route_file};
 
 const ROUTES: &str = "# Café\n[endpoint.a]\ntype = 'UDP'\nlisten = '9'\n[[route]]\nfrom = 'a:/x/*'\nto = 'a:/y/$1'\n";
 
 fn run(args: &[&str], file: impl AsRef<[u8]>) -> (bool, String) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("show.toml"), file).unwrap();
-    let mut process = Process::start(crosspatch().args(args).current_dir(&folder));
+    let mut process = on_route_file(args, file);
     (process.wait().success(), process.output())
 }
 
@@ -95,23 +93,6 @@ fn dump_prints_what_send_and_liblo_send_as_safe_text() {
         dump.wait_for(r#"/y 1 h:2 d:0.5 S:"a" m:00903c64 nil"#);
         assert!(dump.stop().success());
     }
-}
-
-#[test]
-fn init_writes_a_file_that_reaches_what_is_plugged_in_and_overwrites_none() {
-    crosspatch_tests::in_vm(|| {
-        assert!(Command::new("usb-device").arg("plug").status().unwrap().success());
-        let folder = tempfile::tempdir().unwrap();
-        let start = |args: &[&str]| Process::start(crosspatch().args(args).current_dir(&folder));
-        assert!(start(&["init"]).finish().contains("crosspatch run show.toml"));
-        assert!(start(&["test", "show.toml"]).finish().contains(" passed, 0 failed"));
-        let mut router = start(&["run", "show.toml"]);
-        router.wait_for_all(&["connected", "ttyACM0"]);
-        router.wait_for_all(&["connected", "MIDI"]);
-        let file = std::fs::read_to_string(folder.path().join("show.toml")).unwrap();
-        assert!(file.contains("usb = \"1d6b:0104:SB0001\"") && !file.contains("Through"), "{file}");
-        assert!(start(&["init"]).failure().contains("there already"));
-    });
 }
 
 #[test]
@@ -215,5 +196,32 @@ fn a_folder_or_a_name_that_notepad_has_lengthened_is_explained() {
     {
         let said = Process::start(crosspatch().args(words).current_dir(&folder)).failure();
         assert!(said.contains(cause), "{said}");
+    }
+}
+
+mod in_guest {
+    use crosspatch_tests::{guest, in_vm};
+
+    use super::*;
+
+    #[test]
+    fn init_writes_a_file_that_reaches_what_is_plugged_in_and_overwrites_none() {
+        in_vm(|| {
+            guest::run("usb-device plug");
+            let folder = tempfile::tempdir().unwrap();
+            let start =
+                |args: &[&str]| Process::start(crosspatch().args(args).current_dir(&folder));
+            assert!(start(&["init"]).finish().contains("crosspatch run show.toml"));
+            assert!(start(&["test", "show.toml"]).finish().contains(" passed, 0 failed"));
+            let mut router = start(&["run", "show.toml"]);
+            router.wait_for_all(&["connected", "ttyACM0"]);
+            router.wait_for_all(&["connected", "MIDI"]);
+            let file = std::fs::read_to_string(folder.path().join("show.toml")).unwrap();
+            assert!(
+                file.contains("usb = \"1d6b:0104:SB0001\"") && !file.contains("Through"),
+                "{file}"
+            );
+            assert!(start(&["init"]).failure().contains("there already"));
+        });
     }
 }

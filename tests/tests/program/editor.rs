@@ -3,7 +3,6 @@
 use std::fs::{read, read_to_string, write};
 use std::net::SocketAddr;
 use std::os::unix::fs::symlink;
-use std::process::Command;
 
 use crosspatch_tests::{Machine, Process, Router, in_namespace, request};
 use serde_json::{Value, json};
@@ -349,10 +348,7 @@ fn another_machine_edits_only_if_the_file_allows_it() {
             );
             let script =
                 format!("exec 3<>/dev/tcp/{host}/{port}; printf %s \"$0\" >&3; cat <&3; echo");
-            Process::start(
-                Command::new("env").args(tablet.wrapper()).args(["bash", "-c", &script, &asked]),
-            )
-            .finish()
+            Process::start(tablet.command("bash").args(["-c", &script, &asked])).finish()
         };
         let seen = from_afar("GET /api/edit", json!({}));
         assert!(seen.contains(r#""access":"remote""#) && !seen.contains("Our show"), "{seen}");

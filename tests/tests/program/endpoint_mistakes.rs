@@ -1,13 +1,11 @@
 //! What `check` says of endpoints that cannot work. It opens none of them.
 
-use crosspatch_tests::crosspatch;
+use crosspatch_tests::on_route_file;
 
 /// Whether the file loads, and what is said of it.
 fn check(text: &str) -> (bool, String) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("show.toml"), text).unwrap();
-    let output = crosspatch().args(["check", "show.toml"]).current_dir(&folder).output().unwrap();
-    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    let mut check = on_route_file(&["check"], text);
+    (check.wait().success(), check.output())
 }
 
 /// Endpoints `e0`, `e1` and so on, each from its type and its other keys.

@@ -1,6 +1,6 @@
 //! An Enttec DMX USB Pro at the end of a serial cable.
 
-use crosspatch_tests::{Cable, Router, UdpPeer};
+use crosspatch_tests::{Cable, Router, UdpPeer, plugin_folder};
 
 pub fn message(label: u8, data: &[u8]) -> Vec<u8> {
     [&[0x7e, label][..], &(data.len() as u16).to_le_bytes(), data, &[0xe7]].concat()
@@ -22,8 +22,7 @@ fn levels(cable: &Cable) -> Vec<u8> {
 }
 
 fn start(route: &str) -> (Router, Cable, UdpPeer) {
-    let (folder, app) = (tempfile::tempdir().unwrap(), UdpPeer::new());
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
+    let (folder, app) = (plugin_folder(), UdpPeer::new());
     let cable = Cable::pty(&folder.path().join("widget"));
     let routes = format!(
         "route = [{route}]

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::TcpStream;
 use std::os::unix::fs::OpenOptionsExt;
 use std::time::Duration;
 
@@ -19,10 +19,6 @@ const O2WS: u16 = 8004;
 const OSCQUERY: u16 = 8005;
 const MONITOR: u16 = 8006;
 const SHOW: u16 = 8007;
-
-fn local(port: u16) -> SocketAddr {
-    ([127, 0, 0, 1], port).into()
-}
 
 struct Target {
     router: Router,

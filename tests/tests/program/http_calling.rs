@@ -4,7 +4,9 @@ use std::io::Write;
 use std::net::{SocketAddr, TcpListener};
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process, bundle, connect, crosspatch, eventually, osc, peer};
+use crosspatch_tests::{
+    Bridge, Process, accept, bundle, connect, crosspatch, eventually, on_route_file, osc, peer,
+};
 use serde_json::Value;
 use socket2::{Domain, Socket, Type};
 
@@ -278,6 +280,8 @@ fn https_checks_the_certificate_and_no_proxy_is_used() {
     assert!(send("127.0.0.1", &trust, "/misnamed").failure().contains("TLS failed"));
     assert_eq!(send("localhost", &trust, "/go").finish(), "/reply/go 200 \"ok\"\n");
     server.expect("GET /go");
+    proxy.set_nonblocking(true).unwrap();
+    assert!(proxy.accept().is_err(), "the proxy was called");
 }
 
 #[test]
@@ -302,10 +306,9 @@ fn a_mistake_in_the_keys_is_named() {
         ("url = 'a', requests.'/a'.verb = 'b'", "has `verb`"),
         ("url = 'a?b', requests.'/a' = 'b'", "is whole already"),
     ];
-    let file = tempfile::NamedTempFile::new().unwrap();
     for (keys, why) in mistakes {
-        std::fs::write(&file, format!("endpoint.a = {{ type = 'http', {keys} }}")).unwrap();
-        let output = Process::start(crosspatch().arg("check").arg(file.path())).failure();
+        let file = format!("endpoint.a = {{ type = 'http', {keys} }}");
+        let output = on_route_file(&["check"], file).failure();
         assert!(output.contains(why), "{keys}\n{output}");
     }
 }
@@ -317,7 +320,7 @@ fn a_reply_that_no_route_takes_is_no_drop() {
         "endpoint.lamp = {{ type = 'http', url = 'http://{}', on_connect = '/on' }}",
         server.local_addr().unwrap()
     ));
-    let (mut stream, _) = server.accept().unwrap();
+    let mut stream = accept(&server);
     assert!(std::io::Read::read(&mut stream, &mut [0; 1024]).unwrap() > 0);
     stream.write_all(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n").unwrap();
     eventually("the reply arrives", || router.endpoint("lamp")["received"] == 1);

@@ -142,25 +142,29 @@ fn send_reaches_dump() {
     assert!(send("?method=OPTIONS").failure().contains("405"));
 }
 
-#[test]
-fn no_page_in_chromium_fires_a_cue_unless_its_origin_is_listed() {
-    with_browser(|| {
-        // A browser sends Sec-Fetch-* to loopback, and not to such an address.
-        ip("address add 10.9.0.1/32 dev lo");
-        let keys = "type = 'http'\nlisten = 8000\norigins = ['http://friend.example:8001']";
-        let mut bridge = Bridge::start(keys);
-        let mut browser = Process::start(peer("web_page.js").args(["10.9.0.1", "8000"]));
-        let kinds = "form-get form-post beacon image script video frame prefetch get post json";
-        for place in ["lan", "local"] {
-            for kind in kinds.split(' ') {
-                bridge.router.wait_for_all(&["refused", &format!(" /{place}/{kind}: ")]);
+mod in_chromium {
+    use super::*;
+
+    #[test]
+    fn no_page_in_chromium_fires_a_cue_unless_its_origin_is_listed() {
+        with_browser(|| {
+            // A browser sends Sec-Fetch-* to loopback, and not to such an address.
+            ip("address add 10.9.0.1/32 dev lo");
+            let keys = "type = 'http'\nlisten = 8000\norigins = ['http://friend.example:8001']";
+            let mut bridge = Bridge::start(keys);
+            let mut browser = Process::start(peer("web_page.js").args(["10.9.0.1", "8000"]));
+            let kinds = "form-get form-post beacon image script video frame prefetch get post json";
+            for place in ["lan", "local"] {
+                for kind in kinds.split(' ') {
+                    bridge.router.wait_for_all(&["refused", &format!(" /{place}/{kind}: ")]);
+                }
             }
-        }
-        bridge.router.wait_for("refused GET /typed: it comes from a web browser");
-        bridge.router.wait_for("refused GET /rebound: it calls this computer");
-        assert_eq!(bridge.peer.receive(), "/friend 1");
-        writeln!(browser.stdin()).unwrap();
-        browser.finish();
-        assert_eq!(bridge.router.endpoint("far")["received"], 1);
-    });
+            bridge.router.wait_for("refused GET /typed: it comes from a web browser");
+            bridge.router.wait_for("refused GET /rebound: it calls this computer");
+            assert_eq!(bridge.peer.receive(), "/friend 1");
+            writeln!(browser.stdin()).unwrap();
+            browser.finish();
+            assert_eq!(bridge.router.endpoint("far")["received"], 1);
+        });
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crosspatch_tests::{Process, UdpPeer, crosspatch, in_namespace, request, root};
+use crosspatch_tests::{Process, UdpPeer, crosspatch, in_namespace, local, request, root};
 
 const EVERY_TRANSPORT: &str = "
 route = [{ from = 'udp', to = 'o2:/self/go' }, { from = 'o2', to = 'udp' }]
@@ -22,6 +22,7 @@ rtpmidi = { type = 'rtpmidi', listen = 5004 }
 mqtt = { type = 'mqtt', broker = '127.0.0.1' }
 http = { type = 'http', listen = 8003 }
 jack = { type = 'jack', port = 'absent' }
+shm = { type = 'shm', name = 'show' }
 ";
 
 fn run(folder: &Path, program: impl AsRef<Path>, words: &[&str]) -> Process {
@@ -51,15 +52,12 @@ fn the_archive_runs_the_demo_its_rigs_every_transport_and_the_monitor() {
         let needs = std::fs::read_to_string(top.join("REQUIREMENTS.txt")).unwrap();
         assert!(needs.contains("with glibc 2.") && needs.contains("libasound.so.2"), "{needs}");
 
-        let segment = format!("installed-{}", std::process::id());
-        let routes = format!("{EVERY_TRANSPORT}shm = {{ type = 'shm', name = '{segment}' }}");
-        std::fs::write(top.join("show.toml"), routes).unwrap();
+        std::fs::write(top.join("show.toml"), EVERY_TRANSPORT).unwrap();
         let (mut router, peer) = (run(top, &program, &["run", "show.toml"]), UdpPeer::new());
         router.wait_for("ready: 15 endpoints");
-        std::fs::remove_file(format!("/dev/shm/crosspatch-{segment}")).unwrap();
-        peer.send(([127, 0, 0, 1], 8000).into(), "/x 1");
+        peer.send(local(8000), "/x 1");
         assert_eq!(peer.receive(), "/self/go 1");
-        let page = request(([127, 0, 0, 1], 7770).into(), "GET /", &[], "").1;
+        let page = request(local(7770), "GET /", &[], "").1;
         assert!(page.contains("<title>Crosspatch") && router.stop().success());
 
         for service in ["crosspatch@.service", "crosspatch.service"] {

@@ -52,38 +52,42 @@ fn the_ends_of_a_row_are_joined_to_a_target_that_is_touched() {
     assert_eq!(synth.receive(), "/ch/05/gain 11");
 }
 
-fn on_the_page(hand: &str, width: &str) {
-    let synth = UdpPeer::new().address().port();
-    let mut router = start(synth);
-    let url = format!("http://{}", router.monitor());
-    let ports = [router.address("keys").port(), router.address("synth").port(), synth];
-    let mut page = Process::start(
-        peer("learn.js").args([hand, width, &url]).args(ports.map(|it| it.to_string())),
-    );
-    for step in [
-        "knobToASilentSynth",
-        "padToACue",
-        "rowToATouchedTarget",
-        "InAnArgument",
-        "warningsAndOffers",
-    ] {
-        page.wait_for(&format!("{step} is done"));
+mod in_chromium {
+    use super::*;
+
+    fn on_the_page(hand: &str, width: &str) {
+        let synth = UdpPeer::new().address().port();
+        let mut router = start(synth);
+        let url = format!("http://{}", router.monitor());
+        let ports = [router.address("keys").port(), router.address("synth").port(), synth];
+        let mut page = Process::start(
+            peer("learn.js").args([hand, width, &url]).args(ports.map(|it| it.to_string())),
+        );
+        for step in [
+            "knobToASilentSynth",
+            "padToACue",
+            "rowToATouchedTarget",
+            "InAnArgument",
+            "warningsAndOffers",
+        ] {
+            page.wait_for(&format!("{step} is done"));
+        }
+        page.finish();
     }
-    page.finish();
-}
 
-#[test]
-#[ignore = "`make test-page` runs it"]
-fn the_page_learns_by_touch() {
-    with_browser(|| on_the_page("touch", "390"));
-}
+    #[test]
+    #[ignore = "`make test-page` runs it"]
+    fn the_page_learns_by_touch() {
+        with_browser(|| on_the_page("touch", "390"));
+    }
 
-#[test]
-fn the_page_learns_by_mouse() {
-    with_browser(|| on_the_page("mouse", "1440"));
-}
+    #[test]
+    fn the_page_learns_by_mouse() {
+        with_browser(|| on_the_page("mouse", "1440"));
+    }
 
-#[test]
-fn the_page_learns_by_keyboard_on_a_narrow_screen() {
-    with_browser(|| on_the_page("keyboard", "390"));
+    #[test]
+    fn the_page_learns_by_keyboard_on_a_narrow_screen() {
+        with_browser(|| on_the_page("keyboard", "390"));
+    }
 }

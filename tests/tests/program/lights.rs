@@ -2,7 +2,9 @@
 
 use std::net::SocketAddr;
 
-use crosspatch_tests::{LightNode, Process, Router, UdpPeer, art_dmx, crosspatch, eventually};
+use crosspatch_tests::{
+    LightNode, Process, Router, UdpPeer, art_dmx, crosspatch, on_route_file, plugin_folder,
+};
 
 /// Art-Net comes from `desk`, sACN goes to `stage`, and `app` speaks OSC.
 struct Show {
@@ -16,8 +18,7 @@ struct Show {
 impl Show {
     fn start(routes: &str) -> Self {
         let (node, app) = (LightNode::new(UdpPeer::new()), UdpPeer::new());
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::create_dir(folder.path().join("plugins")).unwrap();
+        let folder = plugin_folder();
         let text = format!(
             "route = [{routes}]
             router = {{ plugins = 'plugins', scenes = ['one', 'two'], monitor = 0 }}
@@ -46,12 +47,7 @@ impl Show {
     fn order(&self, message: &str) {
         self.app(message);
         self.app("/ping");
-        self.expect(&["/ping"]);
-    }
-
-    #[track_caller]
-    fn expect(&self, messages: &[&str]) {
-        messages.iter().for_each(|message| assert_eq!(self.app.receive(), *message));
+        self.app.expect(&["/ping"]);
     }
 }
 
@@ -66,12 +62,12 @@ fn only_changes_arrive_and_each_route_gets_them_once_in_its_own_form() {
         { from = 'desk:/u/3/sources', to = 'app' }",
     );
     [[5, 0, 7], [5, 0, 7], [5, 6, 0]].iter().for_each(|levels| show.desk(1, levels));
-    show.expect(&["/u/1/ch/1 5", "/u/1/ch/3 7", "/u/1/ch/2 6", "/u/1/ch/3 0"]);
+    show.app.expect(&["/u/1/ch/1 5", "/u/1/ch/3 7", "/u/1/ch/2 6", "/u/1/ch/3 0"]);
     [[1, 2], [1, 2], [3, 2]].iter().for_each(|levels| show.desk(2, levels));
     let whole = |start| format!("/whole b:{start}{}", "00".repeat(510));
-    show.expect(&[&whole("0102"), "/single 2", &whole("0302")]);
+    show.app.expect(&[&whole("0102"), "/single 2", &whole("0302")]);
     [[9, 1, 0], [8, 1, 0], [8, 1, 1], [8, 2, 2]].iter().for_each(|levels| show.desk(3, levels));
-    show.expect(&["/u/3/ch16/2 256", "/u/3/sources 1", "/u/3/ch16/2 257", "/u/3/ch16/2 514"]);
+    show.app.expect(&["/u/3/ch16/2 256", "/u/3/sources 1", "/u/3/ch16/2 257", "/u/3/ch16/2 514"]);
 }
 
 #[test]
@@ -116,11 +112,11 @@ fn a_route_to_lights_catches_up_after_a_mute_a_scene_and_an_edit() {
     ));
     show.desk(1, &[1, 1]);
     show.node.expect(1, &[1, 1]);
-    show.expect(&["/cue 1"]);
+    show.app.expect(&["/cue 1"]);
     for (level, muted) in [(2, "main"), (3, "stage")] {
         show.order(&format!("/mute/{muted} 1"));
         show.desk(1, &[level, 1]);
-        show.expect(&[&format!("/cue {level}")]);
+        show.app.expect(&[&format!("/cue {level}")]);
         show.order(&format!("/mute/{muted} 0"));
         show.desk(1, &[level, 1]);
         show.node.expect(1, &[level, 1]);
@@ -142,7 +138,7 @@ fn a_route_to_lights_catches_up_after_a_mute_a_scene_and_an_edit() {
 fn levels_outlast_panic_an_edit_a_swap_and_a_crash_and_exit_ends_the_stream() {
     let mut show = Show::start(&format!("{ORDERS} {{ from = 'desk', to = 'app' }}"));
     show.desk(1, &[7]);
-    show.expect(&["/u/1/ch/1 7"]);
+    show.app.expect(&["/u/1/ch/1 7"]);
     ["/u/1 1 2", "/u/1/ch/3 3", "/panic"].iter().for_each(|message| show.app(message));
     show.node.reach(&[1, 2, 3]);
     let mut last = show.node.frame().0;
@@ -152,7 +148,7 @@ fn levels_outlast_panic_an_edit_a_swap_and_a_crash_and_exit_ends_the_stream() {
     show.router.swap_plugin("sacn", 1);
     show.router.swap_plugin("artnet", 1);
     show.desk(1, &[7, 8]);
-    show.expect(&["/u/1/ch/2 8"]);
+    show.app.expect(&["/u/1/ch/2 8"]);
     show.app("/u/1/ch/4 4");
     while last.levels != [1, 2, 3, 4] {
         assert_eq!((&last.levels[..], last.is_end()), (&[1, 2, 3][..], false));
@@ -165,11 +161,9 @@ fn levels_outlast_panic_an_edit_a_swap_and_a_crash_and_exit_ends_the_stream() {
     }
     assert_eq!(last.packet[108], 120);
 
-    let folder = show.router.path(".state").read_dir().unwrap().next().unwrap().unwrap().path();
-    eventually("the levels are saved", || {
-        let saved = std::fs::read_to_string(folder.join("lights.state")).unwrap_or_default();
-        saved.contains("01020304") && saved.contains("0708") && saved.contains("\"03\"")
-    });
+    for levels in ["01020304", "0708", "\"03\""] {
+        show.router.wait_until_saved("lights.state", levels);
+    }
     show.router.kill();
     show.node.peer.0.set_nonblocking(true).unwrap();
     while show.node.peer.0.recv(&mut [0; 1024]).is_ok() {}
@@ -182,7 +176,7 @@ fn levels_outlast_panic_an_edit_a_swap_and_a_crash_and_exit_ends_the_stream() {
     assert!((21..128).contains(&second.sequence.wrapping_sub(first.sequence)));
     show.ports = ["desk", "app"].map(|name| show.router.address(name));
     show.desk(1, &[7, 8, 9]);
-    show.expect(&["/u/1/ch/3 9"]);
+    show.app.expect(&["/u/1/ch/3 9"]);
 
     show.router.edit("on_connect = '/u/1/ch/1 200'", "on_exit = '/u/1/ch/2 0'");
     assert!(show.router.stop().success());
@@ -198,7 +192,7 @@ fn panic_loses_no_level_that_waits_for_its_time() {
         {{ from = 'desk:/u/1/ch/2', to = 'stage', delay = 300 }}, {{ from = 'desk:/u/1/ch/2', to = 'app' }}"
     ));
     show.desk(1, &[0, 5]);
-    show.expect(&["/u/1/ch/2 5"]);
+    show.app.expect(&["/u/1/ch/2 5"]);
     ["/fader 1", "/fader 2"].iter().for_each(|message| show.app(message));
     show.order("/panic");
     show.desk(1, &[0, 5]);
@@ -228,18 +222,13 @@ fn a_fade_rises_to_its_end_and_a_desk_that_echoes_starts_no_loop() {
 }
 
 fn offline(words: &[&str], routes: &str) -> String {
-    let folder = tempfile::tempdir().unwrap();
-    let file = folder.path().join("show.toml");
     let endpoints = "[endpoint]
         desk = { type = 'artnet', universes = [0, 1] }
         stage = { type = 'sacn' }
         widget = { type = 'serial', port = 'absent', format = 'enttec' }
         keys = { type = 'midi', port = 'absent' }
         app = { type = 'udp', send = 9 }";
-    std::fs::write(&file, format!("{routes}\n{endpoints}")).unwrap();
-    let mut process = Process::start(crosspatch().arg(words[0]).arg(file).args(&words[1..]));
-    process.wait();
-    process.output()
+    on_route_file(words, format!("{routes}\n{endpoints}")).output()
 }
 
 #[test]
@@ -279,7 +268,7 @@ fn explain_and_test_show_levels_channel_by_channel() {
         { name = 'values', send = ['app:/u/1/ch/1 300 -1 2.6 true', 'app:/u/1/ch/512 1 2', 'app:/u/1/ch/1 x'], expect = ['stage:/u/1/ch/1 b:ff0003ff'] }]";
     let output = offline(&["test"], routes);
     assert!(output.contains("3 passed, 0 failed"), "{output}");
-    let output = offline(&["explain", "desk:/u/1/ch/7 200"], routes);
+    let output = offline(&["explain", "show.toml", "desk:/u/1/ch/7 200"], routes);
     for line in ["as a level", "sends stage:/u/5/ch/7 200", "sends app:/u/1/ch16/6 200"] {
         assert!(output.contains(line), "{output}");
     }

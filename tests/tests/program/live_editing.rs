@@ -253,7 +253,7 @@ fn a_renamed_endpoint_keeps_its_mute_and_is_sent_what_it_is_owed() {
     router.wait_for("endpoint module renamed to gm");
     becomes(&mut router, "gm", "state", "up".into());
     keys.send_bytes(input, &[0xc0, 5]);
-    while cable.read(1) != [0xc0] {}
+    cable.read_through(&[0xc0]);
 }
 
 #[test]

@@ -1,13 +1,11 @@
 //! The built program, against real peers. One binary links once, and lets tests that wait overlap.
+//! `tools/run-tests` gives the tests of any module named `in_guest` or `in_chromium` a lane of their own.
 #![cfg(target_os = "linux")]
 
 mod allow;
 mod artnet;
 mod blocking;
-mod bluetooth;
 mod commands;
-mod concert;
-mod edit_page;
 mod editor;
 mod endings;
 mod endpoint_mistakes;
@@ -17,6 +15,8 @@ mod floods;
 mod frames;
 mod http_calling;
 mod http_listening;
+mod in_chromium;
+mod in_guest;
 mod installing;
 mod jack;
 mod layers;
@@ -24,7 +24,6 @@ mod learning;
 mod lights;
 mod live_editing;
 mod manual;
-mod midi;
 mod midi_forms;
 mod monitor;
 mod mqtt;
@@ -32,7 +31,6 @@ mod mqtt_packets;
 mod o2;
 mod ola;
 mod oscquery;
-mod page;
 mod plugin_interface;
 mod plugins;
 mod profiles;
@@ -61,4 +59,5 @@ mod udp;
 mod unix;
 mod watching;
 mod websocket;
+mod welcome_page;
 mod windows;

@@ -1,6 +1,6 @@
 //! The manual's reference against the program.
 
-use crosspatch_tests::{Process, crosspatch, root};
+use crosspatch_tests::{Process, crosspatch, plugin_folder, root};
 use serde_json::Value;
 
 use crate::rigs::blocks;
@@ -113,8 +113,7 @@ fn every_example_in_the_reference_loads() {
         };
         lines.push(completed("[[test]]", &example, step));
     }
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
+    let folder = plugin_folder();
     std::fs::write(folder.path().join("cues.rhai"), "fn on_message(msg) { msg }").unwrap();
     std::fs::write(folder.path().join("show.toml"), lines.join("\n")).unwrap();
     Process::start(crosspatch().arg("check").current_dir(folder.path())).finish();

@@ -1,8 +1,10 @@
 //! The monitor's HTTP routes, and the commands that use them.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 
-use crosspatch_tests::{Process, Router, UdpPeer, eventually, in_namespace, osc, peer, request};
+use crosspatch_tests::{
+    Process, Router, UdpPeer, eventually, free_tcp_port, in_namespace, osc, peer, request,
+};
 use serde_json::{Value, json};
 
 fn routes(settings: &str, synth: &UdpPeer) -> String {
@@ -41,7 +43,7 @@ fn it_is_on_by_default_and_takes_a_free_port_if_its_own_is_taken() {
 fn an_edit_moves_it_or_turns_it_off() {
     let (mut router, _, synth) = start("monitor = 0");
     let old = router.monitor();
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = free_tcp_port();
     router.save("show.toml", routes(&format!("monitor = {port}"), &synth));
     assert_eq!(router.monitor().port(), port);
     router.wait_for("reloaded");

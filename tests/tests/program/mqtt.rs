@@ -1,10 +1,9 @@
 //! The `mqtt` transport, against Mosquitto and aedes on loopback.
 
-use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process, Router, bundle, osc, peer, wall};
+use crosspatch_tests::{Bridge, Process, Router, bundle, free_tcp_port, osc, peer, wall};
 use tempfile::TempDir;
 
 const PASSWORD: &str = "s3cret of the show";
@@ -19,8 +18,7 @@ impl Broker {
     /// `prepare` is a shell command that makes what the settings name.
     fn start(prepare: &str, settings: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let port =
-            TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port().to_string();
+        let port = free_tcp_port().to_string();
         Process::start(
             Command::new("sh")
                 .args(["-ec", &format!("{prepare}\nchmod -R a+rX .")])

@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::mpsc::{Receiver, channel};
 
-use crosspatch_tests::{Bridge, PATIENCE};
+use crosspatch_tests::{Bridge, PATIENCE, accept};
 
 const PING: u8 = 0xc0;
 
@@ -25,7 +25,7 @@ fn read(mut stream: &TcpStream) -> std::io::Result<Vec<u8>> {
 impl Line {
     /// Gives the version that the client asks for, too.
     fn accept(server: &TcpListener) -> (Self, u8) {
-        let (stream, (sender, packets)) = (server.accept().unwrap().0, channel());
+        let (stream, (sender, packets)) = (accept(server), channel());
         let mut own = stream.try_clone().unwrap();
         std::thread::spawn(move || {
             while let Ok(packet) = read(&own) {

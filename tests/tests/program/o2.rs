@@ -32,10 +32,7 @@ impl Player {
         let (machine, folder) = (Machine::new(number), tempfile::tempdir().unwrap());
         let desk = UdpPeer::bind(&format!("{}:0", Machine::TEST_IP));
         std::fs::write(folder.path().join("ask.rhai"), SCRIPT).unwrap();
-        let wrapper = machine.wrapper();
-        let wrapper: Vec<_> =
-            wrapper.iter().map(String::as_str).chain(more.iter().copied()).collect();
-        let mut router = Router::through(&wrapper, folder, &Self::routes(&machine, &desk, keys));
+        let mut router = machine.router_through(more, folder, &Self::routes(&machine, &desk, keys));
         Self { input: router.address("desk"), router, desk, machine }
     }
 

@@ -1,10 +1,11 @@
 //! The Open Lighting Architecture as the desk and the node, on another machine of the test's network.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Command;
 
 use crosspatch_tests::{
-    Cable, Machine, Process, Router, UdpPeer, eventually, in_namespace, unpack_ola,
+    Cable, Machine, Process, Router, UdpPeer, connect, eventually, in_namespace, unpack_ola,
 };
 
 use crate::enttec::{message, request};
@@ -22,12 +23,8 @@ impl Ola {
     fn command(&self, line: &str) -> Command {
         let (program, arguments) = line.split_once(' ').unwrap_or((line, ""));
         let libraries = self.top.join(format!("usr/lib/{}-linux-gnu", std::env::consts::ARCH));
-        let mut command = Command::new("env");
-        command.args(self.machine.wrapper()).args([
-            "unshare",
-            "--map-user=1000",
-            "--map-group=1000",
-        ]);
+        let mut command = self.machine.command("unshare");
+        command.args(["--map-user=1000", "--map-group=1000"]);
         command.arg(self.top.join("usr/bin").join(program)).args(arguments.split_whitespace());
         command.env("LD_LIBRARY_PATH", libraries);
         command
@@ -38,7 +35,7 @@ impl Ola {
     }
 
     fn levels(&self, universe: u16) -> String {
-        let mut stream = std::net::TcpStream::connect((&*self.machine.ip, 9090)).unwrap();
+        let mut stream = connect(SocketAddr::new(self.machine.ip.parse().unwrap(), 9090));
         let question = format!("GET /get_dmx?u={universe} HTTP/1.0\r\n\r\n");
         std::io::Write::write_all(&mut stream, question.as_bytes()).unwrap();
         std::io::read_to_string(stream).unwrap().split_whitespace().collect()

@@ -4,8 +4,8 @@
 use std::net::{Ipv4Addr, SocketAddr, TcpStream, UdpSocket};
 
 use crosspatch_tests::{
-    Machine, PATIENCE, Process, Router, UdpPeer, bundle, connect, in_namespace, ip, osc, peer,
-    request, show,
+    Machine, PATIENCE, Process, Router, UdpPeer, add_network, bundle, connect, in_namespace, local,
+    osc, peer, request, show,
 };
 use serde_json::{Value, json};
 use socket2::{Domain, Socket, Type};
@@ -21,10 +21,6 @@ const ROUTES: &str = "
         { from = 'desk:/mix/**', to = 'synth', doc = 'The mixer' },
         { from = 'synth:/level', to = 'desk:/meter' },
     ]";
-
-fn local(port: u16) -> SocketAddr {
-    (Ipv4Addr::LOCALHOST, port).into()
-}
 
 fn start() -> (Router, UdpPeer) {
     let (synth, mut router) = (UdpPeer::bind("127.0.0.1:9000"), Router::start(ROUTES));
@@ -108,14 +104,11 @@ fn a_loopback_server_is_found_on_the_cards_of_its_own_machine_alone() {
     in_namespace(|| {
         let neighbour = Machine::new(1);
         let sniffer = peer("sniff_mdns.py");
-        let mut command = std::process::Command::new("env");
-        command.args(neighbour.wrapper()).arg(sniffer.get_program()).args(sniffer.get_args());
-        let mut sniffer = Process::start(command.arg(&neighbour.ip));
+        let mut command = neighbour.command(sniffer.get_program());
+        let mut sniffer = Process::start(command.args(sniffer.get_args()).arg(&neighbour.ip));
         sniffer.wait_for("listening");
         let (mut router, _synth) = start();
-        ip("link add name card type veth peer name other");
-        ip("address add 10.8.0.1/24 dev card");
-        ["card", "other"].into_iter().for_each(|end| ip(&format!("link set {end} up")));
+        add_network("card", "10.8.0.1/24");
 
         let (group, card) = (Ipv4Addr::new(224, 0, 0, 251), Ipv4Addr::new(10, 8, 0, 1));
         let asker = Socket::new(Domain::IPV4, Type::DGRAM, None).unwrap();

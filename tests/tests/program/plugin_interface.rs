@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crosspatch_plugin::abi;
 use crosspatch_plugin::growth::Grown;
-use crosspatch_tests::{Bridge, compile_c};
+use crosspatch_tests::{Bridge, compile_c, plugin_folder};
 
 fn compile(text: &str, output: &Path, flags: &[&str]) {
     let source = tempfile::Builder::new().suffix(".c").tempfile().unwrap();
@@ -60,7 +60,7 @@ fn the_c_header_and_the_rust_interface_have_one_layout() {
 
 #[test]
 fn a_plugin_may_be_of_version_1_or_longer_but_not_shorter() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = plugin_folder();
     let build = |size: &str| {
         let output = tempfile::NamedTempFile::new().unwrap();
         let flags = ["-shared", "-fPIC", "-Iplugins/example-c", &format!("-DSIZE={size}")];
@@ -68,7 +68,6 @@ fn a_plugin_may_be_of_version_1_or_longer_but_not_shorter() {
         std::fs::read(output.path()).unwrap()
     };
     let file = "plugins/libcrosspatch_loopback.so";
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
     std::fs::write(folder.path().join(file), build("CP_PLUGIN_V1_SIZE")).unwrap();
     let mut bridge = Bridge::with_plugins(folder, "type = 'loopback'");
     let echoes = |bridge: &Bridge| {

@@ -1,19 +1,11 @@
 //! Libraries in the plugin folder.
 
 use std::io::{Read, Write};
-use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use crosspatch_tests::{Bridge, Cable, build_folder, compile_c, osc, slip};
-use tempfile::TempDir;
+use crosspatch_tests::{Bridge, Cable, build_folder, compile_c, connect, osc, plugin_folder, slip};
 
 const SWITCHED: &str = "switched to";
-
-fn folder() -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
-    folder
-}
 
 /// A shipped library. Bytes after its end make it a new version.
 fn library(name: &str, version: usize) -> Vec<u8> {
@@ -37,7 +29,7 @@ fn swap(router: &mut crosspatch_tests::Router, name: &str, version: usize) {
 fn twenty_swaps_of_udp_under_load_lose_nothing() {
     let out = crosspatch_tests::UdpPeer::new();
     let Bridge { mut router, peer, near } =
-        Bridge::with_plugins(folder(), &format!("type = 'udp'\nsend = '{}'", out.address()));
+        Bridge::with_plugins(plugin_folder(), &format!("type = 'udp'\nsend = '{}'", out.address()));
     std::thread::scope(|scope| {
         let swapper = scope.spawn(|| (0..20).for_each(|version| swap(&mut router, "udp", version)));
         let receiver = scope.spawn(|| {
@@ -78,14 +70,14 @@ fn tcp_and_serial_keep_their_connection_and_half_read_frame() {
         assert_eq!(link(&[], 14), slip(&osc("/back")));
         assert_eq!(bridge.router.output().matches("connected").count(), 1);
     };
-    let mut bridge = Bridge::with_plugins(folder(), "type = 'tcp'\nlisten = '127.0.0.1:0'");
-    let mut stream = TcpStream::connect(bridge.router.address("far")).unwrap();
+    let mut bridge = Bridge::with_plugins(plugin_folder(), "type = 'tcp'\nlisten = '127.0.0.1:0'");
+    let mut stream = connect(bridge.router.address("far"));
     check(&mut bridge, "tcp", &mut |bytes, count| {
         let mut got = vec![0; count];
         stream.write_all(bytes).and_then(|()| stream.read_exact(&mut got)).map(|()| got).unwrap()
     });
 
-    let folder = folder();
+    let folder = plugin_folder();
     let port = folder.path().join("tty");
     let cable = Cable::pty(&port);
     let mut bridge =
@@ -99,7 +91,7 @@ fn tcp_and_serial_keep_their_connection_and_half_read_frame() {
 
 #[test]
 fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
-    let folder = folder();
+    let folder = plugin_folder();
     let (file, other) =
         (folder.path().join("plugins/libcrosspatch_loopback.so"), folder.path().join("other"));
     let build = |flags: &[&str]| {
@@ -137,7 +129,7 @@ fn a_c_transport_loads_and_runs_on_past_bad_replacements() {
 
 #[test]
 fn a_transport_added_while_running_may_panic_and_restarts() {
-    let mut bridge = Bridge::with_plugins(folder(), "type = 'udp'\nlisten = '127.0.0.1:0'");
+    let mut bridge = Bridge::with_plugins(plugin_folder(), "type = 'udp'\nlisten = '127.0.0.1:0'");
     let file = std::fs::read_to_string(bridge.router.path("show.toml")).unwrap();
     bridge.router.save(
         "show.toml",

@@ -1,9 +1,8 @@
 //! FUDI, against Pure Data itself.
 
-use std::net::{TcpListener, UdpSocket};
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process};
+use crosspatch_tests::{Bridge, Process, UdpPeer, free_tcp_port};
 
 /// Runs a patch around the network object `object`, which is sent `setup` on loading. What comes out of
 /// `outlet` is printed and sent back, except that `double N` is answered with `doubled 2N`.
@@ -74,7 +73,7 @@ fn netsend_calls_the_router() {
 
 #[test]
 fn the_router_calls_netreceive() {
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = free_tcp_port();
     let mut rig =
         Bridge::start(&format!("type = 'tcp'\nconnect = '127.0.0.1:{port}'\nformat = 'fudi'"));
     let mut pd = start_pd(&rig, "netreceive", 0, &format!("listen {port} 127.0.0.1"));
@@ -91,7 +90,7 @@ fn the_router_calls_netreceive() {
 
 #[test]
 fn the_router_sends_datagrams_to_netreceive() {
-    let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = UdpPeer::new().address().port();
     let rig = Bridge::start(&format!(
         "type = 'udp'\nlisten = '127.0.0.1:0'\nsend = '127.0.0.1:{port}'\nformat = 'fudi'"
     ));

@@ -1,18 +1,15 @@
-//! The queries of 1997, OSCQuery, and targets that are named by mDNS.
+//! OSC's own queries, OSCQuery, and targets that are named by mDNS.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use crosspatch_tests::{
-    PATIENCE, Process, Router, UdpPeer, in_namespace, ip, osc, peer, show, slip,
+    PATIENCE, Process, Router, UdpPeer, add_network, in_namespace, ip, osc, peer, show, slip,
 };
 
 fn add_stage_network() {
-    ip("link add name stage type veth peer name far");
-    ip("address add 10.9.0.1/24 dev stage");
+    add_network("stage", "10.9.0.1/24");
     ip("address add 10.9.0.2/24 dev stage");
-    ip("link set far up");
-    ip("link set stage up");
 }
 
 #[test]

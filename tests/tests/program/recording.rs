@@ -1,7 +1,7 @@
 //! `crosspatch record` and `replay`.
 
-use crosspatch_tests::{Router, UdpPeer, cases, osc, wall};
-use crosspatch_wire::osc::{BundleWriter, TimeTag};
+use crosspatch_tests::{Router, UdpPeer, bundle, cases, osc, wall};
+use crosspatch_wire::osc::TimeTag;
 
 const HEADER: &str = "crosspatch-recording 1 2030-01-31T19:30:00Z\n";
 
@@ -68,9 +68,7 @@ fn a_replay_keeps_its_pace_moves_time_tags_and_releases_its_notes() {
     let synth = UdpPeer::new();
     let router = Router::start(&routes(&synth, ""));
     let start = 1_896_118_200_000_000_000;
-    let (mut timed, mut writer) = (Vec::new(), BundleWriter::default());
-    writer.open(&mut timed, TimeTag::from_unix_nanos(start + 3_600_000_000_000));
-    writer.message(&mut timed, &osc("/timed"));
+    let timed = bundle(Some(start + 3_600_000_000_000), &[osc("/timed")]);
     let timed: String = timed.iter().map(|byte| format!("{byte:02x}")).collect();
     router.save(
         "take.txt",

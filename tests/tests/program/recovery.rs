@@ -38,11 +38,6 @@ fn state_file(router: &Router, name: &str) -> PathBuf {
     router.state_files().into_iter().find(|path| path.ends_with(name)).unwrap()
 }
 
-fn is_saved(router: &Router, text: &str) -> bool {
-    let mut files = router.state_files().into_iter().filter(|path| !path.ends_with("draft"));
-    files.any(|path| fs::read_to_string(path).is_ok_and(|it| it.contains(text)))
-}
-
 /// Sends messages, and gives all that has left by the time they are routed.
 fn play(router: &mut Router, out: &UdpPeer, messages: &[&str]) -> Vec<String> {
     let desk = desk_of(router);
@@ -61,9 +56,9 @@ fn mid_show() -> (Router, UdpPeer) {
     let out = UdpPeer::new();
     let mut router = Router::with_files(&routes(&out), &[("count.rhai", COUNTER)]);
     assert_eq!(play(&mut router, &out, &["/mute/pyro 1", "/count"]), ["/count 1 true"]);
-    eventually("it is saved", || {
-        ["\"is_muted\":true", "\"count\":1", "on_message"].iter().all(|it| is_saved(&router, it))
-    });
+    router.wait_until_saved("show.state", "\"is_muted\":true");
+    router.wait_until_saved("scripts.state", "\"count\":1");
+    router.wait_until_saved("rig.state", "on_message");
     (router, out)
 }
 
@@ -127,7 +122,7 @@ fn fresh_and_resume_false_do_without() {
     assert_fresh(&mut router, &out);
     assert_eq!(router.state_files(), [] as [PathBuf; 0]);
     router.edit("resume = false", "resume = true");
-    eventually("it is saved", || is_saved(&router, "\"count\":1"));
+    router.wait_until_saved("scripts.state", "\"count\":1");
     router.edit("resume = true", "resume = false");
     assert_eq!(router.state_files(), [] as [PathBuf; 0]);
 }
@@ -260,7 +255,7 @@ fn endings_that_waited_in_a_queue_reach_a_device_that_returns_after_the_restart(
     assert_eq!(cable.read(3), [0x90, 60, 100]);
     let backlog = ["/ch/1/program 1"; 100];
     play(&mut router, &out, &[&backlog[..], &["/ch/1/note/61 100", "/ch/1/note/61 0"]].concat());
-    eventually("it is saved", || is_saved(&router, "\"synth\":[[\"903d00\"]]"));
+    router.wait_until_saved("show.state", "\"synth\":[[\"903d00\"]]");
     router.kill();
     drop(cable);
     fs::remove_file(&port).unwrap();
@@ -284,7 +279,7 @@ fn kills_at_random_moments_under_load_repeat_no_cue_and_leave_no_saved_note() {
     for round in 0..kills {
         let (desk, held) = (desk_of(&mut router), 1000 + round);
         out.send(desk, &format!("/note {held} 100"));
-        eventually("it is saved", || is_saved(&router, &format!("{held:08x}00000000\"")));
+        router.wait_until_saved("show.state", &format!("{held:08x}00000000\""));
         let moment = SystemTime::UNIX_EPOCH.elapsed().unwrap().subsec_micros() % 60_000;
         let end = std::time::Instant::now() + Duration::from_micros(moment.into());
         while std::time::Instant::now() < end {

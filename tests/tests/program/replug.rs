@@ -3,13 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use crosspatch_tests::{Machine, Process, Router, UdpPeer, eventually, in_namespace, ip, peer};
-
-fn start_on(machine: &Machine, routes: &str) -> Router {
-    let wrapper = machine.wrapper();
-    let wrapper: Vec<_> = wrapper.iter().map(String::as_str).collect();
-    Router::through(&wrapper, tempfile::tempdir().unwrap(), routes)
-}
+use crosspatch_tests::{Machine, Process, UdpPeer, eventually, in_namespace, ip, peer};
 
 /// Sends until it arrives, since a group or a service comes back in its own time.
 #[track_caller]
@@ -33,8 +27,7 @@ fn multicast_comes_back_both_ways_with_or_without_a_chosen_interface() {
             .0
             .join_multicast_v4(&Ipv4Addr::new(239, 1, 2, 4), &Ipv4Addr::new(10, 9, 0, 254))
             .unwrap();
-        let mut router = start_on(
-            &machine,
+        let mut router = machine.router(
             "endpoint.chosen = { type = 'udp', listen = '239.1.2.3:9000', interface = 'eth' }
              endpoint.usual = { type = 'udp', listen = '239.1.2.5:9002' }
              endpoint.screens = { type = 'udp', send = '239.1.2.4:9001', interface = '10.9.0.1' }
@@ -61,8 +54,7 @@ fn after_a_replug_it_finds_newcomers_and_is_found() {
     in_namespace(|| {
         let machines = [1, 2].map(Machine::new);
         let desk = UdpPeer::bind("10.9.0.254:0");
-        let mut router = start_on(
-            &machines[0],
+        let mut router = machines[0].router(
             "endpoint.desk = { type = 'udp', listen = '10.9.0.1:0', oscquery = true }
              endpoint.band = { type = 'o2', ensemble = 'show', interface = 'eth' }
              endpoint.tablet = { type = 'udp', service = 'TouchOSC' }
@@ -72,16 +64,13 @@ fn after_a_replug_it_finds_newcomers_and_is_found() {
         machines[0].unplug();
         machines[0].plug();
 
-        let mut newcomer = start_on(
-            &machines[1],
-            &format!(
-                "endpoint.band = {{ type = 'o2', ensemble = 'show', offer = ['synth'] }}
+        let mut newcomer = machines[1].router(&format!(
+            "endpoint.band = {{ type = 'o2', ensemble = 'show', offer = ['synth'] }}
                  endpoint.out = {{ type = 'udp', send = '{}' }}
                  endpoint.far = {{ type = 'udp', service = 'Crosspatch desk' }}
                  route = [{{ from = 'band', to = 'out' }}]",
-                desk.address()
-            ),
-        );
+            desk.address()
+        ));
         assert_comes_through("/synth/on", &desk, input, &desk);
         newcomer.wait_for(&format!("sending to {input}"));
         let port = desk.address().port().to_string();
@@ -101,15 +90,12 @@ fn after_a_sleep_it_joins_and_announces_again() {
         let machine = Machine::new(1);
         ip("route add default dev stage");
         let desk = UdpPeer::bind("10.9.0.254:0");
-        let router = start_on(
-            &machine,
-            &format!(
-                "endpoint.group = {{ type = 'udp', listen = '239.1.2.3:9000', interface = 'eth' }}
+        let router = machine.router(&format!(
+            "endpoint.group = {{ type = 'udp', listen = '239.1.2.3:9000', interface = 'eth' }}
                  endpoint.desk = {{ type = 'udp', listen = 0, send = '{}', oscquery = true }}
                  route = [{{ from = 'group', to = 'desk' }}]",
-                desk.address()
-            ),
-        );
+            desk.address()
+        ));
         let group = "239.1.2.3:9000".parse().unwrap();
         assert_comes_through("/before", &desk, group, &desk);
         let socket = || {

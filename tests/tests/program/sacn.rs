@@ -5,28 +5,16 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use crosspatch_tests::{
-    LightNode, Machine, Process, Router, SacnSource, UdpPeer, crosspatch, in_namespace, peer,
+    LightNode, Machine, Process, Router, SacnSource, UdpPeer, crosspatch, hear_lights,
+    in_namespace, peer,
 };
 
 const PREVIEW: u8 = 0x80;
 const END: u8 = 0x40;
 
 fn listen(keys: &str) -> (Router, SocketAddr, UdpPeer) {
-    let app = UdpPeer::new();
-    let mut router = Router::start(&format!(
-        "endpoint.desk = {{ type = 'sacn', listen = '127.0.0.1:0', universes = 1{keys} }}
-        endpoint.app = {{ type = 'udp', send = '{}' }}
-        route = [{{ from = 'desk:/u/1/ch/1', to = 'app:/level' }}, {{ from = 'desk:/u/1/sources', to = 'app:/sources' }}]
-        router.monitor = 0",
-        app.address()
-    ));
-    let address = router.address("desk");
-    (router, address, app)
-}
-
-#[track_caller]
-fn expect(app: &UdpPeer, messages: &[&str]) {
-    messages.iter().for_each(|message| assert_eq!(app.receive(), *message));
+    let routes = "{ from = 'desk:/u/1/ch/1', to = 'app:/level' }, { from = 'desk:/u/1/sources', to = 'app:/sources' }";
+    hear_lights(&format!("type = 'sacn', universes = 1{keys}"), routes)
 }
 
 fn while_sending(source: &mut SacnSource, level: u8, work: impl FnOnce()) {
@@ -63,8 +51,8 @@ fn the_highest_priority_wins_and_equals_merge() {
         equal.send_with(END, 0, &[99]);
         main.send_with(END, 0, &[99]);
     });
-    expect(&app, &["/level 10", "/sources 1", "/sources 2", "/level 20", "/sources 3"]);
-    expect(&app, &["/level 33", "/level 10", "/sources 2", "/level 250", "/sources 1"]);
+    app.expect(&["/level 10", "/sources 1", "/sources 2", "/level 20", "/sources 3"]);
+    app.expect(&["/level 33", "/level 10", "/sources 2", "/level 250", "/sources 1"]);
 }
 
 #[test]
@@ -73,14 +61,14 @@ fn a_backup_that_speaks_first_does_not_win_and_a_lost_source_is_noticed() {
     let [mut backup, mut main] = [(1, 100), (2, 150)].map(|(cid, it)| SacnSource::new(to, cid, it));
     backup.send(&[1]);
     main.send(&[2]);
-    expect(&app, &["/level 2", "/sources 2"]);
-    while_sending(&mut backup, 1, || expect(&app, &["/level 1", "/sources 1"]));
-    expect(&app, &["/level 0", "/sources 0"]);
+    app.expect(&["/level 2", "/sources 2"]);
+    while_sending(&mut backup, 1, || app.expect(&["/level 1", "/sources 1"]));
+    app.expect(&["/level 0", "/sources 0"]);
     router.wait_for("lost \"desk\" at 127.0.0.1, priority 150; the other sources go on");
     router.wait_for("all levels go to 0");
     router.edit(", when_lost = 'blackout'", "");
     main.send(&[3]);
-    expect(&app, &["/level 3", "/sources 1"]);
+    app.expect(&["/level 3", "/sources 1"]);
     // A backup that falls silent with the main does not take over, though it spoke last.
     backup.send(&[1]);
     let news = std::iter::repeat_with(|| app.receive()).take_while(|it| it != "/sources 0");
@@ -92,8 +80,7 @@ fn a_backup_that_speaks_first_does_not_win_and_a_lost_source_is_noticed() {
 fn a_pulled_cable_blacks_out_and_is_named() {
     in_namespace(|| {
         let machine = Machine::new(1);
-        let (app, wrapper) = (UdpPeer::bind(&format!("{}:0", Machine::TEST_IP)), machine.wrapper());
-        let wrapper: Vec<_> = wrapper.iter().map(String::as_str).collect();
+        let app = UdpPeer::bind(&format!("{}:0", Machine::TEST_IP));
         machine.shell(
             "ip link add dmx type veth peer name switch && ip address add 10.9.0.1/24 dev dmx \
             && ip link set dmx up && ip link set switch up",
@@ -104,17 +91,17 @@ fn a_pulled_cable_blacks_out_and_is_named() {
             route = [{{ from = ['desk:/u/1/ch/1', 'desk:/u/1/sources'], to = 'app' }}]",
             app.address()
         );
-        let mut router = Router::through(&wrapper, tempfile::tempdir().unwrap(), &routes);
+        let mut router = machine.router(&routes);
         router.wait_for_all(&["desk: ", "any output goes to"]);
         let desk = "endpoint.out = { type = 'sacn', send = '127.0.0.1', priority = 200, on_connect = '/u/1/ch/1 200' }";
-        let _desk = Router::through(&wrapper, tempfile::tempdir().unwrap(), desk);
+        let _desk = machine.router(desk);
         let lit = ["/u/1/ch/1 200", "/u/1/sources 1"];
-        expect(&app, &lit);
+        app.expect(&lit);
         machine.shell("ip link set switch down");
         router.wait_for("its network cable is out");
-        expect(&app, &["/u/1/ch/1 0", "/u/1/sources 0"]);
+        app.expect(&["/u/1/ch/1 0", "/u/1/sources 0"]);
         machine.shell("ip link set switch up");
-        expect(&app, &lit);
+        app.expect(&lit);
     });
 }
 
@@ -151,14 +138,8 @@ fn an_edit_ends_the_stream_only_where_it_no_longer_goes_and_discovery_lists_it()
 fn multicast_reaches_many_universes_never_loops_and_outlasts_a_replug() {
     in_namespace(|| {
         let machine = Machine::new(1);
-        let (app, wrapper) = (UdpPeer::bind(&format!("{}:0", Machine::TEST_IP)), machine.wrapper());
-        let wrapper: Vec<_> = wrapper.iter().map(String::as_str).collect();
-        let ports = Process::start(
-            std::process::Command::new("env")
-                .args(&wrapper)
-                .arg(crosspatch().get_program())
-                .arg("ports"),
-        );
+        let app = UdpPeer::bind(&format!("{}:0", Machine::TEST_IP));
+        let ports = Process::start(machine.command(crosspatch().get_program()).arg("ports"));
         assert!(ports.finish().contains("type = \"sacn\"\ninterface = \"eth\""));
         let routes = format!(
             "[endpoint]
@@ -173,13 +154,13 @@ fn multicast_reaches_many_universes_never_loops_and_outlasts_a_replug() {
             to = 'stage:/u/5'",
             app.address()
         );
-        let mut router = Router::through(&wrapper, tempfile::tempdir().unwrap(), &routes);
+        let mut router = machine.router(&routes);
         let mut python = Process::start(peer("sacn_desk.py").args([Machine::TEST_IP, "64", "5"]));
         python.wait_for("ready");
         let mut play = |level: u8| {
             std::io::Write::write_all(python.stdin(), format!("{level}\n").as_bytes()).unwrap();
             python.wait_for(&format!("Crosspatch stage at 200: {level}"));
-            expect(&app, &[&format!("/u/64/ch/1 {level}")]);
+            app.expect(&[&format!("/u/64/ch/1 {level}")]);
         };
         play(1);
         machine.unplug();

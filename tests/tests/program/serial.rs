@@ -2,9 +2,8 @@
 
 use std::io::Read;
 use std::path::PathBuf;
-use std::process::Command;
 
-use crosspatch_tests::{Bridge, Cable, build_folder, crosspatch, hex, in_vm, osc};
+use crosspatch_tests::{Bridge, Cable, crosspatch, hex, osc};
 use nix::sys::termios::{ControlFlags, tcgetattr};
 use tempfile::TempDir;
 
@@ -125,9 +124,7 @@ fn an_edit_and_a_new_plugin_keep_the_port_open() {
     // A successor that opened the port again would not find it.
     std::fs::remove_file(&path).unwrap();
 
-    let library = std::fs::read(build_folder().join("libcrosspatch_serial.so")).unwrap();
-    rig.router.save("plugins/libcrosspatch_serial.so", library);
-    rig.router.wait_for("libcrosspatch_serial.so");
+    rig.router.swap_plugin("serial", 0);
     rig.edit(&port, &format!("{port}\nstop_bits = 2"));
 
     board.write(&split[6..]);
@@ -158,69 +155,72 @@ fn send_writes_one_frame() {
     assert_eq!(bytes, frame("/led 1"));
 }
 
-#[test]
-fn a_usb_device_is_followed_to_its_new_name() {
-    in_vm(|| {
-        let usb = |verb| assert!(Command::new("usb-device").arg(verb).status().unwrap().success());
-        usb("plug");
-        let listed = String::from_utf8(crosspatch().arg("ports").output().unwrap().stdout).unwrap();
-        assert!(listed.contains("usb = \"1d6b:0104:SB0001\""), "{listed}");
+mod in_guest {
+    use crosspatch_tests::{guest, in_vm};
 
-        for keys in ["port = '/dev/ttyACM0'", "usb = '1d6b:0104:SB0001'"] {
-            let mut rig = start(keys);
-            assert!(connected(&mut rig).contains("ttyACM0"));
-            // While the old name is held the device gets another. The router itself holds none.
-            let mut held = Some(Cable::open("/dev/ttyACM0"));
-            for name in ["ttyACM1", "ttyACM0"] {
-                usb("unplug");
-                rig.router.wait_for("far: lost");
-                usb("plug");
-                assert!(connected(&mut rig).contains(name));
-                let appeared = std::fs::metadata(format!("/dev/{name}")).unwrap().modified();
-                let age = appeared.unwrap().elapsed().unwrap();
-                println!("{keys} was back as {name} within {age:?} of the device");
-                assert_works(&rig, &Cable::open("/dev/ttyGS0"));
-                drop(held.take());
+    use super::*;
+
+    #[test]
+    fn a_usb_device_is_followed_to_its_new_name() {
+        in_vm(|| {
+            let usb = |verb| guest::run(&format!("usb-device {verb}"));
+            usb("plug");
+            let listed = guest::output(crosspatch().arg("ports"));
+            assert!(listed.contains("usb = \"1d6b:0104:SB0001\""), "{listed}");
+
+            for keys in ["port = '/dev/ttyACM0'", "usb = '1d6b:0104:SB0001'"] {
+                let mut rig = start(keys);
+                assert!(connected(&mut rig).contains("ttyACM0"));
+                // While the old name is held the device gets another. The router itself holds none.
+                let mut held = Some(Cable::open("/dev/ttyACM0"));
+                for name in ["ttyACM1", "ttyACM0"] {
+                    usb("unplug");
+                    rig.router.wait_for("far: lost");
+                    usb("plug");
+                    assert!(connected(&mut rig).contains(name));
+                    let appeared = std::fs::metadata(format!("/dev/{name}")).unwrap().modified();
+                    let age = appeared.unwrap().elapsed().unwrap();
+                    println!("{keys} was back as {name} within {age:?} of the device");
+                    assert_works(&rig, &Cable::open("/dev/ttyGS0"));
+                    drop(held.take());
+                }
             }
-        }
-    });
-}
+        });
+    }
 
-#[test]
-fn a_usb_board_is_not_held_to_its_baud_rate_and_its_driver_keeps_no_backlog() {
-    in_vm(|| {
-        assert!(Command::new("usb-device").arg("plug").status().unwrap().success());
-        let level = "[[route]]\nfrom = 'near:/dim'\nto = 'far:/level'\nkind = 'level'";
-        let mut rig = start(&format!("usb = '1d6b:0104'\nbaud = 50\n{level}"));
-        connected(&mut rig);
-        let board = Cable::open("/dev/ttyGS0");
-        let routed = |rig: &Bridge| {
-            rig.send("/ping");
-            assert_eq!(rig.peer.receive(), "/pong");
-        };
+    #[test]
+    fn a_usb_board_is_not_held_to_its_baud_rate_and_its_driver_keeps_no_backlog() {
+        in_vm(|| {
+            guest::run("usb-device plug");
+            let level = "[[route]]\nfrom = 'near:/dim'\nto = 'far:/level'\nkind = 'level'";
+            let mut rig = start(&format!("usb = '1d6b:0104'\nbaud = 50\n{level}"));
+            connected(&mut rig);
+            let board = Cable::open("/dev/ttyGS0");
+            let routed = |rig: &Bridge| {
+                rig.send("/ping");
+                assert_eq!(rig.peer.receive(), "/pong");
+            };
 
-        // At 50 baud these would take over an hour.
-        let row = |n| format!("/row \"{n:0100}\"");
-        (0..200).for_each(|n| rig.send(&row(n)));
-        (0..200).for_each(|n| assert_eq!(board.read(frame(&row(n)).len()), frame(&row(n))));
+            // At 50 baud these would take over an hour.
+            let row = |n| format!("/row \"{n:0100}\"");
+            (0..200).for_each(|n| rig.send(&row(n)));
+            (0..200).for_each(|n| assert_eq!(board.read(frame(&row(n)).len()), frame(&row(n))));
 
-        // The board stops reading.
-        rig.edit("from = 'near'\n", "from = 'near:/cue'\n");
-        for value in 0..5000 {
-            rig.send(&format!("/dim {value}"));
-            if value % 100 == 0 {
-                routed(&rig);
+            // The board stops reading.
+            rig.edit("from = 'near'\n", "from = 'near:/cue'\n");
+            for value in 0..5000 {
+                rig.send(&format!("/dim {value}"));
+                if value % 100 == 0 {
+                    routed(&rig);
+                }
             }
-        }
-        rig.send("/cue");
-        rig.router.wait_for("merged");
-        routed(&rig);
-        let mut bytes = Vec::new();
-        while !bytes.ends_with(&frame("/cue")) {
-            bytes.extend(board.read(1));
-        }
-        println!("{} bytes came before the cue", bytes.len());
-        assert!(bytes.ends_with(&[frame("/level 4999"), frame("/cue")].concat()));
-        assert!(bytes.len() < 5000 * frame("/level 0").len());
-    });
+            rig.send("/cue");
+            rig.router.wait_for("merged");
+            routed(&rig);
+            let bytes = board.read_through(&frame("/cue"));
+            println!("{} bytes came before the cue", bytes.len());
+            assert!(bytes.ends_with(&[frame("/level 4999"), frame("/cue")].concat()));
+            assert!(bytes.len() < 5000 * frame("/level 0").len());
+        });
+    }
 }

@@ -32,12 +32,7 @@ fn a_c_program_may_be_killed_or_corrupt_its_queue_and_so_may_the_router() {
     compile_c("tests/peers/shm_echo.c", &program, &[]);
     let echoes = |bridge: &mut Bridge| {
         bridge.router.wait_for("connected to");
-        // Enough to wrap each queue.
-        for n in 0..60 {
-            let message = format!("/n {n} b:{}", "7f".repeat(40_001));
-            bridge.send(&message);
-            assert!(bridge.peer.receive() == message);
-        }
+        bridge.assert_echoes_a_queueful();
     };
     let mut bridge = Bridge::start(&keys);
     assert_eq!(std::fs::metadata(segment.path()).unwrap().permissions().mode() & 0o777, 0o600);

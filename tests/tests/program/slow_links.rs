@@ -45,17 +45,10 @@ impl Rig {
         self.send(messages.iter().map(|&message| message.to_owned()));
     }
 
-    fn read_through(&self, end: &[u8]) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        while !bytes.ends_with(end) {
-            bytes.extend(self.board.read(1));
-        }
-        bytes
-    }
-
     /// The lines before that one.
     fn lines_before(&self, last: &str) -> Vec<String> {
-        let text = String::from_utf8(self.read_through(format!("{last}\n").as_bytes())).unwrap();
+        let text =
+            String::from_utf8(self.board.read_through(format!("{last}\n").as_bytes())).unwrap();
         text.lines().take_while(|line| *line != last).map(str::to_owned).collect()
     }
 
@@ -213,7 +206,7 @@ fn panic_empties_the_driver_of_a_stalled_device() {
     rig.panic();
     rig.say(&["/cue/next"]);
     // A pty holds over 16 KiB, and only its reader's 4 KiB are out of reach.
-    assert!(rig.read_through(&slip(&osc("/cue/next"))).len() < 8192);
+    assert!(rig.board.read_through(&slip(&osc("/cue/next"))).len() < 8192);
 }
 
 #[test]
@@ -222,7 +215,7 @@ fn a_release_passes_the_backlog_and_nrpn_stays_whole() {
     rig.say(&["/ch/1/note/60 100"]);
     rig.send((0..3000).map(|n| format!("/ch/2/nrpn/{n} 1")));
     rig.say(&["/ch/1/note/60 0"]);
-    let bytes = rig.read_through(&hex("90 3C 00"));
+    let bytes = rig.board.read_through(&hex("90 3C 00"));
     let between = &bytes[3..bytes.len() - 3];
     assert!(between.len() < 3000 * 12 && between.len().is_multiple_of(12));
     for (n, nrpn) in between.chunks(12).enumerate() {
@@ -254,5 +247,5 @@ fn an_ending_that_waited_for_a_lost_link_is_sent_once_to_the_next() {
     std::os::unix::fs::symlink(next, &rig.path).unwrap();
     rig.bridge.router.wait_for("far: connected");
     rig.say(&["/ch/1/program 2"]);
-    assert_eq!(rig.read_through(&hex("C0 02")), hex("C0 01 90 3C 00 C0 02"));
+    assert_eq!(rig.board.read_through(&hex("C0 02")), hex("C0 01 90 3C 00 C0 02"));
 }

@@ -2,7 +2,9 @@
 
 use std::process::Command;
 
-use crosspatch_tests::{Cable, Process, Router, UdpPeer, hex, osc, root};
+use crosspatch_tests::{
+    Cable, Router, UdpPeer, hex, in_namespace, local, on_jack, osc, root, start_jack,
+};
 use tempfile::TempDir;
 
 const CONSTANT: i16 = -1;
@@ -60,37 +62,22 @@ fn load_gated() -> Vec<u8> {
     load_synth("default", ("gate", 1.0), &units)
 }
 
-/// Ends a server politely, so that JACK clears up its shared memory.
-struct Server(Process);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.0.stop();
-    }
-}
-
 #[test]
 fn a_keyboard_plays_the_server() {
-    let folder = TempDir::new().unwrap();
-    let jack_name = format!("crosspatch-test-{}", std::process::id());
-    let on_jack = |line: &str| {
-        let mut words = line.split(' ');
-        let mut command = Command::new(words.next().unwrap());
-        command.args(words).env("HOME", folder.path()).env("JACK_DEFAULT_SERVER", &jack_name);
-        command.env("JACK_NO_START_SERVER", "1").env("JACK_NO_AUDIO_RESERVATION", "1");
-        Process::start(&mut command)
-    };
-    let _jack = Server(on_jack(&format!("jackd -n {jack_name} --no-realtime -d dummy -p 1024")));
-    assert!(on_jack("jack_wait -w -t 50").wait().success(), "JACK did not start");
-    let port = UdpPeer::new().address().port();
-    let mut scsynth = Server(on_jack(&format!("scsynth -u {port} -B 127.0.0.1 -R 0 -D 0")));
-    scsynth.0.wait_for("server ready");
-    a_note_starts_a_synth_which_reports_back(port);
-    panic_all_notes_off_and_exit_end_the_example_rigs_voices(port);
+    in_namespace(|| {
+        let (_jack, home, port) =
+            (start_jack(), TempDir::new().unwrap(), UdpPeer::new().address().port());
+        let options = format!("-u {port} -B 127.0.0.1 -R 0 -D 0");
+        let mut scsynth =
+            on_jack(Command::new("scsynth").args(options.split(' ')).env("HOME", home.path()));
+        scsynth.wait_for("server ready");
+        a_note_starts_a_synth_which_reports_back(port);
+        panic_all_notes_off_and_exit_end_the_example_rigs_voices(port);
+    });
 }
 
 fn panic_all_notes_off_and_exit_end_the_example_rigs_voices(port: u16) {
-    let (server, listener) = (([127, 0, 0, 1], port).into(), UdpPeer::new());
+    let (server, listener) = (local(port), UdpPeer::new());
     for request in [osc("/notify 1"), load_gated()] {
         listener.send_bytes(server, &request);
         assert!(listener.receive().starts_with("/done"));

@@ -5,8 +5,11 @@ use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, PATIENCE, Process, build_folder, compile_c, expect, osc, prefixed};
-use socket2::{Domain, SockRef, Socket, Type};
+use crosspatch_tests::guest::output;
+use crosspatch_tests::{
+    Bridge, Process, accept, build_folder, compile_c, expect, free_tcp_port, osc, prefixed,
+};
+use socket2::{Domain, Socket, Type};
 
 const LISTEN: &str = "listen = '127.0.0.1:0'";
 
@@ -30,32 +33,23 @@ fn slip(message: &str) -> Vec<u8> {
     crosspatch_tests::slip(&osc(message))
 }
 
-fn accept(listener: &TcpListener) -> TcpStream {
-    SockRef::from(listener).set_read_timeout(Some(PATIENCE)).unwrap();
-    listener.accept().expect("the router calls").0
-}
-
-fn run(command: &mut Command) {
-    assert!(command.status().unwrap().success(), "{command:?}");
-}
-
 #[test]
 fn liblo_clients_are_understood_in_both_framings() {
     let mut rig = start(LISTEN);
     let url = format!("osc.tcp://{}", rig.router.address("far"));
-    run(Command::new("oscsend").args([&url, "/length", "i", "1"]));
+    output(Command::new("oscsend").args([&url, "/length", "i", "1"]));
     assert_eq!(rig.peer.receive(), "/length 1");
 
     let slip_send = rig.router.path("slip_send");
     compile_c("tests/peers/slip_send.c", &slip_send, &["-llo"]);
-    run(Command::new(slip_send).args([&url, "/slip"]));
+    output(Command::new(slip_send).args([&url, "/slip"]));
     assert_eq!(rig.peer.receive(), "/slip 49371");
 }
 
 #[test]
 fn a_liblo_server_understands_both_framings() {
     for framing in ["slip", "length"] {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = free_tcp_port();
         let url = format!("osc.tcp://:{port}");
         let mut dump = Process::start(Command::new("oscdump").args(["-L", &url]));
         let mut rig = start(&format!("connect = 'localhost:{port}'\nframing = '{framing}'"));
@@ -145,7 +139,7 @@ fn a_server_outlasts_running_out_of_descriptors() {
     let mut rig = start(LISTEN);
     let (address, id) = (rig.router.address("far"), rig.router.id());
     let limit = std::fs::read_dir(format!("/proc/{id}/fd")).unwrap().count() + 8;
-    run(Command::new("prlimit").args([format!("--pid={id}"), format!("--nofile={limit}")]));
+    output(Command::new("prlimit").args([format!("--pid={id}"), format!("--nofile={limit}")]));
     let mut clients: Vec<_> = (0..30).map(|_| TcpStream::connect(address).unwrap()).collect();
     rig.router.wait_for("Too many open files");
     assert_talks(&rig, &clients[0], length);

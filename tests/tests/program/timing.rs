@@ -4,8 +4,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use crosspatch_tests::{Router, UdpPeer, eventually, in_vm, osc};
-use crosspatch_wire::osc::{BundleWriter, TimeTag};
+use crosspatch_tests::{Router, UdpPeer, bundle, eventually, in_vm, osc, wall};
 
 fn routes(settings: &str, synth: &UdpPeer, target: &str) -> String {
     format!(
@@ -43,11 +42,7 @@ fn with_priority(test: impl FnOnce()) {
 }
 
 fn timed(millis: i64, message: &str) -> Vec<u8> {
-    let now = crosspatch_tests::wall();
-    let (mut packet, mut writer) = (Vec::new(), BundleWriter::default());
-    writer.open(&mut packet, TimeTag::from_unix_nanos(now + millis * 1_000_000));
-    writer.message(&mut packet, &osc(message));
-    packet
+    bundle(Some(wall() + millis * 1_000_000), &[osc(message)])
 }
 
 #[test]
@@ -109,22 +104,26 @@ fn neither_a_flood_nor_spinning_starves_the_rest_on_one_core() {
     });
 }
 
-#[test]
-fn a_step_of_the_system_clock_neither_fires_nor_strands_what_waits() {
-    in_vm(|| {
-        let synth = UdpPeer::new();
-        let mut router = start(&[], "", &synth);
-        let desk = router.address("desk");
-        for step in ["+1 hour", "-3 hours"] {
-            let sent = Instant::now();
-            synth.send_bytes(desk, &timed(3000, "/waiting"));
-            synth.send(desk, "/seen");
-            assert_eq!(synth.receive(), "/seen");
-            assert!(Command::new("date").args(["--set", step]).status().unwrap().success());
-            synth.send_bytes(desk, &timed(3000, "/by_the_new_clock"));
-            assert!(synth.receive_bytes().ends_with(&osc("/waiting")));
-            assert!(sent.elapsed().as_millis() >= 3000, "it left early");
-            assert!(synth.receive_bytes().ends_with(&osc("/by_the_new_clock")));
-        }
-    });
+mod in_guest {
+    use super::*;
+
+    #[test]
+    fn a_step_of_the_system_clock_neither_fires_nor_strands_what_waits() {
+        in_vm(|| {
+            let synth = UdpPeer::new();
+            let mut router = start(&[], "", &synth);
+            let desk = router.address("desk");
+            for step in ["+1 hour", "-3 hours"] {
+                let sent = Instant::now();
+                synth.send_bytes(desk, &timed(3000, "/waiting"));
+                synth.send(desk, "/seen");
+                assert_eq!(synth.receive(), "/seen");
+                assert!(Command::new("date").args(["--set", step]).status().unwrap().success());
+                synth.send_bytes(desk, &timed(3000, "/by_the_new_clock"));
+                assert!(synth.receive_bytes().ends_with(&osc("/waiting")));
+                assert!(sent.elapsed().as_millis() >= 3000, "it left early");
+                assert!(synth.receive_bytes().ends_with(&osc("/by_the_new_clock")));
+            }
+        });
+    }
 }

@@ -5,7 +5,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use crosspatch_tests::{
-    PATIENCE, Process, Router, UdpPeer, build_folder, cases, crosspatch, in_namespace, ip, osc,
+    PATIENCE, Process, Router, UdpPeer, add_network, build_folder, cases, compile_c, crosspatch,
+    in_namespace, ip, local, osc, plugin_folder,
 };
 
 const LOCAL: &str = "listen = '127.0.0.1:0'";
@@ -22,7 +23,7 @@ fn relay(input: &str) -> (Router, SocketAddr, UdpPeer) {
     let synth = UdpPeer::new();
     let mut router = Router::start(&routes(input, &format!("send = '{}'", synth.address())));
     let port = router.address("in").port();
-    (router, (Ipv4Addr::LOCALHOST, port).into(), synth)
+    (router, local(port), synth)
 }
 
 /// Checks that a burst of messages of these sizes arrives whole and in order.
@@ -36,14 +37,6 @@ fn assert_burst(router: &Router, input: SocketAddr, synth: &UdpPeer, sizes: &[us
         assert_eq!(bytes.len(), sizes[index]);
         assert!(synth.receive_bytes() == *bytes, "packet {index} of {sizes:?} differs");
     }
-}
-
-/// Adds the interface `stage`. There is no default route, so multicast has to choose it.
-fn add_stage_network() {
-    ip("link add name stage type veth peer name far");
-    ip("address add 10.9.0.1/24 broadcast + dev stage");
-    ip("link set far up");
-    ip("link set stage up");
 }
 
 #[test]
@@ -116,8 +109,7 @@ fn reply_port_redirects_answers() {
 
 /// A router whose endpoint `tablets` sends all that it hears to all that it has heard.
 fn mirror(keys: &str) -> (Router, SocketAddr) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
+    let folder = plugin_folder();
     let routes = format!(
         "[router]\nplugins = 'plugins'\n[endpoint.tablets]\ntype = 'udp'\n{LOCAL}\n{keys}\n\
          [[route]]\nfrom = 'tablets:/say/*'\nto = 'tablets:/heard/$1'"
@@ -169,9 +161,7 @@ fn reply_all_survives_edits_and_a_new_plugin_and_follows_allow() {
     assert_heard(&one, to, "alone", &[&one]);
     router.edit("'last'", "'all'");
     assert_heard(&two, to, "joined", &[&one, &two]);
-    let library = std::fs::read(build_folder().join("libcrosspatch_udp.so")).unwrap();
-    router.save("plugins/libcrosspatch_udp.so", library);
-    router.wait_for("switched to");
+    router.swap_plugin("udp", 0);
     assert_heard(&two, to, "swapped", &[&one, &two]);
     router.edit("reply = 'all'", "reply = 'all'\nallow = ['127.0.0.0/8']");
     assert_heard(&two, to, "edited", &[&one, &two]);
@@ -286,7 +276,7 @@ fn an_address_that_comes_later_is_waited_for_and_broadcast_works() {
         let output = format!("send = '10.9.0.255:{}'", lamp.address().port());
         let mut router = Router::start(&routes("listen = '10.9.0.1:0'", &output));
         router.wait_for_all(&[" in: ", "waiting"]);
-        add_stage_network();
+        add_network("stage", "10.9.0.1/24");
         UdpPeer::bind("10.9.0.1:0").send(router.address("in"), "/everyone");
         assert_eq!(lamp.receive(), "/everyone");
     });
@@ -295,7 +285,7 @@ fn an_address_that_comes_later_is_waited_for_and_broadcast_works() {
 #[test]
 fn multicast_uses_the_chosen_interface() {
     in_namespace(|| {
-        add_stage_network();
+        add_network("stage", "10.9.0.1/24");
         ip("address add fd00::1/64 dev stage nodad");
         for (group, host, interface) in
             [("239.1.2.3", "239.1.2.3", "10.9.0.1"), ("ff15::123", "[ff15::123]", "stage")]
@@ -313,7 +303,7 @@ fn multicast_uses_the_chosen_interface() {
 #[test]
 fn groups_that_share_a_port_stay_apart() {
     in_namespace(|| {
-        add_stage_network();
+        add_network("stage", "10.9.0.1/24");
         let join = |group| relay(&format!("listen = '{group}:9000'\ninterface = 'stage'"));
         let ((_first, _, lights), (_second, _, sound)) = (join("239.1.1.1"), join("239.2.2.2"));
         let sender = UdpPeer::bind("10.9.0.1:0");
@@ -327,7 +317,7 @@ fn groups_that_share_a_port_stay_apart() {
 #[test]
 fn a_group_shares_its_port_in_the_way_that_macos_needs() {
     in_namespace(|| {
-        add_stage_network();
+        add_network("stage", "10.9.0.1/24");
         let other =
             socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::DGRAM, None).unwrap();
         other.set_reuse_port(true).unwrap();
@@ -342,20 +332,17 @@ fn a_group_shares_its_port_in_the_way_that_macos_needs() {
 fn sockets_open_and_take_large_datagrams_where_options_are_refused() {
     let (folder, synth) = (tempfile::tempdir().unwrap(), UdpPeer::new());
     let library = folder.path().join("strict.so");
-    let mut cc = Command::new("cc");
-    cc.args(["-shared", "-fPIC", "-o"]).arg(&library);
-    Process::start(cc.arg(crosspatch_tests::root().join("tests/peers/strict_sockets.c"))).finish();
+    compile_c("tests/peers/strict_sockets.c", &library, &["-shared", "-fPIC"]);
     let routes = routes("listen = 0", &format!("send = '{}'", synth.address()));
     let preload = format!("LD_PRELOAD={}", library.display());
     let mut router = Router::through(&[&preload], folder, &routes);
-    let input = (Ipv4Addr::LOCALHOST, router.address("in").port()).into();
+    let input = local(router.address("in").port());
     assert_burst(&router, input, &synth, &[16, 65504]);
 }
 
 #[test]
 fn a_new_plugin_keeps_both_sockets() {
-    let (synth, sender, folder) = (UdpPeer::new(), UdpPeer::new(), tempfile::tempdir().unwrap());
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
+    let (synth, sender, folder) = (UdpPeer::new(), UdpPeer::new(), plugin_folder());
     let routes = routes(LOCAL, &format!("send = '{}'", synth.address()));
     let mut router = Router::in_folder(folder, &format!("[router]\nplugins = 'plugins'\n{routes}"));
     let input = router.address("in");

@@ -6,7 +6,7 @@ use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, PATIENCE, Process, Router, UdpPeer, crosspatch, osc, show};
+use crosspatch_tests::{Bridge, PATIENCE, Process, Router, UdpPeer, on_route_file, osc, show};
 use tempfile::TempDir;
 
 struct Peer(UnixDatagram);
@@ -170,16 +170,13 @@ fn a_large_packet_arrives_whole_and_an_oversized_one_is_reported() {
 
 #[test]
 fn check_explains_bad_paths() {
-    let folder = TempDir::new().unwrap();
-    let file = folder.path().join("show.toml");
     for (keys, advice) in [
         ("", "add `listen` or `send`"),
         ("listen = 'a'\nsend = 'a'", "own `listen` path"),
         (&format!("send = '{}'", "a".repeat(120)), "too long for a socket"),
     ] {
-        fs::write(&file, format!("[endpoint.local]\ntype = 'unix'\n{keys}")).unwrap();
-        let mut check = Process::start(crosspatch().arg("check").arg(&file));
-        check.wait_for(advice);
-        assert!(!check.wait().success());
+        let file = format!("[endpoint.local]\ntype = 'unix'\n{keys}");
+        let said = on_route_file(&["check"], file).failure();
+        assert!(said.contains(advice), "{said}");
     }
 }

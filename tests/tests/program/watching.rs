@@ -153,39 +153,43 @@ fn a_scene_is_entered_by_hand_behind_the_guards_of_the_other_routes() {
     assert_eq!([&routes[0]["scenes"], &routes[0]["last_line"]], [&json!(["verse"]), &json!(11)]);
 }
 
-fn play(way: &str, width: &str) {
-    with_browser(|| {
-        let synth = UdpPeer::new().address();
-        let route = |n| format!("[[route]]\nfrom = 'desk:/many/{n}'\nto = 'synth:/many/{n}'\n");
-        let many: String = (0..1000).map(route).collect();
-        let more =
+mod in_chromium {
+    use super::*;
+
+    fn play(way: &str, width: &str) {
+        with_browser(|| {
+            let synth = UdpPeer::new().address();
+            let route = |n| format!("[[route]]\nfrom = 'desk:/many/{n}'\nto = 'synth:/many/{n}'\n");
+            let many: String = (0..1000).map(route).collect();
+            let more =
             "[[route]]\nfrom = 'desk:/later/'\nto = 'synth:/later'\ndelay = '9.5s'\nname = 'later'
             [[route]]\nfrom = 'desk:/both'\nto = ['synth', 'lamp']
             [[route]]\nfrom = 'desk:/slow'\nto = 'slow'
             [endpoint.slow]\ntype = 'udp'\nsend = 9\nmax_rate = 0.05\n";
-        let mut router = Router::start(&format!("{}{more}{many}", rig("monitor = 0", synth)));
-        let (url, desk) = (format!("http://{}", router.monitor()), router.address("desk"));
-        let ports = [desk, synth].map(|address| address.port().to_string());
-        let mut page = Process::start(peer("watch.js").args([way, width, &url]).args(ports));
-        for step in ["routes", "history", "sending", "show"] {
-            page.wait_for(&format!("{step} is done"));
-        }
-        page.finish();
-    });
-}
+            let mut router = Router::start(&format!("{}{more}{many}", rig("monitor = 0", synth)));
+            let (url, desk) = (format!("http://{}", router.monitor()), router.address("desk"));
+            let ports = [desk, synth].map(|address| address.port().to_string());
+            let mut page = Process::start(peer("watch.js").args([way, width, &url]).args(ports));
+            for step in ["routes", "history", "sending", "show"] {
+                page.wait_for(&format!("{step} is done"));
+            }
+            page.finish();
+        });
+    }
 
-#[test]
-#[ignore = "`make test-page` runs it"]
-fn a_thousand_routes_by_touch() {
-    play("touch", "390");
-}
+    #[test]
+    #[ignore = "`make test-page` runs it"]
+    fn a_thousand_routes_by_touch() {
+        play("touch", "390");
+    }
 
-#[test]
-fn a_thousand_routes_by_mouse() {
-    play("mouse", "1440");
-}
+    #[test]
+    fn a_thousand_routes_by_mouse() {
+        play("mouse", "1440");
+    }
 
-#[test]
-fn a_thousand_routes_by_keyboard_on_a_narrow_screen() {
-    play("keyboard", "390");
+    #[test]
+    fn a_thousand_routes_by_keyboard_on_a_narrow_screen() {
+        play("keyboard", "390");
+    }
 }

@@ -1,11 +1,9 @@
 //! The `websocket` transport, against the npm package `osc` and clients that misbehave.
 
-use std::fs;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use crosspatch_tests::{Bridge, Process, UdpPeer, connect, crosspatch, osc, show};
-use tempfile::TempDir;
+use crosspatch_tests::{Bridge, Process, UdpPeer, accept, connect, on_route_file, osc, show};
 use tungstenite::protocol::frame::Frame;
 use tungstenite::protocol::frame::coding::{Data, OpCode};
 use tungstenite::{Message, WebSocket};
@@ -190,8 +188,6 @@ fn plain_tcp_is_told_apart() {
 
 #[test]
 fn check_explains_bad_keys() {
-    let folder = TempDir::new().unwrap();
-    let file = folder.path().join("show.toml");
     for (keys, advice) in [
         ("", "`listen`"),
         ("listen = 8080\nframes = 'json'", "\"binary\", \"text\""),
@@ -202,24 +198,22 @@ fn check_explains_bad_keys() {
         ("connect = 'ws://127.0.0.1:1'\norigins = ['*']", "only with `listen`"),
         ("listen = 8080\norigins = ['desk.example']", "is not an origin"),
     ] {
-        fs::write(&file, format!("[endpoint.web]\ntype = 'websocket'\n{keys}")).unwrap();
-        let mut check = Process::start(crosspatch().arg("check").arg(&file));
-        check.wait_for(advice);
-        assert!(!check.wait().success());
+        let file = format!("[endpoint.web]\ntype = 'websocket'\n{keys}");
+        let said = on_route_file(&["check"], file).failure();
+        assert!(said.contains(advice), "{said}");
     }
 }
 
 #[test]
 fn a_server_that_hangs_up_after_each_message_gets_every_one_and_on_exit() {
     let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    socket2::SockRef::from(&server).set_read_timeout(Some(crosspatch_tests::PATIENCE)).unwrap();
     let mut rig = start(&format!(
         "connect = 'ws://{}/'\nformat = 'text'\nline_ending = 'none'\nframes = 'text'\n\
          max_rate = 4\non_exit = '/bye'",
         server.local_addr().unwrap()
     ));
     for n in 0..3 {
-        let mut call = tungstenite::accept(server.accept().unwrap().0).unwrap();
+        let mut call = tungstenite::accept(accept(&server)).unwrap();
         rig.router.wait_for("connected to");
         if n == 0 {
             (0..3).for_each(|n| rig.send(&format!("/on {n}")));
@@ -227,7 +221,7 @@ fn a_server_that_hangs_up_after_each_message_gets_every_one_and_on_exit() {
         assert_eq!(call.read().unwrap(), Message::text(format!("/on {n}")));
         call.close(None).unwrap();
     }
-    let mut call = tungstenite::accept(server.accept().unwrap().0).unwrap();
+    let mut call = tungstenite::accept(accept(&server)).unwrap();
     rig.router.wait_for("connected to");
     assert!(rig.router.stop().success());
     assert_eq!(call.read().unwrap(), Message::text("/bye"));

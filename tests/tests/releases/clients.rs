@@ -3,8 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Process, compile_c, root};
-use tempfile::TempDir;
+use crosspatch_tests::{Bridge, Process, compile_c, plugin_folder, root};
 
 use crate::frozen::releases;
 
@@ -19,16 +18,10 @@ fn assert_echoes(bridge: &Bridge) {
     assert_eq!(bridge.peer.receive(), "/hello 1 \"two\"");
 }
 
-fn with_plugin_folder() -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::create_dir(folder.path().join("plugins")).unwrap();
-    folder
-}
-
 #[test]
 fn its_c_plugin_runs() {
     for release in releases() {
-        let folder = with_plugin_folder();
+        let folder = plugin_folder();
         let library = folder.path().join("plugins/libcrosspatch_loopback.so");
         compile_on_its_headers(&release, "loopback.c", &library, &["-shared", "-fPIC"]);
         assert_echoes(&Bridge::with_plugins(folder, "type = 'loopback'"));
@@ -37,7 +30,7 @@ fn its_c_plugin_runs() {
 
 /// Builds a release's Rust plugins on that source of `crosspatch-plugin`, and runs one.
 fn rust_plugin_runs(release: &Path, plugin_crate: &Path) {
-    let folder = with_plugin_folder();
+    let folder = plugin_folder();
     let rustc = |source: &Path, words: &[&str], output: &str| {
         let mut rustc = Command::new("rustc");
         rustc.args(["--edition=2024", "--cap-lints=allow", "-L"]).arg(folder.path()).arg(source);
@@ -76,11 +69,6 @@ fn its_shared_memory_client_attaches() {
         let mut bridge = Bridge::start(&format!("type = 'shm'\nname = '{name}'"));
         let _client = Process::start(Command::new(&program).arg(&name));
         bridge.router.wait_for("connected to");
-        // Enough to wrap each queue.
-        for n in 0..60 {
-            let message = format!("/n {n} b:{}", "7f".repeat(40_001));
-            bridge.send(&message);
-            assert!(bridge.peer.receive() == message);
-        }
+        bridge.assert_echoes_a_queueful();
     }
 }

@@ -9,7 +9,7 @@ mod ways;
 
 use std::time::{Duration, Instant};
 
-use crosspatch_tests::{Router, eventually, in_namespace, in_vm, soak_time};
+use crosspatch_tests::{Router, eventually, in_namespace, in_vm, local, soak_time};
 use load::{Lane, Load};
 use rig::{DESK_PORT, Rig};
 use serde_json::Value;
@@ -57,7 +57,7 @@ fn under_load<T: Send>(load: &Load, faults: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
         let faults = scope.spawn(faults);
         while !faults.is_finished() {
-            load.round(([127, 0, 0, 1], DESK_PORT).into());
+            load.round(local(DESK_PORT));
         }
         faults.join().unwrap()
     })

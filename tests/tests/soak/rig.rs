@@ -3,11 +3,11 @@
 
 use std::process::Command;
 
-use crosspatch_tests::{Process, Router, UdpPeer, build_folder, eventually};
+use crosspatch_tests::{Process, Router, UdpPeer, eventually, local, plugin_folder, start_jack};
 use tempfile::TempDir;
 
 use crate::load::Load;
-use crate::ways::{Way, address, segment, source};
+use crate::ways::{Way, address, source};
 
 pub const DESK_PORT: u16 = 8000;
 /// These hand their connections to a new version, so a swap may lose nothing.
@@ -19,18 +19,6 @@ const REPLY_SCRIPT: &str = "fn on_message(msg) {
     if msg.args[0] == 200 { let text = msg.args[1]; text.trim(); message(`/http`, parse_int(text.split(' ')[1])) }
 }";
 
-fn jack_server() -> String {
-    format!("JACK_DEFAULT_SERVER={}", segment())
-}
-
-/// It waits for late clients, so that a busy machine loses no cycle.
-fn start_jack() -> Process {
-    let options = format!("-n {} --no-realtime --sync -t 2000 -d dummy -p 1024", segment());
-    Process::start(
-        Command::new("jackd").env("JACK_NO_AUDIO_RESERVATION", "1").args(options.split(' ')),
-    )
-}
-
 fn start_far_end(way: &Way) -> Router {
     let Way(name, _, keys) = way;
     let (from, back, reliable) = (source("far", name, "out"), address(name, "back"), *name == "o2");
@@ -40,7 +28,7 @@ fn start_far_end(way: &Way) -> Router {
         routes +=
             &format!("route = [{{ from = '{from}', to = 'far:{back}', reliable = {reliable} }}]");
     }
-    Router::through(&[&jack_server()], tempfile::tempdir().unwrap(), &routes)
+    Router::start(&routes)
 }
 
 fn start_broker(folder: &TempDir) -> Process {
@@ -122,11 +110,10 @@ impl<'a> Rig<'a> {
         if cable.is_none() {
             run(&["usb-device", "plug"]);
         }
-        let (broker, own) = (start_broker(folder), tempfile::tempdir().unwrap());
-        std::fs::create_dir(own.path().join("plugins")).unwrap();
+        let (broker, own) = (start_broker(folder), plugin_folder());
         std::fs::write(own.path().join("count.rhai"), script(1)).unwrap();
         std::fs::write(own.path().join("reply.rhai"), REPLY_SCRIPT).unwrap();
-        let router = Router::through(&[&jack_server()], own, &routes(ways, load, 1));
+        let router = Router::in_folder(own, &routes(ways, load, 1));
         let far_ends = ways.iter().map(start_far_end).collect();
         Self { router, faults: 0, ways, load, folder, far_ends, broker, cable, jack, scene: 0 }
     }
@@ -150,8 +137,7 @@ impl<'a> Rig<'a> {
             self.faults += 7;
         }
         load.breaking(&["mqtt"], || {
-            self.broker.signal(nix::sys::signal::Signal::SIGKILL);
-            self.broker.wait();
+            self.broker.kill();
             self.broker = start_broker(self.folder);
         });
         self.pull_cables();
@@ -168,7 +154,7 @@ impl<'a> Rig<'a> {
     fn change_scene(&mut self) {
         self.scene = 1 - self.scene;
         let scene = SCENES[self.scene];
-        UdpPeer::new().send(([127, 0, 0, 1], DESK_PORT).into(), &format!("/scene/{scene}"));
+        UdpPeer::new().send(local(DESK_PORT), &format!("/scene/{scene}"));
         eventually("the scene changes", || self.router.status()["scene"] == scene);
     }
 
@@ -177,14 +163,10 @@ impl<'a> Rig<'a> {
         if self.scene == 0 {
             self.change_scene();
         }
-        eventually("the scene is saved", || {
-            let mut files =
-                self.router.state_files().into_iter().filter(|it| it.ends_with("show.state"));
-            files.any(|file| std::fs::read_to_string(file).is_ok_and(|it| it.contains(SCENES[1])))
-        });
+        self.router.wait_until_saved("show.state", SCENES[1]);
         let (load, names) = (self.load, self.ways.iter().map(|way| way.0).collect::<Vec<_>>());
         load.breaking(&names, || {
-            self.router.restart(&[&jack_server()], &[]);
+            self.router.restart(&[], &[]);
             if self.cable.is_some() {
                 self.replace_cable();
             }
@@ -200,19 +182,13 @@ impl<'a> Rig<'a> {
 
     /// To a library in the folder, and back to the shipped one.
     fn swap_plugin(&mut self, name: &str) {
-        let (library, lossy) = (format!("libcrosspatch_{name}.so"), [name]);
-        let file = format!("plugins/{library}");
-        for is_added in [true, false] {
-            self.load.breaking(if HANDING_OVER.contains(&name) { &[] } else { &lossy }, || {
-                match is_added {
-                    true => self
-                        .router
-                        .save(&file, std::fs::read(build_folder().join(&library)).unwrap()),
-                    false => std::fs::remove_file(self.router.path(&file)).unwrap(),
-                }
-                self.router.wait_for("switched to");
-            });
-        }
+        let lossy: &[&str] = if HANDING_OVER.contains(&name) { &[] } else { &[name] };
+        self.load.breaking(lossy, || self.router.swap_plugin(name, 0));
+        self.load.breaking(lossy, || {
+            let library = self.router.path(&format!("plugins/libcrosspatch_{name}.so"));
+            std::fs::remove_file(library).unwrap();
+            self.router.wait_for("switched to");
+        });
     }
 
     fn save_files(&mut self) {
@@ -234,13 +210,5 @@ impl<'a> Rig<'a> {
             run(&["usb-device", "unplug"]);
             run(&["usb-device", "plug"]);
         });
-    }
-}
-
-impl Drop for Rig<'_> {
-    fn drop(&mut self) {
-        // Only then does it give back its place among the machine's eight servers.
-        self.jack.iter_mut().for_each(|jack| _ = jack.stop());
-        let _ = std::fs::remove_file(format!("/dev/shm/crosspatch-{}", segment()));
     }
 }

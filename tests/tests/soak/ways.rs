@@ -1,4 +1,4 @@
-//! The transports of each rig. Ports are fixed, since a rig has a network of its own.
+//! The transports of each rig. Ports and names are fixed, since a rig has a namespace or a guest.
 
 use tempfile::TempDir;
 
@@ -27,7 +27,7 @@ pub fn ways(folder: &TempDir, cast: Cast) -> Vec<Way> {
         )
     };
     let mqtt = |topic| format!("broker = '127.0.0.1', subscribe = ['{topic}/#']");
-    let shm = format!("name = '{}'", segment());
+
     // Its numbers look like a fader's, and every one must arrive.
     let keep = |keys: &str| format!("{keys}, backlog = 'keep'");
     let slow = |name, near: &str, far: &str| way(name, &keep(near), &keep(far));
@@ -36,7 +36,7 @@ pub fn ways(folder: &TempDir, cast: Cast) -> Vec<Way> {
         way("tcp", "connect = 8002", "listen = 8002, framing = 'slip'"),
         way("websocket", "listen = 8003", "connect = 'ws://127.0.0.1:8003'"),
         way("unix", &unix("near", "far"), &unix("far", "near")),
-        way("shm", &shm, &shm),
+        way("shm", "name = 'soak'", "name = 'soak'"),
         way("o2", &o2("back", 8004, 8005), &o2("out", 8005, 8004)),
         way("mqtt", &mqtt("back"), &mqtt("out")),
     ];
@@ -70,10 +70,6 @@ pub fn ways(folder: &TempDir, cast: Cast) -> Vec<Way> {
         ));
     }
     ways
-}
-
-pub fn segment() -> String {
-    format!("soak-{}", std::process::id())
 }
 
 /// Lights carry only the latest number.

@@ -2,21 +2,12 @@
 
 use std::net::{SocketAddr, UdpSocket};
 
-use crosspatch_tests::{Bridge, UdpPeer, hex};
+use crosspatch_tests::{UdpPeer, hex};
 
 pub const LISTENER: &str = "type = 'rtpmidi'\nlisten = '127.0.0.1:0'\nname = 'Stage'";
 
 pub fn next_port(address: SocketAddr) -> SocketAddr {
     SocketAddr::new(address.ip(), address.port() + 1)
-}
-
-pub fn bytes(text: &str) -> Vec<u8> {
-    hex(&text.replace(' ', ""))
-}
-
-#[track_caller]
-pub fn expect(bridge: &Bridge, messages: &[&str]) {
-    assert_eq!(messages.iter().map(|_| bridge.peer.receive()).collect::<Vec<_>>(), messages);
 }
 
 pub struct Peer {
@@ -95,7 +86,7 @@ impl Peer {
     pub fn send(&mut self, payload: &str) -> u16 {
         self.lose_one();
         let packet = format!("8061 {:04x} 7fffffff {:08x} {payload}", self.sequence, self.source);
-        self.data.send_bytes(next_port(self.far), &bytes(&packet));
+        self.data.send_bytes(next_port(self.far), &hex(&packet));
         self.sequence
     }
 
@@ -121,7 +112,7 @@ impl Peer {
     #[track_caller]
     pub fn expect(&self, commands: &str) -> Vec<u8> {
         let (packet, found) = self.commands();
-        assert_eq!(found, bytes(commands));
+        assert_eq!(found, hex(commands));
         packet
     }
 }

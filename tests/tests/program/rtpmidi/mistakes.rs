@@ -1,18 +1,15 @@
 //! What is said of a rig that cannot work.
 
-use crosspatch_tests::{Process, Router, crosspatch, in_namespace};
+use crosspatch_tests::{Router, in_namespace, on_route_file};
 
 #[test]
 fn check_knows_of_the_second_port_and_that_only_midi_is_carried() {
-    let folder = tempfile::tempdir().unwrap();
     let check = |first: &str, second: &str| {
-        let file = folder.path().join("show.toml");
         let routes = format!(
             "endpoint.a = {{ type = 'rtpmidi', {first} }}\nendpoint.b = {{ {second} }}
              route = [{{ from = 'a', to = 'b' }}]"
         );
-        std::fs::write(&file, routes).unwrap();
-        Process::start(crosspatch().arg("check").arg(file)).finish()
+        on_route_file(&["check"], routes).finish()
     };
     let second = |kind: &str, port: u16| {
         check("listen = 5004", &format!("type = '{kind}', listen = {port}"))

@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::process::Command;
 
-use crosspatch_tests::{Bridge, Machine, Process, Router, crosspatch, in_namespace, peer};
-
-use super::by_hand::expect;
+use crosspatch_tests::{Bridge, Machine, Process, crosspatch, in_namespace, peer};
 
 pub fn converse_with(node: &mut Process, bridge: &mut Bridge) {
     node.wait_for("joined by Crosspatch");
     bridge.router.wait_for("\"node\" at 127.0.0.1:5004");
     writeln!(node.stdin(), "903c64 903e65 b00701\nf07d010203f7").unwrap();
-    expect(
-        bridge,
-        &["/ch/1/note/60 100", "/ch/1/note/62 101", "/ch/1/cc/7 1", "/sysex b:f07d010203f7"],
-    );
+    bridge.peer.expect(&[
+        "/ch/1/note/60 100",
+        "/ch/1/note/62 101",
+        "/ch/1/cc/7 1",
+        "/sysex b:f07d010203f7",
+    ]);
     let sysex = format!("f07d{}f7", "55".repeat(600));
     let messages = [
         ("/ch/2/note/64 90", "91405a"),
@@ -70,7 +70,8 @@ fn with_a_third_of_all_packets_lost_the_far_end_comes_to_the_same_state() {
             let chain =
                 format!("chain input {{ type filter hook input priority 0; {which} drop; }}");
             Process::start(
-                Command::new("nft").arg(format!("flush ruleset; table inet faults {{ {chain}; }}")),
+                Command::new("/usr/sbin/nft")
+                    .arg(format!("flush ruleset; table inet faults {{ {chain}; }}")),
             )
             .finish();
         };
@@ -112,15 +113,13 @@ fn with_a_third_of_all_packets_lost_the_far_end_comes_to_the_same_state() {
 fn a_session_is_advertised_only_if_asked_and_is_followed_by_its_name() {
     in_namespace(|| {
         let machine = Machine::new(1);
-        let wrapper = machine.wrapper();
-        let wrapper: Vec<_> = wrapper.iter().map(String::as_str).collect();
         let routes = "[endpoint.quiet]\ntype = 'rtpmidi'\nlisten = 5010\nname = 'Quiet'
             [endpoint.shown]\ntype = 'rtpmidi'\nlisten = 5004\nname = 'Zoë v1.2'\nadvertise = true
             on_connect = '/start'";
-        let mut stage = Router::through(&wrapper, tempfile::tempdir().unwrap(), routes);
+        let mut stage = machine.router(routes);
         let mut bridge = Bridge::start("type = 'rtpmidi'\nconnect = 'zoë v1.2'");
         bridge.router.wait_for("connected to \"Zoë v1.2\" at 10.9.0.1:5004");
-        expect(&bridge, &["/start"]);
+        bridge.peer.expect(&["/start"]);
 
         let ports = |flags: &[&str]| Process::start(crosspatch().arg("ports").args(flags)).finish();
         assert!(!ports(&[]).contains("Zoë"));

@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use crosspatch_tests::{Bridge, Machine, Process, Router, eventually, in_namespace, peer};
+use crosspatch_tests::{Bridge, Machine, Process, eventually, hex, in_namespace, ip, peer};
 
-use super::by_hand::{LISTENER, Peer, bytes, command, expect, next_port};
+use super::by_hand::{LISTENER, Peer, command, next_port};
 use super::networks::converse_with;
 use super::sessions::{join, listener};
 
@@ -18,7 +18,7 @@ fn npms_rtpmidi_plays_on_both_ways_after_we_crash() {
         bridge.near = bridge.router.address("near");
         bridge.router.address("far");
         writeln!(node.stdin(), "c009").unwrap();
-        expect(&bridge, &["/ch/1/program 9"]);
+        bridge.peer.expect(&["/ch/1/program 9"]);
         bridge.router.wait_for("carries on with an earlier session");
         bridge.send("/ch/3/program 4");
         node.wait_for("got c204");
@@ -39,11 +39,11 @@ fn a_stranger_is_taken_back_unless_it_has_left_or_is_not_allowed() {
 
     let mut stranger = Peer::new(2);
     stranger.far = left.far;
-    let sync = bytes(&format!("ffff434b 00000002 00000000 {:048}", 0));
+    let sync = hex(&format!("ffff434b 00000002 00000000 {:048}", 0));
     stranger.data.send_bytes(next_port(left.far), &sync);
     bridge.router.wait_for("carries on with an earlier session");
     stranger.send("02 c002");
-    expect(&bridge, &["/ch/1/program 2"]);
+    bridge.peer.expect(&["/ch/1/program 2"]);
     left.control.0.set_nonblocking(true).unwrap();
     assert!(std::iter::from_fn(|| left.control.0.recv(&mut [0; 100]).ok()).count() < 25);
     assert_eq!(bridge.router.output().matches("its session has ended").count(), 1);
@@ -69,12 +69,12 @@ fn a_peer_that_restarts_on_another_port_takes_over_from_its_old_session() {
     let mut old = join(&mut bridge, far, 1);
     old.answer_sync();
     old.send("03 b0407f");
-    expect(&bridge, &["/ch/1/cc/64 127"]);
+    bridge.peer.expect(&["/ch/1/cc/64 127"]);
     bridge.send("/ch/1/program 9");
     old.expect("c009");
     let new = join(&mut bridge, far, 2);
     bridge.router.wait_for("has given way to a new session");
-    expect(&bridge, &["/ch/1/cc/64 0"]);
+    bridge.peer.expect(&["/ch/1/cc/64 0"]);
     new.expect("c009");
 }
 
@@ -82,22 +82,17 @@ fn a_peer_that_restarts_on_another_port_takes_over_from_its_old_session() {
 fn a_pulled_cable_is_accounted_for_and_its_levels_end_right() {
     in_namespace(|| {
         let machine = Machine::new(1);
-        let wrapper = machine.wrapper();
-        let wrapper: Vec<_> = wrapper.iter().map(String::as_str).collect();
         // It sends back what it gets, on another channel.
         let routes =
             "[endpoint.net]\ntype = 'rtpmidi'\nlisten = 5004\nname = 'Rack'\nadvertise = true
             [[route]]\nfrom = 'net:/ch/1/program'\nto = 'net:/ch/2/program'
             [[route]]\nfrom = 'net:/ch/1/cc/7'\nto = 'net:/ch/2/cc/7'";
-        let mut rack = Router::through(&wrapper, tempfile::tempdir().unwrap(), routes);
+        let mut rack = machine.router(routes);
         let mut bridge = Bridge::start("type = 'rtpmidi'\nconnect = 'Rack'");
         bridge.router.wait_for("connected to \"Rack\"");
 
         // Without its address this side cannot even send, and Bonjour forgets the name.
-        let address = |verb: &str| {
-            let words = ["address", verb, "10.9.0.254/24", "dev", "stage"];
-            Process::start(std::process::Command::new("ip").args(words)).finish();
-        };
+        let address = |verb: &str| ip(&format!("address {verb} {}/24 dev stage", Machine::TEST_IP));
         address("delete");
         bridge.send("/ch/1/program 9");
         bridge.router.wait_for("endings and levels will follow");
@@ -107,6 +102,6 @@ fn a_pulled_cable_is_accounted_for_and_its_levels_end_right() {
         // From now on it can be found only where it was.
         rack.edit("advertise = true", "");
         address("add");
-        expect(&bridge, &["/ch/2/program 9", "/ch/2/cc/7 0"]);
+        bridge.peer.expect(&["/ch/2/program 9", "/ch/2/cc/7 0"]);
     });
 }

@@ -1,8 +1,8 @@
 //! Sessions, against a peer that is written out by hand.
 
-use crosspatch_tests::{Bridge, Process, Router, UdpPeer, crosspatch, eventually};
+use crosspatch_tests::{Bridge, Process, Router, UdpPeer, crosspatch, eventually, hex};
 
-use super::by_hand::{LISTENER, Peer, bytes, command, expect, next_port};
+use super::by_hand::{LISTENER, Peer, command, next_port};
 
 pub fn join(bridge: &mut Bridge, far: std::net::SocketAddr, source: u32) -> Peer {
     let mut peer = Peer::new(source);
@@ -24,7 +24,7 @@ fn an_invited_endpoint_keeps_time_confirms_and_repairs() {
     let mut peer = Peer::new(1);
     let answer = peer.invite(bridge.router.address("far"), "");
     assert!(answer.starts_with(b"\xff\xffOK\0\0\0\x02tokn") && answer.ends_with(b"Stage\0"));
-    let sync = bytes(&format!("ffff434b 00000001 00000000 0102030405060708 {:032}", 0));
+    let sync = hex(&format!("ffff434b 00000001 00000000 0102030405060708 {:032}", 0));
     peer.data.send_bytes(next_port(peer.far), &sync);
     let reply = std::iter::repeat_with(|| command(&peer.data, "CK")).find(|it| it[8] == 1).unwrap();
     assert!(
@@ -33,23 +33,24 @@ fn an_invited_endpoint_keeps_time_confirms_and_repairs() {
 
     peer.send("06 903064 00 3c64");
     assert_eq!(command(&peer.control, "RS")[8..], [0xff, 0xff, 0, 0]);
-    for junk in
-        [&b"hello"[..], b"\xff\xffIN", b"\xff\xffRL", &bytes("8061000000000000 00000001 05")]
+    for junk in [&b"hello"[..], b"\xff\xffIN", b"\xff\xffRL", &hex("8061000000000000 00000001 05")]
     {
         peer.data.send_bytes(next_port(peer.far), junk);
     }
     peer.send("");
     peer.send("42 c005 200000 000608 0066 85");
-    expect(
-        &bridge,
-        &["/ch/1/note/48 100", "/ch/1/note/60 100", "/ch/1/note/48 0 64", "/ch/1/program 5"],
-    );
+    bridge.peer.expect(&[
+        "/ch/1/note/48 100",
+        "/ch/1/note/60 100",
+        "/ch/1/note/48 0 64",
+        "/ch/1/program 5",
+    ]);
     bridge.router.wait_for("the network lost packets from");
 
     bridge.send("/ch/2/note/60 100");
     let packet = peer.expect("913c64");
     assert!(packet[1] == 0x61 && packet[8..12] == answer[12..16]);
-    assert!(peer.packet().ends_with(&bytes("0807 08 81f1 3ce4")));
+    assert!(peer.packet().ends_with(&hex("0807 08 81f1 3ce4")));
     let feedback = [&b"\xff\xffRS\0\0\0\x01"[..], &packet[2..4], &[0, 0]].concat();
     peer.control.send_bytes(peer.far, &feedback);
     eventually("the journal is empty", || {
@@ -64,9 +65,9 @@ fn each_peer_is_a_link_whose_notes_end_with_it() {
     // The same SSRC, as two copies of a careless program have.
     let mut second = join(&mut bridge, first.far, 1);
     first.send("03 903c64");
-    expect(&bridge, &["/ch/1/note/60 100"]);
+    bridge.peer.expect(&["/ch/1/note/60 100"]);
     second.send("03 903e64");
-    expect(&bridge, &["/ch/1/note/62 100"]);
+    bridge.peer.expect(&["/ch/1/note/62 100"]);
     bridge.send("/ch/1/program 1");
     first.expect("c001");
     second.expect("c001");
@@ -77,12 +78,12 @@ fn each_peer_is_a_link_whose_notes_end_with_it() {
         first.send("02 c002");
         first.control.send_bytes(first.far, &first.handshake("BY", &[0; 4], ""));
     });
-    expect(&bridge, &["/ch/1/program 2", "/ch/1/note/60 0"]);
+    bridge.peer.expect(&["/ch/1/program 2", "/ch/1/note/60 0"]);
     bridge.router.wait_for("has left");
 
     second.source = 2;
     second.invite(first.far, "Zoë\0");
-    expect(&bridge, &["/ch/1/note/62 0"]);
+    bridge.peer.expect(&["/ch/1/note/62 0"]);
     assert!(bridge.router.endpoint("far").to_string().contains("has connected"));
 }
 
@@ -93,11 +94,11 @@ fn a_peer_that_falls_silent_is_released_and_may_go_on_later() {
     peer.send("03 903c64");
     bridge.send("/ch/1/note/40 100");
     peer.expect("902864");
-    expect(&bridge, &["/ch/1/note/60 100", "/ch/1/note/60 0"]);
+    bridge.peer.expect(&["/ch/1/note/60 100", "/ch/1/note/60 0"]);
     bridge.router.wait_for("has stopped answering");
     peer.expect("802840");
     peer.send("03 903e64");
-    expect(&bridge, &["/ch/1/note/62 100"]);
+    bridge.peer.expect(&["/ch/1/note/62 100"]);
     bridge.send("/start");
     peer.expect("fa");
 }
@@ -120,7 +121,7 @@ fn an_inviter_tries_for_ever_and_makes_up_for_a_dead_session() {
     peer.send("03 903c64");
     bridge.send("/ch/1/note/40 100");
     bridge.send("/ch/1/note/40 0");
-    expect(&bridge, &["/ch/1/note/60 100", "/ch/1/note/60 0"]);
+    bridge.peer.expect(&["/ch/1/note/60 100", "/ch/1/note/60 0"]);
     bridge.router.wait_for("has stopped answering");
     // The far end never confirmed the Note Off, so the next session has it too.
     peer.accept();
@@ -134,12 +135,12 @@ fn a_session_outlasts_edits_and_swaps_and_ends_after_its_endings() {
     bridge.send("/ch/1/note/40 100");
     let first = peer.expect("902864");
     peer.send("07 903c64 00 f001f0");
-    expect(&bridge, &["/ch/1/note/60 100"]);
+    bridge.peer.expect(&["/ch/1/note/60 100"]);
     bridge.router.swap_plugin("rtpmidi", 1);
     peer.send("04 f70203f7");
     peer.lose_one();
     peer.send("40 200001 000608 0077 08");
-    expect(&bridge, &["/sysex b:f0010203f7", "/ch/1/note/60 0 64"]);
+    bridge.peer.expect(&["/sysex b:f0010203f7", "/ch/1/note/60 0 64"]);
     bridge.send("/clock");
     let later = peer.expect("f8");
     // The same SSRC, and a journal that goes back as far.
@@ -165,7 +166,7 @@ fn a_session_outlasts_edits_and_swaps_and_ends_after_its_endings() {
     while !endings.ends_with(&[0xfc]) {
         endings.extend(peer.commands().1);
     }
-    assert!(endings.starts_with(&bytes("902900")));
+    assert!(endings.starts_with(&hex("902900")));
     assert_eq!(command(&peer.control, "BY")[12..], first[8..12]);
 }
 

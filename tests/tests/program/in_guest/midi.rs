@@ -254,7 +254,7 @@ fn closing_sends_what_is_pending() {
     card.write(&sysex(65536));
     assert_eq!(device.read(2), hex("F0 7D"));
     router.signal(Signal::SIGTERM);
-    while device.read(1) != [0xF7] {}
+    device.read_through(&[0xF7]);
     assert_release(&device.read(3));
     assert!(router.wait().success());
 
@@ -288,7 +288,7 @@ fn panic_cuts_a_sysex_short_and_drops_what_is_behind_it() {
     wait_until_routed(&bridge);
     assert_eq!(device.read(5), hex("90 3C 40 F0 7D"));
     let panic = bridge.router.command(&["panic"]);
-    let length = std::iter::repeat_with(|| device.read(1)).take_while(|it| *it != [0xF7]).count();
+    let length = device.read_through(&[0xF7]).len();
     assert!(length < 59_000, "the SysEx ran to its end");
     assert_release(&device.read(3));
     panic.finish();
@@ -301,10 +301,7 @@ fn a_stalled_device_gets_only_the_last_of_a_flood() {
     (0..=127).for_each(|value| bridge.send(&format!("/ch/1/cc/7 {value}")));
     bridge.send("/ch/1/program 5");
     assert!(device.read(6000) == sysex(6000));
-    let mut rest = Vec::new();
-    while !rest.ends_with(&hex("C0 05")) {
-        rest.extend(device.read(1));
-    }
+    let rest = device.read_through(&hex("C0 05"));
     assert!(rest.len() < 128 * 3 && rest.ends_with(&hex("B0 07 7F C0 05")), "{rest:02x?}");
     bridge.router.wait_for("merged");
 }

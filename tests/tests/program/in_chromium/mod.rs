@@ -1,0 +1,4 @@
+//! The page, in a real browser.
+
+mod edit_page;
+mod page;
