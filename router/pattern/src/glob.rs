@@ -25,7 +25,7 @@ pub(crate) fn first_character(bytes: &[u8]) -> Option<(Character, usize)> {
 }
 
 /// One state of a part's automaton. Distances count operations and always lead forwards.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     Exactly(Character),
     AnyOne,

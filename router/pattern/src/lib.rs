@@ -17,7 +17,7 @@ mod table;
 
 pub use error::PatternError;
 pub use numbers::{Numbers, note_number};
-pub use pattern::{Captures, Part, Pattern, Slot, escape};
+pub use pattern::{Captures, Part, Pattern, PatternPool, Slot, escape};
 pub use table::{Found, Hit, Table};
 
 /// The longest pattern, in bytes, whether in a route or incoming.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::Write;
 
 /// The numbers between a pair of braces, in the order in which they are written.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Numbers {
     /// The first and last of each run.
     runs: Box<[(i32, i32)]>,

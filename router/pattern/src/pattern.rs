@@ -15,15 +15,29 @@ use crate::syntax::{Dialect, Program, Step, Wild, same};
 /// Where `$1`, `$2`, ... lie in the address.
 pub type Captures = SmallVec<[Range<usize>; 8]>;
 
-/// The address side of a route's `from`.
+/// The address side of a route's `from`. A copy shares its memory.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Pattern(pub(crate) Arc<Compiled>);
+pub struct Pattern {
+    pub(crate) program: Arc<Program>,
+    /// Its plain bytes, and then its text if that differs.
+    spelling: Arc<str>,
+}
 
-/// A route and its table share it.
-#[derive(Debug, Default, PartialEq)]
-pub(crate) struct Compiled {
-    pub text: Box<str>,
-    pub program: Program,
+/// Reads patterns, and has those of one form share their program. A large rig has few forms.
+#[derive(Default)]
+pub struct PatternPool(foldhash::HashSet<Arc<Program>>);
+
+impl PatternPool {
+    /// As [`Pattern::parse`].
+    pub fn parse(&mut self, text: &str) -> Result<Pattern, PatternError> {
+        Pattern::parse_with(text, |program| {
+            self.0.get(program).cloned().unwrap_or_else(|| {
+                let program = Arc::new(program.clone());
+                self.0.insert(program.clone());
+                program
+            })
+        })
+    }
 }
 
 /// What lies between two slashes of a pattern.
@@ -53,57 +67,85 @@ pub enum Slot<'a> {
 impl Pattern {
     /// Reads a pattern of at most [`MAX_LENGTH`](crate::MAX_LENGTH) bytes and [`MAX_CAPTURES`] captures.
     pub fn parse(text: &str) -> Result<Self, PatternError> {
-        let mut program = Program::default();
-        program.compile(text.as_bytes(), Dialect::Route)?;
         // A copy has no room to spare.
-        let pattern = Self(Arc::new(Compiled { text: text.into(), program: program.clone() }));
-        if pattern.capture_count() > MAX_CAPTURES {
+        Self::parse_with(text, |program| Arc::new(program.clone()))
+    }
+
+    fn parse_with(
+        text: &str,
+        keep: impl FnOnce(&Program) -> Arc<Program>,
+    ) -> Result<Self, PatternError> {
+        let (mut program, mut spelling) = (Program::default(), Vec::new());
+        program.compile(text.as_bytes(), Dialect::Route, &mut spelling)?;
+        if program.capture_count() > MAX_CAPTURES {
             return Err(Fault::TooManyCaptures.at(0..text.len()));
         }
-        Ok(pattern)
+        if spelling != text.as_bytes() {
+            spelling.extend_from_slice(text.as_bytes());
+        }
+        // The plain bytes are whole characters of the text, so nothing is lost.
+        Ok(Self { program: keep(&program), spelling: String::from_utf8_lossy(&spelling).into() })
     }
 
     /// The catch-all. It has no text, parts or captures.
     pub fn any() -> Self {
-        Self(Arc::default())
+        Self { program: Arc::default(), spelling: Arc::default() }
+    }
+
+    /// The spans of its program index these, which may go on past the plain bytes.
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.spelling.as_bytes()
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        match &self.spelling[self.program.plain_length..] {
+            "" => &self.spelling,
+            text => text,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn wild_matches(&self, wild: &Wild, part: &[u8]) -> bool {
+        self.program.part_matches(self.bytes(), wild, part)
     }
 
     /// Whether this is the catch-all.
     pub fn is_any(&self) -> bool {
-        self.0.program.steps.is_empty()
+        self.program.steps.is_empty()
     }
 
     /// Whether all that it matches has as many parts as it has.
     pub fn is_flat(&self) -> bool {
         let is_deep = |step: &Step| matches!(step, Step::SomeParts | Step::AnyDepth);
-        !self.is_any() && !self.0.program.steps.iter().any(is_deep)
+        !self.is_any() && !self.program.steps.iter().any(is_deep)
     }
 
     /// How many captures a match gives.
     pub fn capture_count(&self) -> usize {
-        self.0.program.capture_count()
+        self.program.capture_count()
     }
 
     /// Its ranges from the left, each after the index of its capture.
     #[inline]
     pub fn ranges(&self) -> &[(usize, Numbers)] {
-        &self.0.program.ranges
+        &self.program.ranges
     }
 
     /// The pattern as plain text and captures. What `//` skips is left out.
     pub fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
-        let program = &self.0.program;
+        let program = &self.program;
         let steps = program.steps.iter().filter(|step| **step != Step::AnyDepth).enumerate();
         steps.flat_map(move |(index, step)| {
             let (whole, segments) = match step {
-                Step::Plain(bytes) => (Some(Slot::Plain(&program.plain[bytes.range()])), 0..0),
+                Step::Plain(bytes) => (Some(Slot::Plain(&self.bytes()[bytes.range()])), 0..0),
                 Step::Wild(wild) => {
                     (wild.segments.range().is_empty().then_some(Slot::Wild), wild.segments.range())
                 }
                 Step::SomeParts | Step::AnyDepth => (Some(Slot::SomeParts), 0..0),
             };
             let segments = program.segments[segments].iter().map(|segment| match segment {
-                Segment::Plain(bytes) => Slot::Plain(&program.plain[bytes.clone()]),
+                Segment::Plain(bytes) => Slot::Plain(&self.bytes()[bytes.clone()]),
                 Segment::Glob(_) => Slot::Wild,
                 Segment::Numbers(at) => Slot::Numbers(&program.ranges[*at].1),
             });
@@ -113,9 +155,9 @@ impl Pattern {
 
     /// Whether the part at `index` of [`parts`](Self::parts) matches a name.
     pub fn part_matches(&self, index: usize, name: &[u8]) -> bool {
-        self.0.program.steps.get(index).is_some_and(|step| match step {
-            Step::Plain(bytes) => same(&self.0.program.plain[bytes.range()], name),
-            Step::Wild(wild) => self.0.program.part_matches(wild, name),
+        self.program.steps.get(index).is_some_and(|step| match step {
+            Step::Plain(bytes) => same(&self.bytes()[bytes.range()], name),
+            Step::Wild(wild) => self.wild_matches(wild, name),
             Step::SomeParts | Step::AnyDepth => true,
         })
     }
@@ -143,10 +185,11 @@ impl Pattern {
         part: Range<usize>,
         captures: &mut Captures,
     ) {
-        let (first, segments) = (captures.len(), &self.0.program.segments[wild.segments.range()]);
+        let (first, segments) = (captures.len(), &self.program.segments[wild.segments.range()]);
         captures.resize(first + usize::from(wild.captures), 0..0);
         segments::matches(
-            &self.0.program,
+            &self.program,
+            self.bytes(),
             segments,
             &address[part.clone()],
             &mut |index, found| {
@@ -158,14 +201,14 @@ impl Pattern {
     /// The only address that matches, if there are no wildcards.
     pub fn plain(&self) -> Option<&[u8]> {
         let plain = !self.is_any() && self.parts().all(|part| matches!(part, Part::Plain(_)));
-        plain.then_some(&self.0.program.plain)
+        plain.then(|| &self.bytes()[..self.program.plain_length])
     }
 
     /// The pattern split at its slashes; a leading slash gives a first empty part.
     pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
-        self.0.program.steps.iter().map(|step| match step {
-            Step::Plain(bytes) => Part::Plain(&self.0.program.plain[bytes.range()]),
-            Step::Wild(wild) => Part::Wild(&self.0.text[wild.text.range()]),
+        self.program.steps.iter().map(|step| match step {
+            Step::Plain(bytes) => Part::Plain(&self.bytes()[bytes.range()]),
+            Step::Wild(wild) => Part::Wild(&self.text()[wild.text.range()]),
             Step::SomeParts => Part::Wild("**"),
             Step::AnyDepth => Part::AnyDepth,
         })
@@ -199,7 +242,7 @@ impl Pattern {
     pub fn captures_of_match(&self, address: &[u8], captures: &mut Captures) {
         captures.clear();
         let mut start = 0;
-        for step in &self.0.program.steps {
+        for step in &self.program.steps {
             match step {
                 Step::Plain(bytes) => start += bytes.range().len() + 1,
                 Step::Wild(wild) => {
@@ -226,7 +269,7 @@ impl Pattern {
         address: &[u8],
         mut capture: impl FnMut(usize, Range<usize>, Option<&Wild>),
     ) -> bool {
-        let program = &self.0.program;
+        let program = &self.program;
         let part_at = |start: usize| {
             let rest = address.get(start..)?;
             Some(start..start + rest.iter().position(|&byte| byte == b'/').unwrap_or(rest.len()))
@@ -242,12 +285,12 @@ impl Pattern {
                 (Some(_), None) => return false,
                 (Some(Step::AnyDepth), _) => gap = Some((here, None)),
                 (Some(Step::Plain(bytes)), Some(part))
-                    if same(&program.plain[bytes.range()], &address[part.clone()]) =>
+                    if same(&self.bytes()[bytes.range()], &address[part.clone()]) =>
                 {
                     here.offset = part.end + 1;
                 }
                 (Some(Step::Wild(wild)), Some(part))
-                    if program.part_matches(wild, &address[part.clone()]) =>
+                    if self.wild_matches(wild, &address[part.clone()]) =>
                 {
                     capture(here.captures, here.take(part, wild.captures.into()), Some(wild));
                 }
@@ -289,7 +332,7 @@ impl Place {
 
 impl fmt::Display for Pattern {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(&self.0.text)
+        formatter.pad(self.text())
     }
 }
 

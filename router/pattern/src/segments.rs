@@ -11,9 +11,9 @@ const LONGEST_PART: usize = 256;
 const MOST_TRIES: usize = 1024;
 
 /// A range, or what lies between ranges.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Segment {
-    /// In `Program::plain`.
+    /// In the plain bytes.
     Plain(Range<usize>),
     /// In `Program::ops`. It makes a capture.
     Glob(Range<usize>),
@@ -25,16 +25,18 @@ pub(crate) enum Segment {
 #[inline]
 pub(crate) fn matches(
     program: &Program,
+    plain: &[u8],
     segments: &[Segment],
     part: &[u8],
     capture: &mut dyn FnMut(usize, Range<usize>),
 ) -> bool {
-    let mut search = Search { program, part, tries_left: MOST_TRIES, capture };
+    let mut search = Search { program, plain, part, tries_left: MOST_TRIES, capture };
     part.len() <= LONGEST_PART && search.from(segments, 0, 0)
 }
 
 struct Search<'a> {
     program: &'a Program,
+    plain: &'a [u8],
     part: &'a [u8],
     tries_left: usize,
     capture: &'a mut dyn FnMut(usize, Range<usize>),
@@ -46,7 +48,7 @@ impl Search<'_> {
         let Some((segment, rest)) = segments.split_first() else { return start == part.len() };
         let longest = match segment {
             Segment::Plain(bytes) => {
-                return part[start..].starts_with(&program.plain[bytes.clone()])
+                return part[start..].starts_with(&self.plain[bytes.clone()])
                     && self.from(rest, start + bytes.len(), index);
             }
             Segment::Glob(_) => part.len(),

@@ -17,7 +17,7 @@ pub(crate) enum Dialect {
 }
 
 /// A range in four bytes, which no pattern outgrows. A large rig has very many.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Span(u16, u16);
 
 const _: () = assert!(2 * MAX_LENGTH < u16::MAX as usize);
@@ -33,8 +33,8 @@ impl Span {
     }
 }
 
-/// Spans index `Program::plain` and `Program::ops`, except for `text`.
-#[derive(Clone, Debug, PartialEq)]
+/// Spans index the plain bytes and `Program::ops`, except for `text`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Step {
     Plain(Span),
     Wild(Wild),
@@ -44,7 +44,7 @@ pub(crate) enum Step {
     AnyDepth,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Wild {
     pub text: Span,
     pub ops: Span,
@@ -57,38 +57,46 @@ pub(crate) struct Wild {
     pub captures: u16,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+/// The form of a pattern. Its *plain bytes*, which are its text without wildcards and escapes, are
+/// kept apart, so that `/fader/10` and `/meter/11` have equal programs.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Program {
     pub steps: Vec<Step>,
     pub ops: Vec<Op>,
-    /// The text without its wildcards and escapes.
-    pub plain: Vec<u8>,
+    pub plain_length: usize,
     pub segments: Vec<Segment>,
     /// Each range, after the index of its capture.
     pub ranges: Vec<(usize, Numbers)>,
 }
 
 impl Program {
-    /// Replaces the program, keeping its memory.
-    pub fn compile(&mut self, text: &[u8], dialect: Dialect) -> Result<(), PatternError> {
+    /// Replaces the program and its plain bytes, keeping their memory.
+    pub fn compile(
+        &mut self,
+        text: &[u8],
+        dialect: Dialect,
+        plain: &mut Vec<u8>,
+    ) -> Result<(), PatternError> {
         self.steps.clear();
         self.ops.clear();
-        self.plain.clear();
+        plain.clear();
         self.segments.clear();
         self.ranges.clear();
         match text.len() {
             0 => Err(Fault::Empty.at(0..0)),
             length if length > MAX_LENGTH => Err(Fault::TooLong.at(0..length)),
-            _ => Parser { text, at: 0, dialect, program: self }.address(),
-        }
+            _ => Parser { text, at: 0, dialect, program: self, plain }.address(),
+        }?;
+        self.plain_length = plain.len();
+        Ok(())
     }
 
     #[inline]
-    pub fn part_matches(&self, wild: &Wild, part: &[u8]) -> bool {
+    pub fn part_matches(&self, plain: &[u8], wild: &Wild, part: &[u8]) -> bool {
         match &self.segments[wild.segments.range()] {
             [] => glob::matches(&self.ops[wild.ops.range()], part),
             [Segment::Numbers(at)] => self.ranges[*at].1.place_of_text(part).is_some(),
-            segments => segments::matches(self, segments, part, &mut |_, _| {}),
+            segments => segments::matches(self, plain, segments, part, &mut |_, _| {}),
         }
     }
 
@@ -147,6 +155,7 @@ struct Parser<'a> {
     at: usize,
     dialect: Dialect,
     program: &'a mut Program,
+    plain: &'a mut Vec<u8>,
 }
 
 impl Parser<'_> {
@@ -200,15 +209,14 @@ impl Parser<'_> {
             if slash.is_none() {
                 return Ok(());
             }
-            self.program.plain.push(b'/');
+            self.plain.push(b'/');
             after_bare_slash = before_bare_slash;
         }
     }
 
     /// Reads one part and the slash that ends it.
     fn part(&mut self) -> Result<(Step, Option<Token>), PatternError> {
-        let (start, first_op, first_plain) =
-            (self.at, self.program.ops.len(), self.program.plain.len());
+        let (start, first_op, first_plain) = (self.at, self.program.ops.len(), self.plain.len());
         let mut prefix_end = None;
         let mut suffix_start = first_plain;
         let first_segment = self.program.segments.len();
@@ -222,7 +230,7 @@ impl Parser<'_> {
                 self.program.segments.push(Segment::Numbers(self.program.ranges.len()));
                 self.program.ranges.push((capture, numbers));
                 run.captures += 1;
-                suffix_start = self.program.plain.len();
+                suffix_start = self.plain.len();
                 prefix_end.get_or_insert(suffix_start);
                 continue;
             }
@@ -242,18 +250,18 @@ impl Parser<'_> {
                 _ => {
                     self.program.ops.push(Op::Exactly(token.character));
                     let bytes = &self.text[token.start + usize::from(token.escaped)..token.end];
-                    self.program.plain.extend_from_slice(bytes);
+                    self.plain.extend_from_slice(bytes);
                     continue;
                 }
             }
             run.is_wild = true;
-            suffix_start = self.program.plain.len();
+            suffix_start = self.plain.len();
             prefix_end.get_or_insert(suffix_start);
         };
         if run.captures > 0 {
             self.end_run(&mut run);
         }
-        let plain_end = self.program.plain.len();
+        let plain_end = self.plain.len();
         let step = match prefix_end {
             Some(prefix_end) => Step::Wild(Wild {
                 text: Span::new(start..slash.map_or(self.at, |slash| slash.start)),
@@ -281,7 +289,7 @@ impl Parser<'_> {
     }
 
     fn end_run(&mut self, run: &mut Run) {
-        let Program { ops, plain, segments, .. } = self.program;
+        let Self { program: Program { ops, segments, .. }, plain, .. } = self;
         if run.is_wild {
             segments.push(Segment::Glob(run.op..ops.len()));
             run.captures += 1;

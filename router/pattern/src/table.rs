@@ -127,9 +127,9 @@ impl AffixedEdges {
 }
 
 impl WildEdges {
-    fn add(&mut self, edge: WildEdge, program: &Program) {
-        let prefix = &program.plain[edge.wild.prefix.range()];
-        let suffix = &program.plain[edge.wild.suffix.range()];
+    fn add(&mut self, edge: WildEdge, plain: &[u8]) {
+        let prefix = &plain[edge.wild.prefix.range()];
+        let suffix = &plain[edge.wild.suffix.range()];
         let lengths = (prefix.len(), suffix.len());
         if lengths == (0, 0) {
             return self.bare.push(edge);
@@ -177,6 +177,7 @@ pub struct Found {
     /// Nodes behind `**` or `//`, which stay reached whatever parts follow.
     lasting: NodeSet,
     incoming: Program,
+    incoming_plain: Vec<u8>,
     /// After an incoming pattern: which listed address each hit stands for.
     listed: Vec<Option<u32>>,
     ordering: Vec<(Hit, Option<u32>)>,
@@ -237,24 +238,23 @@ impl Table {
                 catch_alls.push(index);
                 continue;
             }
-            let program = &pattern.0.program;
             let mut at = ROOT;
-            for step in &program.steps {
+            for step in &pattern.program.steps {
                 let fresh = nodes.len() as NodeId;
                 let node = &mut nodes[at as usize];
                 at = match step {
                     Step::Plain(bytes) => {
-                        let name = &program.plain[bytes.range()];
+                        let name = &pattern.bytes()[bytes.range()];
                         node.plain.get(name).unwrap_or_else(|| {
                             node.plain.insert(name, fresh);
                             fresh
                         })
                     }
                     Step::Wild(wild) => *wild_children
-                        .entry((at, &pattern.0.text[wild.text.range()]))
+                        .entry((at, &pattern.text()[wild.text.range()]))
                         .or_insert_with(|| {
                             let edge = WildEdge { pattern: index, wild: wild.clone(), to: fresh };
-                            node.wild.get_or_insert_default().add(edge, program);
+                            node.wild.get_or_insert_default().add(edge, pattern.bytes());
                             fresh
                         }),
                     Step::SomeParts => *node.some_parts.get_or_insert(fresh),
@@ -288,7 +288,10 @@ impl Table {
         if looks_like_pattern(address) {
             let granted = found.bundle_budget.map_or(WORK_BUDGET, |left| left.min(WORK_BUDGET));
             let mut budget = granted;
-            let is_pattern = found.incoming.compile(address, Dialect::Incoming).is_ok();
+            let is_pattern = found
+                .incoming
+                .compile(address, Dialect::Incoming, &mut found.incoming_plain)
+                .is_ok();
             let is_expanded = is_pattern && self.expand_all(found, &mut budget).is_some();
             found.gave_up = address.len() > MAX_LENGTH || (is_pattern && !is_expanded);
             let spent = granted - budget + ROUTE_WORK * found.hits.len();
@@ -333,7 +336,7 @@ impl Table {
     fn follow_wild(&self, node: &Node, part: &[u8], mut arrive: impl FnMut(NodeId)) {
         if let Some(edges) = &node.wild {
             edges.candidates(part, |edge| {
-                if self.patterns[edge.pattern as usize].0.program.part_matches(&edge.wild, part) {
+                if self.patterns[edge.pattern as usize].wild_matches(&edge.wild, part) {
                     arrive(edge.to);
                 }
             });
@@ -389,7 +392,7 @@ impl Table {
     /// Runs `found.incoming` over the plain edges, where only plain patterns end.
     /// `None` means that the budget ran out.
     fn expand(&self, found: &mut Found, budget: &mut usize) -> Option<()> {
-        let Found { hits, current, next, lasting: below, incoming, .. } = found;
+        let Found { hits, current, next, lasting: below, incoming, incoming_plain, .. } = found;
         let mut spend = |work: usize| budget.checked_sub(work).map(|left| *budget = left);
         current.clear();
         current.push(ROOT);
@@ -398,7 +401,7 @@ impl Table {
             spend(current.len())?;
             match step {
                 Step::Plain(bytes) => {
-                    let name = &incoming.plain[bytes.range()];
+                    let name = &incoming_plain[bytes.range()];
                     next.extend(
                         current.iter().filter_map(|&id| self.nodes[id as usize].plain.get(name)),
                     );
@@ -408,7 +411,7 @@ impl Table {
                         current.iter().flat_map(|&id| self.nodes[id as usize].plain.iter())
                     {
                         spend((name.len() + 1) * wild.ops.range().len())?;
-                        if incoming.part_matches(wild, name) {
+                        if incoming.part_matches(incoming_plain, wild, name) {
                             next.push(child);
                         }
                     }

@@ -1,6 +1,8 @@
 //! The rules by example, and inputs that would stall a backtracking matcher.
 
-use crosspatch_pattern::{Captures, Found, MAX_CAPTURES, MAX_LENGTH, Part, Pattern, Table};
+use crosspatch_pattern::{
+    Captures, Found, MAX_CAPTURES, MAX_LENGTH, Part, Pattern, PatternPool, Table,
+};
 
 fn pattern(text: &str) -> Pattern {
     Pattern::parse(text).unwrap()
@@ -73,6 +75,19 @@ fn parts_are_split_at_slashes() {
     );
     assert_eq!(pattern("//a").plain(), None);
     assert_eq!(Pattern::any().plain(), None);
+}
+
+#[test]
+fn patterns_that_share_a_form_keep_their_own_text() {
+    let texts = ["/aa/*", "/bb/*", "/aa/1", "/bb/1", "/x{1..4}é", "/y{1..4}ü", r"/a\*", r"/b\*"];
+    let addresses = ["/aa/2", "/bb/2", "/aa/1", "/bb/1", "/x2é", "/y2ü", "/a*", "/b*"];
+    let mut pool = PatternPool::default();
+    let patterns = texts.map(|text| pool.parse(text).unwrap());
+    for (index, shared) in patterns.iter().enumerate() {
+        assert_eq!((shared, &*shared.to_string()), (&pattern(texts[index]), texts[index]));
+        assert!(shared.matches(addresses[index].as_bytes()), "{shared}");
+        assert!(!shared.matches(addresses[index ^ 1].as_bytes()), "{shared}");
+    }
 }
 
 #[test]

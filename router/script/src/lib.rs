@@ -24,5 +24,5 @@ pub use data::saved::SavedValues;
 pub use data::variable::{Simple, Variable};
 pub use host::{Effects, Incoming, Mistake, Note, ReadText, Sent, Time};
 pub use limits::LARGEST_ENDING;
-pub use meter::bytes_allocated;
+pub use meter::{bytes_allocated, bytes_held};
 pub use script::Script;

@@ -1,6 +1,6 @@
 //! A route's `from` and `to`.
 
-use crosspatch_pattern::Pattern;
+use crosspatch_pattern::{Pattern, PatternPool};
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 
@@ -23,11 +23,16 @@ fn entries<'a>(table: &Table<'a>, key: &Key) -> Option<Value<'a>> {
     })
 }
 
-pub(super) fn read_from(table: &Table<'_>, rig: &Rig, names: &[String]) -> Option<Sources> {
+pub(super) fn read_from(
+    table: &Table<'_>,
+    rig: &Rig,
+    names: &[String],
+    pool: &mut PatternPool,
+) -> Option<Sources> {
     entries(table, &keys::route::FROM)?.each(|value| {
         let (id, address) = split(value, rig, names, true)?;
         let pattern = address
-            .map_or(Ok(Pattern::any()), Pattern::parse)
+            .map_or_else(|| Ok(Pattern::any()), |text| pool.parse(text))
             .map_or_else(|why| value.refuse(why.to_string()), Some)?;
         check_midi(value, rig, id, pattern.plain())?;
         Some((id, pattern))

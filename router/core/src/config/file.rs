@@ -144,7 +144,7 @@ impl RouteFile {
             warnings: HashMap::new(),
         };
         let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
-        let (mut routes, mut mappings) = (Vec::new(), route::RecentMappings::default());
+        let (mut routes, mut pools) = (Vec::new(), route::Pools::default());
         let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
         let (mut route_names, mut checked) = (HashSet::new(), Vec::new());
         for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
@@ -159,9 +159,9 @@ impl RouteFile {
             routes.extend(
                 route::read(
                     &table,
-                    (number, line),
+                    (number, line as u32),
                     (&rig, &variables),
-                    (&mut scripts, &mut mappings),
+                    (&mut scripts, &mut pools),
                 )
                 .into_iter()
                 .flatten(),

@@ -230,7 +230,11 @@ impl<'a> Value<'a> {
 
     /// Reads each item, and goes on past a mistake so that all are found.
     pub fn each<T>(self, read: impl FnMut(Self) -> Option<T>) -> Option<Vec<T>> {
-        self.items().into_iter().map(read).collect::<Vec<_>>().into_iter().collect()
+        let items = self.items();
+        // The rig keeps many of these lists, so none has room to spare.
+        let mut all = Vec::with_capacity(items.len());
+        all.extend(items.iter().copied().filter_map(read));
+        (all.len() == items.len()).then_some(all)
     }
 
     pub fn table(self) -> Option<Table<'a>> {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crosspatch_pattern::Pattern;
+use crosspatch_pattern::{Pattern, PatternPool};
 use crosspatch_wire::format::Format;
 
 use super::addresses::{Sources, read_from, read_to};
@@ -22,20 +22,25 @@ use crate::mapping::operand::Template;
 use crate::mapping::rewrite::Mapping;
 use crate::mapping::scope::Scope;
 use crate::rig::compiled::Rig;
-use crate::rig::route::{Route, RouteText, Target};
+use crate::rig::route::{Route, Target};
+use crate::rig::text::{Labels, RouteText};
 
-/// A rig of very many routes has them in long runs that map alike.
+/// The parts that routes share. A rig of very many has them in long runs that are alike.
 #[derive(Default)]
-pub(super) struct RecentMappings(VecDeque<Arc<Mapping>>);
+pub(super) struct Pools {
+    patterns: PatternPool,
+    recent_mappings: VecDeque<Arc<Mapping>>,
+}
 
-impl RecentMappings {
-    const MOST: usize = 16;
+impl Pools {
+    const MOST_MAPPINGS: usize = 16;
 
     fn share(&mut self, mapping: Mapping) -> Arc<Mapping> {
-        self.0.iter().find(|known| ***known == mapping).cloned().unwrap_or_else(|| {
-            self.0.truncate(Self::MOST - 1);
-            self.0.push_front(Arc::new(mapping));
-            self.0[0].clone()
+        let recent = &mut self.recent_mappings;
+        recent.iter().find(|known| ***known == mapping).cloned().unwrap_or_else(|| {
+            recent.truncate(Self::MOST_MAPPINGS - 1);
+            recent.push_front(Arc::new(mapping));
+            recent[0].clone()
         })
     }
 }
@@ -43,11 +48,11 @@ impl RecentMappings {
 /// Gives the route, and its way back if it has one. `variables` are the names of the rig's.
 pub(super) fn read(
     table: &Table<'_>,
-    (number, line): (u32, usize),
+    (number, line): (u32, u32),
     (rig, variables): (&Rig, &[String]),
-    (scripts, mappings): (&mut Scripts<'_>, &mut RecentMappings),
+    (scripts, pools): (&mut Scripts<'_>, &mut Pools),
 ) -> Option<Vec<(Route, Sources)>> {
-    let from = read_from(table, rig, scripts.endpoints);
+    let from = read_from(table, rig, scripts.endpoints, &mut pools.patterns);
     let least = |count: fn(&Pattern) -> usize| {
         from.iter().flatten().map(|it| count(&it.1)).min().unwrap_or(usize::MAX)
     };
@@ -121,14 +126,12 @@ pub(super) fn read(
     };
     let mut route = Route {
         number,
-        written: RouteText {
-            from: texts(&keys::route::FROM).into(),
-            to: texts(&keys::route::TO).into(),
-            script: texts(&keys::route::SCRIPT).pop().map(Into::into),
-        },
+        written: RouteText::new(
+            texts(&keys::route::FROM),
+            texts(&keys::route::TO),
+            Labels { name, doc, script: texts(&keys::route::SCRIPT).pop() },
+        ),
         line,
-        doc,
-        name,
         meaning,
         kind,
         is_kind_from_profile: false,
@@ -147,7 +150,7 @@ pub(super) fn read(
         inverse: None,
         recall: None,
         two_way,
-        mapping: mappings.share(mapping),
+        mapping: pools.share(mapping),
         pace: pace.map(Box::new),
         script,
         script_id: script_path.map_or(SenderId::ROUTER, |path| SenderId::of_script(&path)),

@@ -110,7 +110,7 @@ pub(super) fn value_place(mapping: &Mapping, shape: Option<&Shape>) -> ValuePlac
     let placed = mapping.scales.iter().map(|scale| scale.args.iter().min()).min();
     match placed {
         _ if shape.is_some_and(takes_first) => ValuePlace::FirstNumber,
-        Some(Some(&index)) => ValuePlace::At(index),
+        Some(Some(&index)) => ValuePlace::At(index.try_into().unwrap_or(u32::MAX)),
         Some(None) => ValuePlace::FirstNumber,
         None => ValuePlace::Guessed,
     }

@@ -7,8 +7,9 @@ use super::keys;
 use crate::mapping::inverse::Inverse;
 use crate::mapping::rewrite::Mapping;
 use crate::mapping::scale::Scale;
-use crate::rig::route::{Route, RouteText, Target};
+use crate::rig::route::{Route, Target};
 use crate::rig::shape::PressLength;
+use crate::rig::text::{Labels, RouteText};
 
 /// The way back and what it listens to, or why there is none.
 pub(super) fn invert(route: &mut Route, from: &Sources) -> Result<(Route, Sources), String> {
@@ -43,9 +44,9 @@ pub(super) fn invert(route: &mut Route, from: &Sources) -> Result<(Route, Source
         (Arc::new(inverse), !route.variables.is_empty() || !route.scenes.is_empty());
     route.recall = changes_view.then(|| inverse.clone());
     let scales = route.mapping.scales.iter().map(Scale::inverse).collect::<Result<_, _>>()?;
+    let labels = Labels { doc: route.written.doc().map(Into::into), ..Labels::default() };
     let back = Route {
-        written: RouteText::default(),
-        doc: route.doc.clone(),
+        written: RouteText::new(Vec::new(), Vec::new(), labels),
         targets: [Target { endpoints: [*source][..].into(), address: None }].into(),
         when: None,
         scenes: route.scenes.clone(),
@@ -58,7 +59,6 @@ pub(super) fn invert(route: &mut Route, from: &Sources) -> Result<(Route, Source
         mapping: Arc::new(Mapping { scales, ..Mapping::default() }),
         pace: None,
         script: None,
-        name: None,
         ..*route
     };
     Ok((back, target.endpoints.iter().map(|&endpoint| (endpoint, pattern.clone())).collect()))

@@ -56,7 +56,8 @@ pub(super) fn of_everything(emitter: &mut Emitter<'_>) {
         of_mute(emitter, Telling::Reminder, &endpoint.name, endpoint.is_muted());
         of_link(emitter, Telling::Reminder, &endpoint.name, endpoint.has_link());
     }
-    for (name, route) in running.rig.written_routes().filter_map(|it| Some((it.name.as_ref()?, it)))
+    for (name, route) in
+        running.rig.written_routes().filter_map(|it| Some((it.written.name()?, it)))
     {
         of_mute(emitter, Telling::Reminder, name, running.state_of(route).is_muted());
     }

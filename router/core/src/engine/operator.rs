@@ -62,7 +62,7 @@ pub(super) fn mute<'a>(
                 }
                 _ => return None,
             }
-            &endpoint.config.name
+            endpoint.config.name.as_str()
         }
         MuteTarget::Route(number) => {
             let route = running.rig.written_routes().find(|it| it.number == number)?;
@@ -71,7 +71,7 @@ pub(super) fn mute<'a>(
                 (true, false) => bring_into_step(runner, number),
                 _ => return None,
             }
-            route.name.as_ref()?
+            route.written.name()?
         }
     };
     news::of_mute(&mut runner.emitter, Telling::Change, name, is_muted);

@@ -15,7 +15,7 @@ pub(crate) enum ValuePlace {
     Guessed,
     FirstNumber,
     LastNumber,
-    At(usize),
+    At(u32),
 }
 
 /// A message's control, and its value.
@@ -42,7 +42,9 @@ impl ValuePlace {
                 .position(is_number)
                 .or_else(|| message.args().position(|arg| unmask(arg).is_some())),
             Self::LastNumber => tags.iter().rposition(is_number),
-            Self::At(index) => (0..tags.len()).filter(|&at| !b"[]".contains(&tags[at])).nth(index),
+            Self::At(index) => {
+                (0..tags.len()).filter(|&at| !b"[]".contains(&tags[at])).nth(index as usize)
+            }
         };
         let (place, mut args) = (place.unwrap_or(0), message.args());
         let control = hash_loosely(address, args.by_ref().take(place));

@@ -224,7 +224,7 @@ pub(crate) fn judge(
     let mut lines = probes.all.swap_remove(at).lines;
     let entries = output.routes.iter().flat_map(|routes| &routes.entries);
     let address = address_of(&held[0].message);
-    lines.extend(entries.filter(|it| it.pattern.matches(address)).map(|it| it.route.line as u32));
+    lines.extend(entries.filter(|it| it.pattern.matches(address)).map(|it| it.route.line));
     let routes: Vec<_> = lines.iter().map(|line| format!("the route at line {line}")).collect();
     let text = format_args!(
         "broke a feedback loop: {} kept coming back through {}; turn off the gear's echo, or use two_way = true",

@@ -238,15 +238,15 @@ impl Rig {
         let same_place = self.routes.get(self.routes.partition_point(|it| it.number < number));
         let is_it = |it: &&Arc<Route>| it.mark() == mark && it.inverse.is_none();
         let route = same_place.filter(is_it).or_else(|| self.routes.iter().find(is_it))?;
-        let (name, to) = (route.name.as_deref(), &route.written.to);
-        Some(MarkedRoute { number: route.number, line: route.line as u32, name, to })
+        let (name, to) = (route.written.name(), &route.written.to);
+        Some(MarkedRoute { number: route.number, line: route.line, name, to })
     }
 
     /// The lines of the routes whose `from` has this address.
     pub fn lines_from(&self, endpoint: &str, address: &[u8]) -> Vec<usize> {
         let routes = self.named(endpoint).and_then(|it| it.routes.as_ref());
         let entries = routes.iter().flat_map(|it| &it.entries);
-        entries.filter(|it| it.pattern.matches(address)).map(|it| it.route.line).collect()
+        entries.filter(|it| it.pattern.matches(address)).map(|it| it.route.line as usize).collect()
     }
 
     /// What is odd about the file, but does not stop it.

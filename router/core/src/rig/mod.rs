@@ -14,4 +14,5 @@ pub(crate) mod shape;
 pub(crate) mod spelling;
 pub(crate) mod succession;
 pub(crate) mod test;
+pub(crate) mod text;
 pub(crate) mod timing;

@@ -80,9 +80,9 @@ fn scene(rig: &Rig, name: Option<&[u8]>, number: Option<Number>) -> Result<Order
 fn mute_target(rig: &Rig, name: &str) -> Result<MuteTarget, String> {
     let devices = || rig.endpoints().filter(|it| !it.is_router);
     let endpoint = devices().find(|it| it.name == name).map(|it| MuteTarget::Endpoint(it.id));
-    let route = || rig.written_routes().find(|it| it.name.as_deref() == Some(name));
+    let route = || rig.written_routes().find(|it| it.written.name() == Some(name));
     endpoint.or_else(|| Some(MuteTarget::Route(route()?.number))).ok_or_else(|| {
-        let routes = rig.written_routes().filter_map(|it| it.name.as_deref());
+        let routes = rig.written_routes().filter_map(|it| it.written.name());
         unknown("device or route", name, devices().map(|it| &*it.name).chain(routes))
     })
 }

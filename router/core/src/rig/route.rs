@@ -8,6 +8,7 @@ use crosspatch_script::{Script, Variable};
 use smallvec::SmallVec;
 
 use super::shape::{Pace, Shape};
+use super::text::RouteText;
 use crate::base::ids::{EndpointId, SenderId};
 use crate::mapping::bytes::ByteTemplate;
 use crate::mapping::condition::Condition;
@@ -65,14 +66,6 @@ pub(crate) struct Target {
     pub address: Option<Template>,
 }
 
-/// What a route's table says, for people.
-#[derive(Default)]
-pub(crate) struct RouteText {
-    pub from: Box<[String]>,
-    pub to: Box<[String]>,
-    pub script: Option<Box<str>>,
-}
-
 /// What the router promises of a message.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
@@ -89,9 +82,7 @@ pub(crate) struct Route {
     /// Its place in the file, from 1.
     pub number: u32,
     pub written: RouteText,
-    pub line: usize,
-    pub doc: Option<String>,
-    pub name: Option<String>,
+    pub line: u32,
     /// The hash of what it says, however that is laid out.
     pub meaning: u64,
     pub kind: Option<Kind>,

@@ -10,7 +10,7 @@ use super::route::Route;
 pub(crate) fn predecessors(old: &[&Route], new: &[&Route]) -> Vec<Option<usize>> {
     let mut pairs =
         Pairs { old, new, found: vec![None; new.len()], is_taken: vec![false; old.len()] };
-    pairs.join_by(|route| route.name.as_ref());
+    pairs.join_by(|route| route.written.name());
     pairs.join_by(|route| Some(route.meaning));
     pairs.join_by(|route| Some((&route.written.from, &route.written.to)));
     pairs.join_by_place();

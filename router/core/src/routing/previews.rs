@@ -38,7 +38,7 @@ fn tell_script(
     let trip = Trip { bindings: &press.bindings, ..trip };
     // To a script that hears no keys, a pedal is a footswitch, and may be closed at rest.
     let routes = emitter.context.running.routes_of_script(trip.route().script_id);
-    let mut froms = routes.flat_map(|(route, _)| &route.written.from);
+    let mut froms = routes.flat_map(|(route, _)| route.written.from.iter());
     if trip.stroke?.is_pedal()
         && !froms.any(|from| from.contains("note") || from.ends_with("**") || !from.contains(':'))
     {

@@ -104,7 +104,7 @@ impl<'a> RouteRunner<'a> {
             finger: trip.stroke.map(|stroke| stroke.finger).unwrap_or_default(),
             sender: trip.state.id,
             script: route.script_id,
-            line: route.line as u32,
+            line: route.line,
             version: route.version(),
             delay: route.delay,
             reliable: origin.reliable || route.reliable,

@@ -138,7 +138,7 @@ fn describe_form(rig: &Rig, name: &str, message: Message<'_>) -> String {
             line: None,
         };
         let _ = write!(text, "  matches {}", entry.route);
-        text.extend(entry.route.doc.iter().map(|doc| format!(" ({})", Escaped(doc.as_bytes()))));
+        text.extend(route.written.doc().map(|doc| format!(" ({})", Escaped(doc.as_bytes()))));
         text.extend(
             (0..captures.len())
                 .map(|index| format!(", ${} = {}", index + 1, Escaped(inputs.capture(index)))),

@@ -75,7 +75,7 @@ pub fn describe_node(endpoint: RunningEndpoint<'_>, address: &[u8]) -> Option<No
         Node { is_input: !inputs.is_empty(), is_declared: declared.is_some(), ..Node::default() };
     let sender = declared.and_then(Option::as_ref).map(|route| (route, false));
     for (route, is_input) in inputs.iter().map(|entry| (&entry.route, true)).chain(sender) {
-        node.doc = node.doc.or(route.doc.clone());
+        node.doc = node.doc.or_else(|| route.written.doc().map(Into::into));
         node.carries_value |= if is_input { reads_value(route) } else { !route.fires_cues() };
         let is_reshaped =
             if is_input { route.inverse.is_some() } else { route.mapping.args.is_some() };

@@ -137,7 +137,7 @@ impl<'a> Restorer<'a> {
     ) {
         let route = self.successor(key);
         let name = match route {
-            Some(route) => route.name.clone().unwrap_or_else(|| route.to_string()),
+            Some(route) => route.written.name().map_or_else(|| route.to_string(), Into::into),
             None => format!("the route from {}", key.from.join(" and ")),
         };
         if let Some(state) = route.map(|route| self.running.state_of(route)) {

@@ -116,15 +116,17 @@ pub(crate) struct RouteKey {
 
 impl RouteKey {
     pub fn of(route: &Route) -> Self {
-        let (from, to) = (route.written.from.clone(), route.written.to.clone());
-        Self { number: route.number, name: route.name.clone(), from, to }
+        let (from, to) = (route.written.from[..].into(), route.written.to[..].into());
+        Self { number: route.number, name: route.written.name().map(Into::into), from, to }
     }
 
     /// The place of the route that has its name, or else its `from` and `to`.
     pub fn find(&self, routes: &[&Route]) -> Option<usize> {
-        let is_alike = |it: &&Route| it.written.from == self.from && it.written.to == self.to;
-        let named =
-            self.name.as_ref().and_then(|_| routes.iter().position(|it| it.name == self.name));
+        let is_alike = |it: &&Route| *it.written.from == *self.from && *it.written.to == *self.to;
+        let named = self
+            .name
+            .as_deref()
+            .and_then(|name| routes.iter().position(|it| it.written.name() == Some(name)));
         let own = (self.number as usize).checked_sub(1);
         named
             .or(own.filter(|&place| routes.get(place).is_some_and(is_alike)))

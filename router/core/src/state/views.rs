@@ -38,12 +38,12 @@ pub struct RouteView<'a> {
 pub fn route_views(running: &Running) -> impl Iterator<Item = RouteView<'_>> {
     running.rig.written_routes().map(|route| RouteView {
         number: route.number,
-        line: route.line,
-        name: route.name.as_deref(),
+        line: route.line as usize,
+        name: route.written.name(),
         from: &route.written.from,
         to: &route.written.to,
-        script: route.written.script.as_deref(),
-        doc: route.doc.as_deref(),
+        script: route.written.script(),
+        doc: route.written.doc(),
         two_way: route.two_way,
         is_muted: running.state_of(route).is_muted(),
         matched: running.state_of(route).matched.load(Relaxed),
@@ -86,7 +86,7 @@ pub fn voice_views(running: &Running, output: RunningEndpoint<'_>) -> Vec<VoiceV
     });
     let routes = running.rig.written_routes().take_while(|_| !holds.is_empty());
     let routes: HashMap<_, _> =
-        routes.map(|it| (running.state_of(it).id, (it.number, it.line))).collect();
+        routes.map(|it| (running.state_of(it).id, (it.number, it.line as usize))).collect();
     let holder = |by: &Origin| HolderView {
         endpoint: by.source.and_then(|(id, _)| Some(running.rig.endpoint(id)?.name.clone())),
         control: match by.finger {

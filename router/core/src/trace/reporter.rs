@@ -30,7 +30,7 @@ impl Reporter<'_> {
 
     #[inline]
     pub fn report_match(&self, source: RunningEndpoint<'_>, route: &Route, verdict: Verdict) {
-        let (number, line) = (route.number, route.line as u32);
+        let (number, line) = (route.number, route.line);
         self.feed.tell(source, || {
             let (verdict, scene) = match verdict {
                 Verdict::Filtered => self.why_filtered(route),

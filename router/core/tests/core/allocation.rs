@@ -1,4 +1,6 @@
-use crosspatch_script::bytes_allocated;
+//! What routing allocates, and what a rig keeps.
+
+use crosspatch_script::{bytes_allocated, bytes_held};
 
 use crate::bench::*;
 
@@ -73,4 +75,25 @@ fn ranges_expressions_scenes_and_bytes_allocate_nothing() {
         assert!(round < 30 || bytes_allocated() == before, "round {round} allocated");
     }
     assert_eq!(bench.packet_count, 200 * 13);
+}
+
+#[test]
+fn a_route_keeps_under_a_kilobyte_however_often_it_is_saved() {
+    const ROUTES: usize = 2000;
+    let scale = "scale = { from = [0.0, 1.0], to = [0.0, 2.0] }";
+    let pair = |n| {
+        [
+            route(&format!("a:/fader/{n}"), &format!("b:/mix/{n}/level"), scale),
+            route(&format!("a:/bank{n}/*/gain"), &format!("b:/bus/{n}/$1"), scale),
+        ]
+    };
+    let routes: String = (0..ROUTES / 2).flat_map(pair).collect();
+    let mut bench = Bench::new("");
+    let before = bytes_held();
+    for _ in 0..3 {
+        bench.edit(&routes, "");
+        let each = bytes_held().wrapping_sub(before) / ROUTES;
+        assert!(each < 1000, "{each} bytes");
+    }
+    assert_eq!(bench.send("a:/bank999/7/gain 0.5"), ["b:/bus/999/7 1.0"]);
 }

@@ -173,6 +173,6 @@ fn news(rig: &Rig) -> impl Iterator<Item = String> {
 
 fn may_name_route(rig: &Rig, pattern: &Pattern) -> bool {
     rig.written_routes()
-        .flat_map(|it| &it.name)
+        .filter_map(|it| it.written.name())
         .any(|name| pattern.matches(format!("/mute/{name}").as_bytes()))
 }

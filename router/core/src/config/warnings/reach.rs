@@ -16,7 +16,7 @@ use crate::rig::route::{Entry, Route, names_composite};
 
 pub(super) struct Reach {
     /// The line of the first route that says each thing.
-    lines: HashMap<u64, usize>,
+    lines: HashMap<u64, u32>,
     can_change_scene: bool,
 }
 
@@ -59,7 +59,7 @@ impl Reach {
 }
 
 /// The line of a route that takes a pattern's messages, if there is none that some route does not.
-fn taker(route: &Route, source: &Endpoint, pattern: &Pattern) -> Option<usize> {
+fn taker(route: &Route, source: &Endpoint, pattern: &Pattern) -> Option<u32> {
     let routes = source.routes.as_ref().filter(|_| route.otherwise)?;
     let takes_all = |entry: &&Arc<Entry>| {
         let other = &entry.route;
