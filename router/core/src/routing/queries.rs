@@ -1,4 +1,4 @@
-//! Answers the four queries of 1997.
+//! Answers OSC's own queries: an address's names, types, doc and value.
 
 use crosspatch_plugin::Peer;
 use crosspatch_wire::osc::{Arg, BundleWriter, Message, TimeTag, write_address, write_message};

@@ -7,8 +7,11 @@ use crosspatch_pattern::Found;
 use crosspatch_wire::osc::Message;
 
 use super::endpoint::RunningEndpoint;
-use crate::mapping::operand::{Operand, Piece};
+use crate::mapping::operand::Operand;
 use crate::rig::route::{Kind, Route};
+
+/// A `scale` may name any argument, and each one before it is then given a type.
+const MOST_RANGED_ARGUMENTS: usize = 1024;
 
 /// What is known of one address.
 #[derive(Default)]
@@ -91,22 +94,13 @@ pub fn describe_node(endpoint: RunningEndpoint<'_>, address: &[u8]) -> Option<No
 }
 
 fn reads_value(route: &Route) -> bool {
-    fn reads(operand: &Operand) -> bool {
-        match operand {
-            Operand::Argument(_) | Operand::AllArguments | Operand::Formula(_) => true,
-            Operand::Text(text) | Operand::Verbatim(text) => {
-                text.0.iter().any(|piece| matches!(piece, Piece::Value(it, _) if reads(it)))
-            }
-            Operand::Constant(_) | Operand::Capture(_) | Operand::Variable(_) => false,
-        }
-    }
     // MIDI's channel messages and mixers' channels take a value.
     let is_for_channel = || route.written.to.iter().any(|target| target.contains(":/ch/"));
     matches!(route.kind, Some(Kind::Level | Kind::Note))
         || route.two_way
         || route.shape.is_some()
         || match &route.mapping.args {
-            Some(args) => args.iter().any(reads),
+            Some(args) => args.iter().any(Operand::reads_arguments),
             None => route.pace.is_some() || !route.mapping.is_empty() || is_for_channel(),
         }
 }
@@ -139,7 +133,7 @@ impl Node {
             } else {
                 scale.args.clone()
             };
-            for place in places {
+            for place in places.into_iter().filter(|&it| it < MOST_RANGED_ARGUMENTS) {
                 self.ranges.insert(place, range);
                 if place == self.types.len() {
                     self.types.push(if is_integer { b'i' } else { b'f' });

@@ -62,3 +62,16 @@ fn the_addresses_seen_are_bounded() {
     (0..6000).for_each(|n| drop(bench.send(&format!("b:/fader/{n} 1"))));
     assert_eq!(ask(&mut bench, "/fader/").split(' ').count(), 4096);
 }
+
+#[test]
+fn the_types_that_are_guessed_for_an_address_follow_what_its_route_reads() {
+    let far_argument = "scale = { from = [0, 1], to = [0, 9], arg = 900000000000000 }";
+    for (keys, types) in
+        [("args = ['${@1 + 1}']", "f"), ("args = ['${1 + 1}']", ""), (far_argument, "f")]
+    {
+        let bench = Bench::new(&format!("queries = true\n{}", route("b:/x", "a", keys)));
+        let running = bench.core.running().unwrap();
+        let node = crosspatch_core::describe_node(running.named("b").unwrap(), b"/x").unwrap();
+        assert_eq!(node.likely_types(), types.as_bytes(), "{keys}");
+    }
+}
