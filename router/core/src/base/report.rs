@@ -43,6 +43,12 @@ pub struct FindingView<'a> {
 }
 
 impl Report {
+    /// Of a file that could not be read.
+    pub(crate) fn unread(path: &Path, text: String, help: Option<String>) -> Self {
+        let source = Arc::new(Source { path: path.into(), text: "".into() });
+        Self(vec![Finding { source, span: None, text, help, is_warning: false }])
+    }
+
     /// The findings that [`render`](Self::render) shows.
     pub fn views(&self) -> impl Iterator<Item = FindingView<'_>> {
         self.0.iter().take(MOST_SHOWN).map(|Finding { source, span, text, help, .. }| {

@@ -1,7 +1,6 @@
 //! A route's `from` and `to`.
 
 use crosspatch_pattern::{Pattern, PatternPool};
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 
 use super::keys::{self, Key};
@@ -98,7 +97,7 @@ fn split<'a>(
 }
 
 fn check_midi(value: Value<'_>, rig: &Rig, id: EndpointId, address: Option<&[u8]>) -> Option<()> {
-    let is_midi = rig.endpoint(id).is_some_and(|endpoint| endpoint.codec.format == Format::Midi);
+    let is_midi = rig.endpoint(id).is_some_and(|endpoint| endpoint.is_midi());
     match address
         .filter(|_| is_midi)
         .map(|address| midi::check_address(&String::from_utf8_lossy(address)))

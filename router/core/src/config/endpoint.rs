@@ -290,22 +290,22 @@ fn read_timing(table: &Table<'_>, carries_tags: bool) -> Timing {
     });
     let tags = tags.unwrap_or(if carries_tags { Tags::Forward } else { Tags::Hold });
     let stamp_ahead = table.get(&keys::endpoint::STAMP_AHEAD).and_then(|value| match tags {
-        Tags::Forward => value.duration(),
+        Tags::Forward => value.nanos(),
         _ => value.refuse_with(
             "only an output that forwards time tags can stamp its messages",
             "to make it sound later, use `latency_offset`",
         ),
     });
     let horizon =
-        table.get(&keys::endpoint::HORIZON).and_then(Value::duration).unwrap_or(USUAL_HORIZON);
+        table.get(&keys::endpoint::HORIZON).and_then(Value::nanos).unwrap_or(USUAL_HORIZON);
     Timing {
         tags,
         offset: table
             .get(&keys::endpoint::LATENCY_OFFSET)
             .and_then(Value::signed_nanos)
             .unwrap_or(0),
-        stamp_ahead: stamp_ahead.map(|ahead| ahead.as_nanos() as u64),
-        horizon: horizon.as_nanos() as u64,
+        stamp_ahead,
+        horizon,
     }
 }
 

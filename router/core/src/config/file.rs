@@ -11,12 +11,12 @@ use toml::de::{DeTable, DeValue};
 use super::encoding::{ReadFile, read_text};
 use super::keys::{self, FORMAT_VERSION};
 use super::profile::defaults::with_profile;
-use super::reader::{Reader, Value};
+use super::reader::{Reader, Table, Value};
 use super::scripts::Scripts;
 use super::settings::{self, Settings};
 use super::transports::TransportInfo;
-use super::{endpoint, endpoint_warnings, hints, route, steering, test, warnings};
-use crate::base::report::{Finding, Report, Source};
+use super::{endpoint, hints, route, steering, test, warnings};
+use crate::base::report::{Report, Source};
 use crate::rig::compiled::Rig;
 
 type Tree<'a> = Spanned<DeValue<'a>>;
@@ -39,10 +39,7 @@ pub struct RouteFile {
 impl RouteFile {
     /// Reads a file.
     pub fn read(path: &Path, read: ReadFile) -> Result<Self, Report> {
-        let text = read_text(&read, path).map_err(|text| {
-            let source = Arc::new(Source { path: path.into(), text: "".into() });
-            Report(vec![Finding { source, span: None, text, help: None, is_warning: false }])
-        })?;
+        let text = read_text(&read, path).map_err(|text| Report::unread(path, text, None))?;
         Self::from_text(path, &text, read)
     }
 
@@ -66,7 +63,7 @@ impl RouteFile {
             Ok(parsed) => return Ok(Self { parsed, read }),
             Err(errors) => errors,
         };
-        let reader = Reader { source: source.clone(), findings: Default::default() };
+        let reader = Reader::new(source.clone());
         let mut lines_seen = HashSet::new();
         for error in errors {
             let span = error.span().unwrap_or(0..0);
@@ -99,88 +96,14 @@ impl RouteFile {
         let top = Value { reader: &reader, toml: self.parsed.borrow_dependent() }
             .table()
             .expect("a TOML file is a table");
-        if let Some(version) = top
-            .get(&keys::top::VERSION)
-            .filter(|value| value.integer().is_some_and(|version| version != FORMAT_VERSION))
-        {
-            version.refuse_with::<()>(
-                format!("this program reads route files of version {FORMAT_VERSION}"),
-                "a later version needs a later Crosspatch",
-            );
-        }
-
+        check_version(&top);
         let mut rig = Rig::empty(reader.source.clone(), previous);
         let settings = settings::read(&top).unwrap_or_default();
         rig.loop_guard = !settings.allow_loops;
         rig.scenes = steering::read_scenes(&top).unwrap_or_default();
         rig.variables = steering::read_variables(&top, &rig, previous).unwrap_or_default();
-        let variables: Vec<_> = rig.variables.iter().map(|(it, _)| it.name.clone()).collect();
-        let declared = top
-            .get(&keys::top::ENDPOINT)
-            .and_then(Value::table)
-            .map(|table| table.entries)
-            .unwrap_or_default();
-        let names: Vec<String> = declared.iter().map(|entry| entry.0.into()).collect();
-        for (name, span, value) in declared {
-            let id = rig.claim_id(name);
-            let endpoint = with_profile(value, (&self.read, transports), |table, transports| {
-                endpoint::read(name, span, table, id, transports, &names)
-            });
-            if let Some(mut endpoint) = endpoint {
-                previous.inspect(|previous| rig.follow_rename(&mut endpoint, previous, &names));
-                rig.add_endpoint(endpoint);
-            }
-        }
-
-        endpoint_warnings::check(&reader, rig.endpoints(), transports);
-        rig.add_places_for_copies(&names);
-
-        let mut scripts = Scripts {
-            read: &self.read,
-            globals: rig.globals.clone(),
-            endpoints: &names,
-            previous,
-            compiled: HashMap::new(),
-            warnings: HashMap::new(),
-        };
-        let line_ends: Vec<_> = reader.source.text.match_indices('\n').map(|(at, _)| at).collect();
-        let (mut routes, mut pools) = (Vec::new(), route::Pools::default());
-        let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
-        let (mut route_names, mut checked) = (HashSet::new(), Vec::new());
-        for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
-            if let Some(name) = table.get(&keys::route::NAME)
-                && name.toml.get_ref().as_str().is_some_and(|name| !route_names.insert(name))
-            {
-                name.refuse_with::<()>("an earlier route has this name", "give each its own");
-            }
-            let line = line_ends.partition_point(|&end| end < table.whole.span().start) + 1;
-            let (warns, earlier) =
-                (table.flag(&keys::route::WARNINGS) != Some(false), reader.findings.borrow().len());
-            routes.extend(
-                route::read(
-                    &table,
-                    (number, line as u32),
-                    (&rig, &variables),
-                    (&mut scripts, &mut pools),
-                )
-                .into_iter()
-                .flatten(),
-            );
-            if !warns {
-                reader
-                    .findings
-                    .borrow_mut()
-                    .extract_if(earlier.., |it| it.is_warning)
-                    .for_each(drop);
-            }
-            checked.push(warns.then_some(table.whole));
-        }
-        rig.scripts = scripts
-            .compiled
-            .into_iter()
-            .filter_map(|(path, script)| Some((path, script?)))
-            .collect();
-        rig.set_routes(routes);
+        let names = self.read_endpoints(&top, &mut rig, transports, previous);
+        let checked = self.read_routes(&top, &mut rig, &names, previous);
         if reader.findings.borrow().iter().all(|finding| finding.is_warning) {
             warnings::check_routes(&rig, &checked, &settings);
         }
@@ -215,7 +138,88 @@ impl RouteFile {
         Ok(rig)
     }
 
+    /// Gives their names, in file order, even of those that have mistakes.
+    fn read_endpoints(
+        &self,
+        top: &Table<'_>,
+        rig: &mut Rig,
+        transports: &[TransportInfo],
+        previous: Option<&Rig>,
+    ) -> Vec<String> {
+        let table = top.get(&keys::top::ENDPOINT).and_then(Value::table);
+        let declared = table.map(|table| table.entries).unwrap_or_default();
+        let names: Vec<String> = declared.iter().map(|entry| entry.0.into()).collect();
+        for (name, span, value) in declared {
+            let id = rig.claim_id(name);
+            let endpoint = with_profile(value, (&self.read, transports), |table, transports| {
+                endpoint::read(name, span, table, id, transports, &names)
+            });
+            if let Some(mut endpoint) = endpoint {
+                previous.inspect(|previous| rig.follow_rename(&mut endpoint, previous, &names));
+                rig.add_endpoint(endpoint);
+            }
+        }
+        warnings::endpoints::check(top.whole.reader, rig.endpoints(), transports);
+        rig.add_places_for_copies(&names);
+        names
+    }
+
+    /// Gives each route's table, unless its warnings are silenced.
+    fn read_routes<'a>(
+        &self,
+        top: &Table<'a>,
+        rig: &mut Rig,
+        endpoints: &[String],
+        previous: Option<&Rig>,
+    ) -> Vec<Option<Value<'a>>> {
+        let Reader { source, findings } = top.whole.reader;
+        let variables: Vec<_> = rig.variables.iter().map(|(it, _)| it.name.clone()).collect();
+        let mut scripts = Scripts {
+            read: &self.read,
+            globals: rig.globals.clone(),
+            endpoints,
+            previous,
+            compiled: HashMap::new(),
+            warnings: HashMap::new(),
+        };
+        let line_ends: Vec<_> = source.text.match_indices('\n').map(|(at, _)| at).collect();
+        let (mut routes, mut pools) = (Vec::new(), route::Pools::default());
+        let tables = top.get(&keys::top::ROUTE).map(Value::items).unwrap_or_default();
+        let (mut names, mut checked) = (HashSet::new(), Vec::new());
+        for (number, table) in (1..).zip(tables.into_iter().filter_map(Value::table)) {
+            if let Some(name) = table.get(&keys::route::NAME)
+                && name.toml.get_ref().as_str().is_some_and(|name| !names.insert(name))
+            {
+                name.refuse_with::<()>("an earlier route has this name", "give each its own");
+            }
+            let line = line_ends.partition_point(|&end| end < table.whole.span().start) as u32 + 1;
+            let warns = table.flag(&keys::route::WARNINGS) != Some(false);
+            let earlier = findings.borrow().len();
+            let ways =
+                route::read(&table, (number, line), (rig, &variables), (&mut scripts, &mut pools));
+            routes.extend(ways.into_iter().flatten());
+            if !warns {
+                findings.borrow_mut().extract_if(earlier.., |it| it.is_warning).for_each(drop);
+            }
+            checked.push(warns.then_some(table.whole));
+        }
+        let compiled = scripts.compiled.into_iter();
+        rig.scripts = compiled.filter_map(|(path, script)| Some((path, script?))).collect();
+        rig.set_routes(routes);
+        checked
+    }
+
     fn reader(&self) -> Reader {
-        Reader { source: self.parsed.borrow_owner().clone(), findings: Default::default() }
+        Reader::new(self.parsed.borrow_owner().clone())
+    }
+}
+
+fn check_version(top: &Table<'_>) {
+    let is_other = |value: &Value<'_>| value.integer().is_some_and(|it| it != FORMAT_VERSION);
+    if let Some(version) = top.get(&keys::top::VERSION).filter(is_other) {
+        version.refuse_with::<()>(
+            format!("this program reads route files of version {FORMAT_VERSION}"),
+            "a later version needs a later Crosspatch",
+        );
     }
 }

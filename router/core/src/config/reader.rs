@@ -15,6 +15,8 @@ use crate::base::ids::hash_of;
 use crate::base::report::{Finding, Source, suggest};
 
 const LONGEST_DURATION: Duration = Duration::from_secs(24 * 3600);
+/// Each in seconds.
+const UNITS: [(&str, f64); 4] = [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0)];
 
 /// A route file's text, and what has been found wrong with it.
 pub(super) struct Reader {
@@ -23,6 +25,10 @@ pub(super) struct Reader {
 }
 
 impl Reader {
+    pub fn new(source: Arc<Source>) -> Self {
+        Self { source, findings: RefCell::default() }
+    }
+
     pub fn add_finding(
         &self,
         span: Range<usize>,
@@ -157,23 +163,21 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// As [`Self::duration`], with a sign.
+    /// As [`Self::duration`], in nanoseconds.
+    pub fn nanos(self) -> Option<u64> {
+        self.duration().map(|time| time.as_nanos() as u64)
+    }
+
+    /// The same, with a sign.
     pub fn signed_nanos(self) -> Option<i64> {
         let seconds = match self.toml.get_ref().as_str() {
             None => Some(self.number()? / 1e3),
-            Some(text) => [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0)].iter().find_map(
-                |(unit, size)| {
-                    Some(
-                        text.trim()
-                            .to_ascii_lowercase()
-                            .strip_suffix(unit)?
-                            .trim()
-                            .parse::<f64>()
-                            .ok()?
-                            * size,
-                    )
-                },
-            ),
+            Some(text) => {
+                let text = text.trim().to_ascii_lowercase();
+                UNITS.iter().find_map(|(unit, size)| {
+                    Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+                })
+            }
         };
         let seconds = seconds.filter(|seconds| seconds.abs() <= LONGEST_DURATION.as_secs_f64());
         seconds.map(|seconds| (seconds * 1e9).round() as i64).or_else(|| {

@@ -97,9 +97,7 @@ pub(super) fn read(
             .get(&keys::route::SCRIPT)?
             .refuse::<()>("a route with a script cannot also have `smooth` or `rate_limit`");
     }
-    let delay =
-        table.get(&keys::route::DELAY).and_then(Value::duration).unwrap_or_default().as_nanos()
-            as u64;
+    let delay = table.get(&keys::route::DELAY).and_then(Value::nanos).unwrap_or(0);
     let reliable = table.flag(&keys::route::RELIABLE).unwrap_or(false);
     let doc = table.get(&keys::route::DOC).and_then(Value::text).map(str::to_owned);
     let name = table.get(&keys::route::NAME).and_then(Value::text).map(str::to_owned);

@@ -81,7 +81,7 @@ fn read_threshold(value: Value<'_>) -> Option<[f64; 2]> {
 }
 
 fn read_press_length(table: &Table<'_>) -> Option<PressLength> {
-    let length = |value: Value<'_>| match value.duration()?.as_nanos() as u64 {
+    let length = |value: Value<'_>| match value.nanos()? {
         ..SHORTEST_PRESS => {
             value.refuse_with("the shortest time is 10 ms", "for seconds, write \"2s\"")
         }
@@ -121,10 +121,7 @@ pub(super) fn read_pace(table: &Table<'_>) -> Option<Pace> {
         rate @ 0.001..=10_000.0 => Some((1e9 / rate) as u64),
         _ => value.refuse("expected messages a second, from 0.001 to 10000"),
     });
-    let glide = table
-        .get(&keys::route::SMOOTH)
-        .and_then(Value::duration)
-        .map(|time| time.as_nanos() as u64);
+    let glide = table.get(&keys::route::SMOOTH).and_then(Value::nanos);
     interval
         .or(glide)
         .map(|_| Pace { interval: interval.unwrap_or(GLIDE_STEP), glide: glide.unwrap_or(0) })

@@ -126,11 +126,7 @@ pub(super) fn read_router(
         transport: ROUTER.into(),
         is_router: true,
         unbundle: true,
-        timing: Timing {
-            tags: Tags::Hold,
-            horizon: USUAL_HORIZON.as_nanos() as u64,
-            ..Timing::default()
-        },
+        timing: Timing { tags: Tags::Hold, horizon: USUAL_HORIZON, ..Timing::default() },
         span,
         ..Endpoint::default()
     }

@@ -12,9 +12,7 @@ pub(super) fn read(value: Value<'_>, endpoints: &[String]) -> Option<Test> {
             })
         };
         let send = table.get(&keys::step::SEND).and_then(messages).unwrap_or_default();
-        let wait =
-            table.get(&keys::step::WAIT).and_then(Value::duration).unwrap_or_default().as_nanos()
-                as u64;
+        let wait = table.get(&keys::step::WAIT).and_then(Value::nanos).unwrap_or(0);
         let expect = table.require(&keys::step::EXPECT).and_then(messages);
         table.refuse_other_keys();
         Some(Step { send, wait, expect: expect? })

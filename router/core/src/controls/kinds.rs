@@ -1,6 +1,5 @@
 //! Whether a message is a note, a level or an event.
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::{Subject, channel_subject};
 use crosspatch_wire::osc::Message;
 
@@ -38,7 +37,7 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
     let Passing { route, target, source, output, .. } = *passing;
     let subject = |address| channel_subject(address).map(|(_, subject)| subject);
     let (incoming, outgoing) = (subject(passing.message.address()), subject(passing.outgoing));
-    let [from_midi, to_midi] = [source, output].map(|it| it.codec.format == Format::Midi);
+    let [from_midi, to_midi] = [source, output].map(|it| it.is_midi());
     let is_system = |address: &[u8]| !address.starts_with(b"/ch/") && address != b"/tempo";
     let shape = route.shape.as_deref();
     let fixed = |kind, why| Inference {
@@ -83,7 +82,7 @@ pub(crate) fn infer(passing: &Passing<'_>) -> Inference {
             ..fixed(Kind::Event, "the route has `press_only` or `toggle`")
         },
         _ if is_scaled => fixed(Kind::Level, "the route scales or paces it"),
-        _ if output.codec.dialect().is_some() && route.mapping.passes_arguments(None) => {
+        _ if output.is_lights() && route.mapping.passes_arguments(None) => {
             fixed(Kind::Level, "it sets levels of lights")
         }
         _ if route.script.is_some()

@@ -3,10 +3,10 @@
 pub(crate) mod buttons;
 pub(crate) mod kinds;
 pub(crate) mod laps;
-pub(crate) mod motion;
+mod motion;
 pub(crate) mod pacing;
 pub(crate) mod probes;
 pub(crate) mod records;
 pub(crate) mod stages;
-pub(crate) mod table;
+mod table;
 pub(crate) mod two_way;

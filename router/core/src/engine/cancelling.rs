@@ -36,7 +36,7 @@ pub(super) fn cancel(
         let Some(output) = running.endpoint(*to) else { continue };
         // Such a level is as good as set, and nothing would send it again.
         let is_kept = matches!(how.drops, Some((DropReason::Panic, _)))
-            && output.codec.dialect().is_some()
+            && output.is_lights()
             && waiting.due <= emitter.context.now.mono.saturating_add_signed(output.timing.offset);
         let (mut rest, mut labels) = (Parcel::default(), parcel.labels.iter().copied());
         osc::retain_messages(&parcel.packet, &mut rest.packet, |message| {

@@ -27,6 +27,7 @@ use crate::routing::lights;
 use crate::routing::matcher::Matcher;
 use crate::routing::runner::RouteRunner;
 use crate::state::batch::Packets;
+use crate::state::endpoint::RunningEndpoint;
 use crate::state::restore::{Inheritance, Resumed, restore};
 use crate::state::running::Running;
 use crate::state::scheduler::Task;
@@ -90,6 +91,21 @@ impl Core {
         }
     }
 
+    /// The same, if that rig has the endpoint.
+    fn enter_at(
+        &self,
+        worker: &mut Worker,
+        id: EndpointId,
+        now: Now,
+        work: impl FnOnce(&mut RouteRunner<'_>, RunningEndpoint<'_>),
+    ) {
+        self.enter(worker, now, |Matcher { runner, .. }| {
+            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
+                work(runner, endpoint);
+            }
+        });
+    }
+
     #[inline]
     fn enter_with<R>(
         &self,
@@ -143,10 +159,8 @@ impl Core {
 
     /// A device or peer has appeared.
     pub fn link_up(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
-        self.enter(worker, now, |Matcher { runner, .. }| {
-            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
-                links::link_up(runner, endpoint, link, Greeting::Whole);
-            }
+        self.enter_at(worker, id, now, |runner, endpoint| {
+            links::link_up(runner, endpoint, link, Greeting::Whole)
         });
     }
 
@@ -160,30 +174,20 @@ impl Core {
         greeting: Greeting,
         now: Now,
     ) {
-        self.enter(worker, now, |Matcher { runner, .. }| {
-            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
-                links::renew(runner, endpoint, [old, new], greeting);
-            }
+        self.enter_at(worker, id, now, |runner, endpoint| {
+            links::renew(runner, endpoint, [old, new], greeting)
         });
         worker.outbox.keep_for(id, new);
     }
 
     /// A device or peer has gone. What it was holding is released.
     pub fn link_down(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
-        self.enter(worker, now, |Matcher { runner, .. }| {
-            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
-                links::link_down(runner, endpoint, link);
-            }
-        });
+        self.enter_at(worker, id, now, |runner, endpoint| links::link_down(runner, endpoint, link));
     }
 
     /// A link has stopped bringing input, but may come back to life. What it was holding is released.
     pub fn let_go(&self, worker: &mut Worker, id: EndpointId, link: u64, now: Now) {
-        self.enter(worker, now, |Matcher { runner, .. }| {
-            if let Some(endpoint) = runner.emitter.context.running.endpoint(id) {
-                release_link(runner, endpoint, link);
-            }
-        });
+        self.enter_at(worker, id, now, |runner, endpoint| release_link(runner, endpoint, link));
     }
 
     /// Runs what is due. One thread calls this, flushes, and then asks for the next deadline.

@@ -53,7 +53,7 @@ impl Injector {
         if let Err(why) = osc::validate(packet) {
             return refuse(worker, &why);
         }
-        let is_midi = source.codec.format == Format::Midi;
+        let is_midi = source.is_midi();
         if is_midi && !osc::is_bundle(packet) && !packet.starts_with(b"/tempo\0") {
             // As bytes, so that composite forms appear as they would from a device.
             let codec = Codec { format: Format::Midi, ..Default::default() };

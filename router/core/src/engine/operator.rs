@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
 use super::cancelling::{Cancellation, cancel};
@@ -175,8 +174,7 @@ pub(super) fn panic(runner: &mut RouteRunner<'_>) {
         state.records.if_any().iter_mut().for_each(|records| records.after_panic(route));
     }
     // These also end the notes that did not come through the router.
-    for output in running.endpoints().filter(|it| it.codec.format == Format::Midi && it.has_link())
-    {
+    for output in running.endpoints().filter(|it| it.is_midi() && it.has_link()) {
         let is_level = |channel: u8| output.state.plain_sustains.load(Relaxed) & 1 << channel != 0;
         for (channel, controller) in (0..16).flat_map(|n| PANIC_CONTROLLERS.map(|cc| (n, cc))) {
             if controller != SUSTAIN || !is_level(channel) {

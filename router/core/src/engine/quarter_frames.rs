@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::TimeCodeOrder;
 
 use crate::base::flags::SendFlags;
@@ -21,7 +20,7 @@ pub(super) fn send_next(emitter: &mut Emitter<'_>, id: EndpointId, run: u32) {
     let mut generator = output.state.time_code.lock();
     if generator.runs != run {
         return;
-    } else if output.codec.format != Format::Midi {
+    } else if !output.is_midi() {
         generator.obey(TimeCodeOrder::Stop, 0, now.mono);
         return;
     }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_script::Script;
-use crosspatch_wire::format::Format;
 
 use super::cancelling::{Cancellation, cancel};
 use super::news::Telling;
@@ -52,7 +51,7 @@ pub(super) fn leave_for(runner: &mut RouteRunner<'_>, next: &Running) {
     }
     for endpoint in running.endpoints() {
         let successor = next.rig.endpoint(endpoint.id);
-        if successor.is_none_or(|it| it.codec.format != Format::Midi) {
+        if successor.is_none_or(|it| !it.is_midi()) {
             stop_clock(runner.emitter.context.timeline, endpoint);
         }
         if successor.is_none() {

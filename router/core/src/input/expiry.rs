@@ -1,11 +1,11 @@
 //! `expire` on the way in: what has waited too long is dropped, unless it ends something.
 
 use crosspatch_wire::midi::{Subject, channel_subject};
-use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 
 use crate::base::observer::DropReason;
 use crate::base::stroke::Stroke;
+use crate::base::wording::shown_address;
 use crate::mapping::values::subject_of;
 use crate::trace::reporter::Reporter;
 
@@ -25,7 +25,7 @@ pub(super) fn survives(
 ) -> bool {
     let (survives, address) = (is_ending(message), message.address());
     if !survives {
-        let (address, seconds) = (Escaped(&address[..address.len().min(200)]), age as f64 / 1e9);
+        let (address, seconds) = (shown_address(address), age as f64 / 1e9);
         let detail = format_args!(
             "{address} waited up to {seconds:.2} s for the router to read it, which is past `expire`"
         );

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_plugin::Packet;
-use crosspatch_wire::format::{Decoded, Decoder, Format};
+use crosspatch_wire::format::{Decoded, Decoder};
 use crosspatch_wire::osc::{Message, retain_messages};
 
 use super::expiry;
@@ -39,7 +39,7 @@ impl Receiver<'_, '_> {
             context.reporter.drop_message(&source.name, reason, detail)
         };
         let (mut received, mut count) = (Received::default(), 0);
-        if source.codec.format == Format::Midi {
+        if source.is_midi() {
             sensing::note_arrival(source, self.link, context.now.mono);
             source.state.sent_values.tell(decoder);
         }
@@ -118,7 +118,7 @@ impl Receiver<'_, '_> {
                 feed.record(source.id, message.bytes());
                 if source.codec.has_spelling() {
                     matcher.runner.buffers.original.extend_from_slice(original);
-                } else if original == ACTIVE_SENSING && source.codec.format == Format::Midi {
+                } else if original == ACTIVE_SENSING && source.is_midi() {
                     sensing::start(&mut matcher.runner.emitter, source, self.link);
                 }
                 matcher.route(source, &message, false, origin);

@@ -148,13 +148,12 @@ impl Mapping {
         }
         let mut lone = None;
         if scales {
-            if rebuilds || address.is_some_and(Template::reads_arguments) {
+            let is_read_again = rebuilds || address.is_some_and(Template::reads_arguments);
+            lone = if is_read_again { None } else { self.scale_lone_number(&inputs.message) };
+            if lone.is_none() {
                 self.scale(&inputs.message, builder)?;
-                inputs = after_scales.insert(inputs.with(builder.finish(b"/", scaled)?));
-            } else {
-                lone = self.scale_lone_number(&inputs.message);
-                if lone.is_none() {
-                    self.scale(&inputs.message, builder)?;
+                if is_read_again {
+                    inputs = after_scales.insert(inputs.with(builder.finish(b"/", scaled)?));
                 }
             }
         }

@@ -1,6 +1,5 @@
 //! The last step: an OSC packet passes its output's ledger, and goes into the outbox in its format.
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::{TimeCodeOrder, WideValue};
 use crosspatch_wire::osc::{self, Event, Message};
 
@@ -118,7 +117,7 @@ fn encode(
     let refuse = |why: &dyn std::fmt::Display| {
         context.reporter.drop_message(&output.name, DropReason::Unencodable, format_args!("{why}"));
     };
-    let is_midi = output.codec.format == Format::Midi;
+    let is_midi = output.is_midi();
     if is_midi && !packet.starts_with(b"/ch/") {
         if packet.starts_with(b"/tempo\0") {
             return set_tempo(output, packet, context.timeline, context.now.mono)
@@ -135,7 +134,7 @@ fn encode(
         && let Some(value) = Message::parse(packet).ok().and_then(|it| WideValue::of(&it))
     {
         output.state.sent_values.add(value);
-    } else if output.codec.dialect().is_some() {
+    } else if output.is_lights() {
         let touch = touch_of(labels.first().copied().unwrap_or_default(), &flags);
         let mut scratch = std::mem::take(&mut outbox.encoded);
         let encoded = output.codec.encode_with(packet, false, &mut scratch, &mut |patch| {
@@ -187,7 +186,7 @@ fn note_subjects(output: RunningEndpoint<'_>, packet: &[u8], flags: &mut SendFla
 #[inline(always)]
 fn note_subject(output: RunningEndpoint<'_>, message: &Message<'_>, ending: &mut Ending) -> u64 {
     let (subject, last_number) = subject_of(message);
-    let is_stop = output.codec.format == Format::Midi && message.address() == b"/stop";
+    let is_stop = output.is_midi() && message.address() == b"/stop";
     if output.state.raised.note(subject, last_number) || is_stop {
         *ending = (*ending).max(Ending::Likely);
     }

@@ -1,13 +1,13 @@
 //! From routed messages to packets: timing, bundles and formats.
 
 pub(crate) mod context;
-pub(crate) mod departure;
+mod departure;
 pub(crate) mod emitter;
 pub(crate) mod inward;
 pub(crate) mod loop_guard;
 pub(crate) mod midi_clock;
 pub(crate) mod outbox;
 pub(crate) mod pending;
-pub(crate) mod time_code;
+mod time_code;
 pub(crate) mod time_tags;
 pub(crate) mod voicing;

@@ -1,7 +1,6 @@
 //! Starts and ends voices: the messages that open holds in a ledger, and those that claim them.
 
 use crosspatch_script::LARGEST_ENDING;
-use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
 use super::emitter::{Emitter, Manner, Role};
@@ -32,7 +31,7 @@ impl<'m> Midi<'m> {
         let is_in_range = (0.0..=127.0).contains(&stroke.value) || stroke.is_wheel();
         let has_form = (message.tags() == b"i" && is_in_range)
             || (message.tags() == b"ii" && stroke.value == 0.0);
-        (output.codec.format == Format::Midi || has_form).then_some(Self { message, stroke })
+        (output.is_midi() || has_form).then_some(Self { message, stroke })
     }
 
     pub fn sort(&self) -> Sort {

@@ -8,6 +8,7 @@ use crosspatch_script::Script;
 
 use super::compiled::Rig;
 use super::route::Route;
+use crate::base::wording::counted;
 
 /// The file names of the scripts for which an edit has changed nothing. A reload with no edit has none.
 pub fn untouched_scripts(old: &Rig, rig: &Rig) -> Vec<String> {
@@ -52,10 +53,7 @@ pub fn describe_changes(old: &Rig, rig: &Rig) -> String {
         (new.saturating_sub(lost), "added"),
         (lost.saturating_sub(new), "removed"),
     ] {
-        changes.extend(
-            (count > 0)
-                .then(|| format!("{count} route{} {what}", if count == 1 { "" } else { "s" })),
-        );
+        changes.extend((count > 0).then(|| format!("{} {what}", counted(count, "route"))));
     }
     for (path, script) in &rig.scripts {
         if old.scripts.get(path).is_some_and(|before| !Arc::ptr_eq(before, script)) {

@@ -4,19 +4,16 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crosspatch_pattern::{Pattern, Table};
+use crosspatch_pattern::Pattern;
 use crosspatch_script::{Globals, Script, Simple, Variable};
 use crosspatch_wire::dmx::Dialect;
 
 use super::declared::Declared;
 use super::endpoint::{Endpoint, SENT};
-use super::route::{Entry, Route, Routes, spells_out};
-use super::spelling::all_addresses;
+use super::route::{Entry, Route, Routes};
 use super::test::Test;
 use crate::base::ids::{EndpointId, SenderId};
 use crate::base::report::{Finding, Report, Source, suggest};
-
-const COMPOSITES: [&str; 6] = ["cc14", "nrpn", "rpn", "mtc", "msc", "mmc"];
 
 /// Endpoints, routes, scripts and tests, ready to run.
 pub struct Rig {
@@ -158,24 +155,7 @@ impl Rig {
                 let inputs = inputs.map(|entry: &Arc<Entry>| &entry.pattern);
                 endpoint.declared = Some(Declared::new(endpoint.id, inputs, &self.routes));
             }
-            endpoint.routes = entries.remove(&endpoint.id).map(|entries| Routes {
-                table: Table::new(entries.iter().map(|entry| entry.pattern.clone()).collect())
-                    .listing(all_addresses),
-                catch_alls: entries
-                    .iter()
-                    .filter(|entry| entry.pattern.is_any())
-                    .map(|entry| entry.route.clone())
-                    .collect(),
-                composites: entries
-                    .iter()
-                    .filter(|entry| {
-                        COMPOSITES.iter().any(|kind| spells_out(&entry.pattern, kind.as_bytes()))
-                    })
-                    .cloned()
-                    .collect(),
-                has_fallbacks: entries.iter().any(|entry| entry.route.otherwise),
-                entries,
-            });
+            endpoint.routes = entries.remove(&endpoint.id).map(Routes::new);
         }
     }
 
@@ -211,6 +191,10 @@ impl Rig {
     /// Every endpoint.
     pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
         self.sources().filter(|endpoint| !endpoint.is_sent_tap)
+    }
+
+    pub(crate) fn endpoint_names(&self) -> Vec<String> {
+        self.endpoints().map(|endpoint| endpoint.name.clone()).collect()
     }
 
     /// Every endpoint, and the places for their copies.

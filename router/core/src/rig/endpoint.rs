@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crosspatch_wire::format::Codec;
+use crosspatch_wire::format::{Codec, Format};
 
 use super::allow::Allow;
 use super::declared::Declared;
@@ -74,6 +74,16 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
+    #[inline]
+    pub(crate) fn is_midi(&self) -> bool {
+        self.codec.format == Format::Midi
+    }
+
+    #[inline]
+    pub(crate) fn is_lights(&self) -> bool {
+        self.codec.dialect().is_some()
+    }
+
     /// Whether what the two send gets to the same device.
     pub(crate) fn has_device_of(&self, other: &Self) -> bool {
         self.transport == other.transport && self.destination().eq(other.destination())

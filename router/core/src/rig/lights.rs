@@ -106,7 +106,7 @@ impl Plan {
 
 /// Whether a route only sets levels of lights.
 pub(crate) fn follows(rig: &Rig, route: &Route) -> bool {
-    let is_lights = |&id| rig.endpoint(id).is_some_and(|it| it.codec.dialect().is_some());
+    let is_lights = |&id| rig.endpoint(id).is_some_and(|it| it.is_lights());
     route.script.is_none()
         && route.shape.is_none()
         && route.from_bytes.is_none()

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use crosspatch_pattern::{Part, Pattern, Table};
 use crosspatch_script::{Script, Variable};
+use crosspatch_wire::midi::COMPOSITE_KINDS;
 use smallvec::SmallVec;
 
 use super::shape::{Pace, Shape};
+use super::spelling::all_addresses;
 use super::text::RouteText;
 use crate::base::ids::{EndpointId, SenderId};
 use crate::mapping::bytes::ByteTemplate;
@@ -27,6 +29,23 @@ pub(crate) struct Routes {
     pub composites: Vec<Arc<Entry>>,
     /// Whether any has `otherwise`.
     pub has_fallbacks: bool,
+}
+
+impl Routes {
+    pub fn new(entries: Vec<Arc<Entry>>) -> Self {
+        let is_composite = |entry: &&Arc<Entry>| {
+            COMPOSITE_KINDS.iter().any(|kind| spells_out(&entry.pattern, kind.as_bytes()))
+        };
+        let patterns = entries.iter().map(|entry| entry.pattern.clone()).collect();
+        let catch_alls = entries.iter().filter(|entry| entry.pattern.is_any());
+        Self {
+            table: Table::new(patterns).listing(all_addresses),
+            catch_alls: catch_alls.map(|entry| entry.route.clone()).collect(),
+            composites: entries.iter().filter(is_composite).cloned().collect(),
+            has_fallbacks: entries.iter().any(|entry| entry.route.otherwise),
+            entries,
+        }
+    }
 }
 
 /// One entry of a route's `from`.

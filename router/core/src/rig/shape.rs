@@ -1,5 +1,7 @@
 //! A route's settings for a control's value: the stages before `scale`, and the pace after it.
 
+use crosspatch_wire::osc::Arg;
+
 use crate::mapping::operand::Constant;
 
 /// The time between the steps of a glide, unless a rate limit sets it.
@@ -49,6 +51,12 @@ impl Shape {
     /// Whether it decides for itself when a button goes down, or fires.
     pub fn watches_button(&self) -> bool {
         self.threshold.is_some() || self.press_length.is_some()
+    }
+
+    /// Whether it makes a switch whose value for on is 1.
+    pub fn gives_1_for_on(&self) -> bool {
+        let is_1 = |[_, on]: &[Constant; 2]| *on == Constant::Plain(Arg::Int(1));
+        self.toggle.as_ref().map_or(self.threshold.is_some(), is_1)
     }
 
     /// Whether a stage needs a record of each control.

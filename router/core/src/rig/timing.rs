@@ -1,8 +1,7 @@
 //! When a message leaves an output.
 
-use std::time::Duration;
-
-pub(crate) const USUAL_HORIZON: Duration = Duration::from_secs(600);
+/// Ten minutes.
+pub(crate) const USUAL_HORIZON: u64 = 600_000_000_000;
 
 /// What an output does with a time tag in the future.
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -96,7 +96,7 @@ pub(crate) fn inject(
 /// No frame will come for a universe whose sources are lost, so its routes catch up without one.
 pub(crate) fn follow_held(matcher: &mut Matcher<'_>) {
     let running = matcher.runner.emitter.context.running;
-    for source in running.endpoints().filter(|it| it.codec.dialect().is_some()) {
+    for source in running.endpoints().filter(|it| it.is_lights()) {
         let held = source.state.universes.lock().held();
         for number in held {
             let mut universes = source.state.universes.lock();
@@ -115,7 +115,7 @@ pub(crate) fn fall_behind(running: &Running) {
         let glides = route.pace.as_ref().is_some_and(|pace| pace.glide > 0);
         route.delay > 0 || (glides && !running.state_of(route).records.lock().pacing.is_idle())
     };
-    for source in running.endpoints().filter(|it| it.codec.dialect().is_some()) {
+    for source in running.endpoints().filter(|it| it.is_lights()) {
         let routes = source.config.routes.iter().flat_map(|it| &it.entries).map(|it| &*it.route);
         for route in routes.filter(waits) {
             source.state.universes.lock().forget(running.state_of(route).id);

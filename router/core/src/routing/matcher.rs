@@ -4,9 +4,7 @@ use std::io::{Cursor, Write};
 use std::sync::Arc;
 
 use crosspatch_plugin::Peer;
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::{Subject, channel_subject, composite_kinds};
-use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Event, Message};
 
 use super::admission;
@@ -18,6 +16,7 @@ use super::two_way;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::Stroke;
+use crate::base::wording::shown_address;
 use crate::output::context::Context;
 use crate::output::emitter::{Emitter, Manner};
 use crate::output::outbox::Copied;
@@ -285,8 +284,7 @@ impl Matcher<'_> {
             && !source.is_sent_tap
             && !needs_no_route(&source, &message)
         {
-            let detail =
-                format_args!("no route takes {}", Escaped(&address[..address.len().min(200)]));
+            let detail = format_args!("no route takes {}", shown_address(address));
             reporter.drop_message(&source.name, DropReason::NoRoute, detail);
         }
         self.runner.buffers.found = Some(found);
@@ -310,8 +308,8 @@ fn note_muted(
 /// Whether a message is the router's news, a MIDI device's own heartbeat, a server's reply, or part
 /// of a composite form that a route takes.
 fn needs_no_route(source: &Endpoint, message: &Message<'_>) -> bool {
-    let is_heartbeat = source.codec.format == Format::Midi
-        && matches!(message.address(), b"/active_sensing" | b"/clock");
+    let is_heartbeat =
+        source.is_midi() && matches!(message.address(), b"/active_sensing" | b"/clock");
     let is_reply = source.has_replies && message.address().starts_with(b"/reply");
     source.is_router || is_heartbeat || is_reply || is_part_of_taken_composite(source, message)
 }
@@ -330,6 +328,6 @@ fn is_part_of_taken_composite(source: &Endpoint, message: &Message<'_>) -> bool 
             }
     };
     let mut entries = source.routes.iter().flat_map(|routes| &routes.composites);
-    source.codec.format == Format::Midi
+    source.is_midi()
         && entries.any(|entry| composite_kinds(message).iter().any(|kind| is_taken(entry, kind)))
 }

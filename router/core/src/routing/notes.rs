@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
@@ -29,7 +28,7 @@ pub(super) fn deliver(
     let mut is_voiced = false;
     for &to in &delivery.target.endpoints {
         let Some(output) = Emitter::output(&emitter.context, to) else { continue };
-        if output.codec.format == Format::Midi
+        if output.is_midi()
             && let Some(packed) = packed_midi(delivery.mapped)
         {
             // In address form, so that the ledger knows its notes.
@@ -91,7 +90,7 @@ impl ToOutput<'_> {
     fn send(&self, emitter: &mut Emitter<'_>, buffers: &mut EndingBuffers) -> bool {
         let Delivery { trip, mapped, origin, .. } = *self.delivery;
         let (route, output) = (trip.route(), self.output);
-        if output.codec.dialect().is_some()
+        if output.is_lights()
             && let Some(is_voiced) = self.send_without_release_velocity(emitter, buffers)
         {
             return is_voiced;
@@ -265,7 +264,7 @@ impl ToOutput<'_> {
 
     /// A press on a note route to any other target.
     fn other_note(&self, emitter: &mut Emitter<'_>, buffers: &mut EndingBuffers) {
-        let rounds = self.output.force == Some(b'i') || self.output.codec.format == Format::Midi;
+        let rounds = self.output.force == Some(b'i') || self.output.is_midi();
         match endings::note(self.delivery, rounds, buffers) {
             Some((start, ending)) => self.start(emitter, start, ending, Sort::Other),
             None => self.emit(emitter, self.delivery.mapped, Role::None),

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::{self, Message};
 
 use super::buffers::Buffers;
@@ -14,6 +13,7 @@ use crate::base::ids::SenderId;
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::Stroke;
+use crate::base::wording::shown_address;
 use crate::controls::stages::{self, Reach};
 use crate::mapping::error::{MappingError, NotSent};
 use crate::output::emitter::Emitter;
@@ -70,7 +70,7 @@ impl<'a> RouteRunner<'a> {
                     || matches!(why, MappingError::NotInTable | MappingError::NoSuchNote(_))))
         {
             trip.state.failed.fetch_add(1, Relaxed);
-            let shown = Escaped(&trip.address[..trip.address.len().min(200)]);
+            let shown = shown_address(trip.address);
             let detail = format_args!("{} cannot take {shown}: {why}", trip.route());
             reporter.drop_message(&trip.source.name, DropReason::Mapping, detail);
         }

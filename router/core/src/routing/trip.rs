@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crosspatch_script::Simple;
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::Message;
 
@@ -114,8 +113,7 @@ impl<'t> Trip<'t> {
             return self;
         }
         // A note route for a whole keyboard does not make notes of its knobs.
-        let is_midi =
-            self.source.codec.format == Format::Midi || channel_subject(self.address).is_some();
+        let is_midi = self.source.is_midi() || channel_subject(self.address).is_some();
         if is_midi && route.script.is_none() && !spells_out(&self.entry.pattern, b"cc") {
             return self;
         }

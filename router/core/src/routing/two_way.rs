@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::midi::channel_subject;
 use crosspatch_wire::osc::{Arg, Message};
 
@@ -33,7 +32,7 @@ pub(crate) fn side_of(route: &Route) -> usize {
 
 /// A true Note Off may come back as a Note On of 0, and a float as an integer.
 fn word(endpoint: RunningEndpoint<'_>, message: &Message<'_>, value: Option<f64>) -> Word {
-    let is_midi = endpoint.codec.format == Format::Midi && message.address().starts_with(b"/ch/");
+    let is_midi = endpoint.is_midi() && message.address().starts_with(b"/ch/");
     let rounded = |arg: Arg<'_>| Arg::Int(arg.number().unwrap_or_default().round() as i32);
     let hash = match is_midi {
         true => hash_loosely(message.address(), message.args().take(1).map(rounded)),
@@ -269,7 +268,7 @@ pub(super) fn note_sent(
     let lit = lit.and_then(|value| scratch.replace_arg(near, reading.place, value, spare).ok());
     record.sides[NEAR].show(lit.unwrap_or(near).bytes());
     // Sent back, a desk's own level would be held against it by a node that merges.
-    if trip.source.codec.dialect().is_some() {
+    if trip.source.is_lights() {
         record.sides[side].shown.clear();
     }
 }

@@ -4,11 +4,10 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use crosspatch_wire::dmx::{Address, CHANNELS, Dialect, Patch};
-use crosspatch_wire::format::Format;
 use crosspatch_wire::notation::Escaped;
 use crosspatch_wire::osc::Message;
 
-use super::simulation::{MOST_EXPLAINED, MOST_OUTPUT, Simulation, show};
+use super::simulation::{MOST_EXPLAINED, Simulation, show};
 use crate::base::ids::hash_of;
 use crate::controls::kinds::{Passing, infer};
 use crate::mapping::builder::Scratch;
@@ -26,15 +25,13 @@ pub(super) const EXPLAIN_TIME: u64 = 10_000_000_000;
 
 /// Traces one message, such as `keys:/ch/1/cc/74 64`.
 pub fn explain(rig: Arc<Rig>, message: &str) -> Result<String, String> {
-    let names: Vec<_> = rig.endpoints().map(|endpoint| endpoint.name.clone()).collect();
+    let names = rig.endpoint_names();
     let sent = parse_addressed(message, &names)?;
     let message = Message::parse(&sent.1).map_err(|why| why.to_string())?;
     let mut text = format!("{}\n", show(&sent));
     text += &describe_matches(&rig, &sent.0, message);
 
-    let mut simulation = Simulation::start(rig);
-    simulation.wait(0, MOST_OUTPUT);
-    simulation.left.clear();
+    let mut simulation = Simulation::at_rest(rig);
     simulation.send(&sent);
     simulation.wait(EXPLAIN_TIME, MOST_EXPLAINED);
     let output = simulation.take_output();
@@ -111,8 +108,7 @@ fn describe_form(rig: &Rig, name: &str, message: Message<'_>) -> String {
     let (mut found, mut text, address) = (Default::default(), String::new(), message.address());
     routes.table.find(address, &mut found);
     let (mut matches, mut is_taken) = (Vec::new(), false);
-    let is_composite =
-        source.codec.format == Format::Midi && crosspatch_wire::midi::is_composite(address);
+    let is_composite = source.is_midi() && crosspatch_wire::midi::is_composite(address);
     for (place, hit) in found.hits().iter().enumerate() {
         let entry = &routes.entries[hit.index as usize];
         let address = routes.table.named(&found, place).unwrap_or(address);

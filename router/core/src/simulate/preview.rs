@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::explain::{EXPLAIN_TIME, why_not_taken};
-use super::simulation::{MOST_EXPLAINED, MOST_OUTPUT, Simulation, show};
+use super::simulation::{MOST_EXPLAINED, Simulation, show};
 use crate::rig::compiled::Rig;
 use crate::rig::test::parse_addressed;
 
@@ -20,12 +20,10 @@ pub struct Preview {
 
 /// Sends a message, such as `keys:/ch/1/cc/74 64`, through a rig that has one route.
 pub fn preview(rig: Arc<Rig>, message: &str) -> Result<Preview, String> {
-    let names: Vec<_> = rig.endpoints().map(|endpoint| endpoint.name.clone()).collect();
+    let names = rig.endpoint_names();
     let sent = parse_addressed(message, &names)?;
     let mut notes = Vec::from_iter(why_not_taken(&rig, &sent));
-    let mut simulation = Simulation::start(rig);
-    simulation.wait(0, MOST_OUTPUT);
-    simulation.left.clear();
+    let mut simulation = Simulation::at_rest(rig);
     let before = simulation.steering();
     simulation.send(&sent);
     simulation.wait(EXPLAIN_TIME, MOST_EXPLAINED);

@@ -52,7 +52,7 @@ pub(super) struct Simulation {
     pub log: Arc<SimulationLog>,
     injector: Injector,
     /// Each packet that left, with its time.
-    pub left: Vec<(u64, String, Vec<u8>)>,
+    left: Vec<(u64, String, Vec<u8>)>,
 }
 
 impl Simulation {
@@ -70,6 +70,14 @@ impl Simulation {
             injector: Injector::new(0),
             left: Vec::new(),
         }
+    }
+
+    /// One that has got past what its scripts send as they start.
+    pub fn at_rest(rig: Arc<Rig>) -> Self {
+        let mut simulation = Self::start(rig);
+        simulation.wait(0, MOST_OUTPUT);
+        simulation.left.clear();
+        simulation
     }
 
     pub fn send(&mut self, (name, packet): &Addressed) {
@@ -143,7 +151,7 @@ impl Simulation {
 }
 
 pub(super) fn read_back(endpoint: &Endpoint, packet: &[u8]) -> Vec<Vec<u8>> {
-    if endpoint.codec.dialect().is_some() {
+    if endpoint.is_lights() {
         return Patch::parse(packet).map(|it| it.messages()).unwrap_or_default();
     }
     let mut messages = Vec::new();

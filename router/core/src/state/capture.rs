@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
 use super::endpoint::RunningEndpoint;
@@ -103,7 +102,7 @@ impl Capture {
             let ending = &bytes[range];
             latches.insert(latch);
             endings.extend(known.insert(ending).then(|| Bytes(ending.into())));
-            if ticket > last_ticket && output.codec.format == Format::Midi {
+            if ticket > last_ticket && output.is_midi() {
                 playing.last_ticket = playing.last_ticket.max(ticket);
                 playing.precautions.extend(precaution(ending).map(|message| (message, now)));
             }

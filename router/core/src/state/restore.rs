@@ -16,6 +16,7 @@ use super::snapshot::{
 };
 use crate::base::ids::hash_of;
 use crate::base::stroke::Finger;
+use crate::base::wording::counted;
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::Route;
@@ -90,10 +91,6 @@ pub(crate) fn restore(running: &Running, from: &Inheritance<'_>) -> Resumed {
     restorer.resumed
 }
 
-fn count(number: usize, thing: &str) -> String {
-    format!("{number} {thing}{}", if number == 1 { "" } else { "s" })
-}
-
 impl<'a> Restorer<'a> {
     fn note(&mut self, is_kept: bool, phrase: String) {
         if is_kept { &mut self.resumed.kept } else { &mut self.resumed.lost }.push(phrase);
@@ -126,7 +123,7 @@ impl<'a> Restorer<'a> {
         }
         if let number @ 1.. = endings.len() + precautions.len() {
             let name = endpoint.as_ref().map_or(name, |it| &it.name);
-            self.note(endpoint.is_some(), format!("{} for {name}", count(number, "ending")));
+            self.note(endpoint.is_some(), format!("{} for {name}", counted(number, "ending")));
         }
     }
 
@@ -157,7 +154,7 @@ impl<'a> Restorer<'a> {
             self.note(route.is_some(), format!("the mute of {name}"));
         }
         if let number @ 1.. = controls.len() + buttons.len() {
-            let phrase = format!("{} on {name}", count(number, "button or fader position"));
+            let phrase = format!("{} on {name}", counted(number, "button or fader position"));
             self.note(route.is_some() && hashes_hold, phrase);
         }
     }
@@ -227,7 +224,7 @@ impl<'a> Restorer<'a> {
         }
         rig.globals.restore(shared, *tempo);
         if let number @ 1.. = shared.len() {
-            self.note(true, count(number, "shared value"));
+            self.note(true, counted(number, "shared value"));
         }
         (0..).zip(presses).for_each(|(index, press)| _ = self.press(index, press));
     }

@@ -39,6 +39,11 @@ pub fn compile(routes: &str, script: &str, previous: Option<&Rig>) -> Result<Arc
     compile_whole(&format!("{ENDPOINTS}{routes}"), script, previous)
 }
 
+pub fn warnings_of(routes: &str) -> String {
+    let rig = compile(routes, "", None).unwrap_or_else(|why| panic!("{why}"));
+    rig.warnings().map(|it| it.render(false)).unwrap_or_default()
+}
+
 pub fn wire() -> TransportInfo {
     TransportInfo {
         name: "wire".into(),
@@ -252,6 +257,10 @@ impl Bench {
     pub fn send(&mut self, text: &str) -> Vec<String> {
         let (name, text) = text.split_once(':').unwrap();
         self.send_bytes(name, &message(text))
+    }
+
+    pub fn send_all(&mut self, texts: &[&str]) -> Vec<String> {
+        texts.iter().flat_map(|text| self.send(text)).collect()
     }
 
     pub fn wait(&mut self, ms: u64) -> Vec<String> {

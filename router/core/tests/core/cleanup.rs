@@ -259,10 +259,7 @@ fn on_exit_follows_the_endings_and_passes_a_mute() {
 
 #[test]
 fn a_0_that_waits_for_its_rate_limit_is_an_ending() {
-    let clean_ups: [fn(&mut Bench) -> Vec<String>; 3] = [Bench::panic, Bench::exit, |bench| {
-        bench.mute(crosspatch_core::MuteTarget::Route(1), true)
-    }];
-    for clean_up in clean_ups {
+    for clean_up in [CLEAN_UPS[0], CLEAN_UPS[1], CLEAN_UPS[3]] {
         let mut bench = Bench::new(&route("a", "b", "rate_limit = 2"));
         assert_eq!([bench.send("a:/f 0.9"), bench.send("a:/f 0.0")].concat(), ["b:/f 0.9"]);
         assert_eq!([clean_up(&mut bench), bench.wait(1000)].concat(), ["b:/f 0.0"]);

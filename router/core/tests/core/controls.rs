@@ -1,3 +1,5 @@
+//! The stages, pacing and `two_way`, on one control at a time.
+
 use crate::bench::*;
 
 #[test]

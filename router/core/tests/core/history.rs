@@ -1,3 +1,5 @@
+//! The stories that are kept while nobody watches.
+
 use crosspatch_core::feed::{Event, Past, Verdict};
 use crosspatch_wire::osc::Message;
 

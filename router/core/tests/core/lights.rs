@@ -221,8 +221,7 @@ fn an_inverted_channel_starts_at_full() {
 }
 
 fn warnings(routes: &str) -> String {
-    let rig = compile(&format!("{HEAD}{routes}"), "", None).unwrap_or_else(|why| panic!("{why}"));
-    rig.warnings().map(|it| it.render(false)).unwrap_or_default()
+    warnings_of(&format!("{HEAD}{routes}"))
 }
 
 #[test]

@@ -1,3 +1,5 @@
+//! The guard against feedback loops.
+
 use crate::bench::*;
 
 /// Plays gear that returns all that it gets, for up to ten seconds. Gives whether the rig fell quiet.

@@ -1,3 +1,5 @@
+//! What a route makes of an address and its arguments.
+
 use crosspatch_wire::osc::TimeTag;
 
 use crate::bench::*;

@@ -1,3 +1,5 @@
+//! What is said of a route file's mistakes, and what `test` and `explain` print.
+
 use crosspatch_core::simulate::{explain, run_tests};
 use proptest::prelude::*;
 

@@ -1,3 +1,5 @@
+//! Every press gets its release.
+
 use crate::bench::*;
 
 const DOWN: [u8; 3] = [0x90, 60, 100];

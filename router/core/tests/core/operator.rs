@@ -1,3 +1,5 @@
+//! Mute, Panic, copies, and what watchers are told.
+
 use crosspatch_core::feed::{Event, Verdict};
 use crosspatch_core::{Injector, MuteTarget};
 

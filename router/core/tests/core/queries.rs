@@ -1,3 +1,5 @@
+//! What an endpoint says of its addresses.
+
 use crate::bench::*;
 
 fn answering() -> Bench {

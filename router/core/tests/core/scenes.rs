@@ -10,10 +10,6 @@ fn show(routes: &str) -> String {
     format!("{head}{routes}{}", route("c", "show", ""))
 }
 
-fn all(bench: &mut Bench, messages: &[&str]) -> Vec<String> {
-    messages.iter().flat_map(|it| bench.send(it)).collect()
-}
-
 #[test]
 fn the_router_obeys_and_tells_of_each_change_once() {
     let mut bench = Bench::new(&show(&route("show", "b", "name = 'news'")));
@@ -31,7 +27,7 @@ fn the_router_obeys_and_tells_of_each_change_once() {
         "c:/mute/keys 1",
     ];
     assert_eq!(
-        all(&mut bench, &orders),
+        bench.send_all(&orders),
         [
             "b:/scene \"verse\"",
             "b:/scene \"end\"",
@@ -103,7 +99,7 @@ fn a_bank_has_its_own_toggles_and_keeps_what_waits() {
     let mut bench = Bench::new(&show(&routes));
     let messages = ["a:/t 1", "a:/f 0.1", "a:/f 0.2", "c:/variable/bank 1", "a:/t 1", "a:/f 0.3"];
     assert_eq!(
-        all(&mut bench, &messages),
+        bench.send_all(&messages),
         ["b:/mute/0 1", "b:/f/0 0.1", "b:/mute/1 1", "b:/f/1 0.3"]
     );
     assert_eq!(bench.wait(200), ["b:/f/0 0.2"]);
@@ -115,7 +111,7 @@ fn a_two_way_bank_shows_the_values_that_come_into_view() {
     let mut bench =
         Bench::new(&show(&route("keys:/ch/1/cc/{1..2}", "b:/f/${$1 + 2 * bank}", keys)));
     assert_eq!(bench.send_bytes("keys", &[0xb0, 1, 127]), ["b:/f/1 1.0"]);
-    assert_eq!(all(&mut bench, &["b:/f/3 0.0", "b:/f/4 1.0"]), NOTHING);
+    assert_eq!(bench.send_all(&["b:/f/3 0.0", "b:/f/4 1.0"]), NOTHING);
     assert_eq!(bench.send("c:/variable/bank 1"), ["keys:[b0, 01, 00]", "keys:[b0, 02, 7f]"]);
     assert_eq!(bench.send_bytes("keys", &[0xb0, 2, 127]), NOTHING, "the motor's echo");
     assert_eq!(bench.send("c:/variable/bank 0"), ["keys:[b0, 01, 7f]"]);
@@ -127,14 +123,14 @@ fn a_scene_recalls_levels_and_no_cue() {
     let two_way = "scene = 'verse'\ntwo_way = true";
     let mut bench =
         Bench::new(&show(&(route("a:/f", "b:/f", two_way) + &*route("a:/go", "b:/go", two_way))));
-    assert_eq!(all(&mut bench, &["b:/f 0.5", "b:/go", "c:/scene 2"]), ["a:/f 0.5"]);
+    assert_eq!(bench.send_all(&["b:/f 0.5", "b:/go", "c:/scene 2"]), ["a:/f 0.5"]);
 }
 
 #[test]
 fn the_scene_and_variables_outlive_an_edit() {
     let routes = show(&route("a", "b", "scene = 'verse'\nargs = ['${bank}', '${song}']"));
     let mut bench = Bench::new(&routes);
-    all(&mut bench, &["c:/scene 2", "c:/variable/bank 3", "c:/variable/song \"a\""]);
+    bench.send_all(&["c:/scene 2", "c:/variable/bank 3", "c:/variable/song \"a\""]);
     bench.edit(&routes.replace("['intro',", "['tuning', 'intro',").replace("'none'", "'b'"), "");
     assert_eq!(bench.send("a:/x"), ["b:/x 3 \"b\""]);
     bench.edit(&routes.replace("['intro',", "['tuning', 'intro',").replace("verse", "chorus"), "");
@@ -149,7 +145,7 @@ fn scripts_share_the_variables() {
         + &*route("show:/variable/*", "b", "");
     let mut bench = Bench::with_script(&show(&routes), script);
     assert_eq!(
-        all(&mut bench, &["c:/variable/bank 4", "a:/up 1", "a:/x"]),
+        bench.send_all(&["c:/variable/bank 4", "a:/up 1", "a:/x"]),
         ["b:/variable/bank 4", "b:/variable/bank 5", "b:/x/5"]
     );
     bench.send("a:/up");
@@ -165,7 +161,7 @@ fn a_route_can_panic_and_mute_even_from_within_a_bundle() {
     let packet = bundle(crosspatch_wire::osc::TimeTag(1), &["/panic 1", "/x"].map(message));
     assert_eq!(bench.send_bytes("c", &packet), ["module:[90, 3c, 00]", "b:{ /x }"]);
     bench.send_bytes("keys", &[0x90, 61, 9]);
-    assert_eq!(all(&mut bench, &["c:/panic 0", "c:/mute/piano 1"]), ["module:[90, 3d, 00]"]);
+    assert_eq!(bench.send_all(&["c:/panic 0", "c:/mute/piano 1"]), ["module:[90, 3d, 00]"]);
 }
 
 #[test]
@@ -214,7 +210,7 @@ fn a_lamp_does_not_show_another_banks_state() {
         "toggle = true\ntwo_way = true",
     )));
     assert_eq!(
-        all(&mut bench, &["b:/mute/1 1", "b:/mute/2 1", "b:/mute/4 1"]),
+        bench.send_all(&["b:/mute/1 1", "b:/mute/2 1", "b:/mute/4 1"]),
         ["keys:[90, 01, 7f]", "keys:[90, 02, 7f]"]
     );
     assert_eq!(bench.send("c:/variable/bank 1"), ["keys:[90, 02, 7f]", "keys:[90, 01, 00]"]);
@@ -231,7 +227,7 @@ fn takeover_knows_that_a_fader_may_have_moved_in_another_scene() {
         "b:/f",
         "scene = 'intro'\ntwo_way = true\ntakeover = true",
     )));
-    assert_eq!(all(&mut bench, &["a:/f 102", "c:/scene 2", "a:/f 5"]), ["b:/f 102"]);
+    assert_eq!(bench.send_all(&["a:/f 102", "c:/scene 2", "a:/f 5"]), ["b:/f 102"]);
     bench.wait(3000);
     bench.send("c:/scene 1");
     assert_eq!([bench.wait(3000), bench.send("a:/f 6")].concat(), NOTHING);
@@ -245,10 +241,12 @@ fn a_bank_that_changes_during_a_mute_is_shown_after_it() {
             "b:/f/${bank}",
             &format!("name = 'f'\n{UNIT}"),
         )));
-        all(
-            &mut bench,
-            &["b:/f/0 0.0", "b:/f/1 1.0", &format!("c:/mute/{muted} 1"), "c:/variable/bank 1"],
-        );
+        bench.send_all(&[
+            "b:/f/0 0.0",
+            "b:/f/1 1.0",
+            &format!("c:/mute/{muted} 1"),
+            "c:/variable/bank 1",
+        ]);
         assert_eq!(bench.send(&format!("c:/mute/{muted} 0")), ["keys:[b0, 01, 7f]"]);
     }
 }
@@ -260,7 +258,7 @@ fn a_bend_and_a_note_of_type_m_end_where_they_began() {
         + &*route("a:/midi", "module", "scene = 'intro'");
     let mut bench = Bench::new(&show(&routes));
     bench.send_bytes("keys", &[0xe0, 0, 99]);
-    all(&mut bench, &["a:/midi m:00903c64", "c:/scene 2"]);
+    bench.send_all(&["a:/midi m:00903c64", "c:/scene 2"]);
     assert_eq!(bench.send_bytes("keys", &[0xe0, 0, 64]), ["b:/ch/1/bend 0", "module:[e0, 00, 40]"]);
     assert_eq!(bench.send("a:/midi m:00803c00"), ["module:[80, 3c, 00]"]);
 }
@@ -271,7 +269,7 @@ fn a_threshold_goes_off_where_it_went_on_and_one_push_is_one_crossing() {
         + &*route("a:/p", "b:/go", "threshold = 64\nscene = 'verse'");
     let mut bench = Bench::new(&show(&routes));
     assert_eq!(
-        all(&mut bench, &["a:/p 65", "c:/variable/bank 1", "c:/scene 2", "a:/p 66", "a:/p 0"]),
+        bench.send_all(&["a:/p 65", "c:/variable/bank 1", "c:/scene 2", "a:/p 66", "a:/p 0"]),
         ["b:/fx/0 1", "b:/fx/0 0"]
     );
 }

@@ -1,3 +1,5 @@
+//! The JSON Schema of a route file.
+
 use std::collections::BTreeSet;
 
 use crate::bench::*;

@@ -1,3 +1,5 @@
+//! Time tags, delays, offsets and the scheduler.
+
 use crosspatch_wire::osc::TimeTag;
 
 use crate::bench::*;

@@ -8,10 +8,6 @@ fn fader(keys: &str) -> Bench {
     Bench::new(&route("a:/f", "b:/g", &format!("{FADER}{keys}")))
 }
 
-fn send_all(bench: &mut Bench, messages: &[&str]) -> Vec<String> {
-    messages.iter().flat_map(|text| bench.send(text)).collect()
-}
-
 #[test]
 fn nothing_is_an_echo_after_a_different_value() {
     for keys in [FADER, "two_way = true"] {
@@ -71,11 +67,11 @@ fn a_moving_fader_keeps_control_over_late_doubled_and_rounded_reports() {
         ["b:/g 1.0", "b:/g 0.75", "b:/g 0.3"],
     ] {
         let mut bench = fader("takeover = true");
-        send_all(&mut bench, &["a:/f 90", "a:/f 80"]);
+        bench.send_all(&["a:/f 90", "a:/f 80"]);
         bench.wait(20);
-        assert_eq!(send_all(&mut bench, &reports), NOTHING);
+        assert_eq!(bench.send_all(&reports), NOTHING);
         assert_eq!(
-            [send_all(&mut bench, &["a:/f 50", "a:/f 0"]), bench.wait(3000)].concat(),
+            [bench.send_all(&["a:/f 50", "a:/f 0"]), bench.wait(3000)].concat(),
             ["b:/g 0.5", "b:/g 0.0"]
         );
     }
@@ -84,7 +80,7 @@ fn a_moving_fader_keeps_control_over_late_doubled_and_rounded_reports() {
 #[test]
 fn a_move_against_a_moving_hand_takes_effect_when_that_rests() {
     let mut bench = fader("");
-    send_all(&mut bench, &["a:/f 10", "a:/f 20"]);
+    bench.send_all(&["a:/f 10", "a:/f 20"]);
     assert_eq!([bench.wait(20), bench.send("b:/g 0.9"), bench.wait(229)].concat(), NOTHING);
     assert_eq!(bench.wait(3000), ["a:/f 90", "b:/g 0.9"]);
 }
@@ -107,7 +103,7 @@ fn a_toggle_follows_the_far_end_and_lights_its_button() {
 fn an_endless_knob_moves_on_from_the_far_end_and_through_an_edit() {
     let mut bench = fader("encoder = 'sign_bit'");
     assert_eq!(bench.send("b:/g 0.75"), ["a:/f 75"]);
-    assert_eq!(send_all(&mut bench, &["a:/f 1", "a:/f 1"]), ["b:/g 0.76", "b:/g 0.77"]);
+    assert_eq!(bench.send_all(&["a:/f 1", "a:/f 1"]), ["b:/g 0.76", "b:/g 0.77"]);
     bench.send("b:/g 0.76");
     bench.edit(
         &route("a:/f", "b:/g", &format!("{}encoder = 'sign_bit'", FADER.replace("1.0", "2.0"))),
@@ -127,19 +123,17 @@ fn a_device_that_reconnects_gets_its_levels_again_and_no_event() {
     let mut bench = Bench::new(
         &(route("a:/f/*", "b:/g/$1", FADER) + route("a:/cue", "b", "two_way = true").as_str()),
     );
-    send_all(&mut bench, &["a:/f/1 10", "b:/g/2 0.5", "a:/cue 1", "b:/cue 2"]);
+    bench.send_all(&["a:/f/1 10", "b:/g/2 0.5", "a:/cue 1", "b:/cue 2"]);
     bench.wait(5000);
     assert_eq!(bench.plug("a"), ["a:/f/1 10", "a:/f/2 50"]);
     assert_eq!(bench.plug("b"), ["b:/g/1 0.1", "b:/g/2 0.5"]);
     assert_eq!([bench.send("b:/g/1 0.1"), bench.wait(5000)].concat(), NOTHING);
 }
 
-const UNIT: &str = "two_way = true\nscale = { from = [0, 100], to = [0.0, 1.0] }";
-
 #[test]
 fn an_echo_may_be_as_late_as_its_link_is_behind_and_a_hand_outlasts_the_queue() {
     let mut bench =
-        Bench::new(&(route("a:/p", "b:/scene", "two_way = true") + &*route("a:/f", "b:/f", UNIT)));
+        Bench::new(&(route("a:/p", "b:/scene", "two_way = true") + &*route("a:/f", "b:/f", FADER)));
     bench.core.running().unwrap().named("a").unwrap().backlog().note(1000 * MS, bench.now.mono);
     assert_eq!(
         [bench.send("b:/scene 3"), bench.send("b:/f 0.9"), bench.wait(400)].concat(),
@@ -153,7 +147,7 @@ fn an_echo_may_be_as_late_as_its_link_is_behind_and_a_hand_outlasts_the_queue() 
 
 #[test]
 fn the_far_sides_newer_value_cancels_one_that_waits() {
-    let mut bench = Bench::new(&route("a:/f", "b:/f", &format!("{UNIT}\nrate_limit = 1")));
+    let mut bench = Bench::new(&route("a:/f", "b:/f", &format!("{FADER}rate_limit = 1")));
     assert_eq!(
         [bench.send("a:/f 10"), bench.send("a:/f 30"), bench.wait(700)].concat(),
         ["b:/f 0.1"]
@@ -163,7 +157,7 @@ fn the_far_sides_newer_value_cancels_one_that_waits() {
 
 #[test]
 fn a_desk_that_limits_a_value_has_the_last_word() {
-    let mut bench = Bench::new(&route("a:/f", "b:/f", UNIT));
+    let mut bench = Bench::new(&route("a:/f", "b:/f", FADER));
     for value in [60, 70, 86, 94, 100] {
         bench.send(&format!("a:/f {value}"));
         assert_eq!(

@@ -5,8 +5,7 @@ use crate::bench::*;
 fn warnings(routes: &str) -> String {
     let head = "[router]\nmonitor = false\nscenes = ['intro', 'verse']\n[variable]\nbank = 0\n[endpoint.show]\ntype = 'router'
 [endpoint.raw]\ntype = 'wire'\nformat = 'raw'\n[endpoint.text]\ntype = 'wire'\nformat = 'text'\n";
-    let rig = compile(&format!("{head}{routes}"), "", None).unwrap_or_else(|why| panic!("{why}"));
-    rig.warnings().map(|it| it.render(false)).unwrap_or_default()
+    warnings_of(&format!("{head}{routes}"))
 }
 
 const TO_UNIT: &str = "scale = { from = [0, 127], to = [0.0, 1.0] }";

@@ -30,7 +30,10 @@ pub use encode::{check_address, system_addresses};
 pub use packed::{is_packed, pack, unpack};
 pub use pair::PAIR_WAIT;
 pub(crate) use parser::Parser;
-pub use subject::{Subject, channel_subject, composite_kinds, is_choice, write_release};
+pub use subject::{
+    COMPOSITE_KINDS, Subject, channel_subject, composite_kinds, is_choice, is_command,
+    write_release,
+};
 pub use time::TimeCode;
 pub use time_code::TimeCodeOrder;
 pub use wide_value::WideValue;

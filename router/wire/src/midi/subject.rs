@@ -42,11 +42,17 @@ fn read_subject(address: &[u8]) -> Option<(u8, Subject)> {
     Some((channel, subject))
 }
 
+/// Whether an address is one of Show Control or Machine Control.
+pub fn is_command(address: &[u8]) -> bool {
+    address.starts_with(b"/msc/") || address.starts_with(b"/mmc/")
+}
+
 /// Whether an address's numbers choose a program, a cue, a place or a device, so that 0 ends nothing.
 #[inline(never)]
 pub fn is_choice(address: &[u8]) -> bool {
     matches!(channel_subject(address), Some((_, Subject::Program)))
-        || [&b"/msc/"[..], b"/mmc/", b"/mtc/"].iter().any(|start| address.starts_with(start))
+        || is_command(address)
+        || address.starts_with(b"/mtc/")
         || matches!(address, b"/mtc" | b"/song_select" | b"/song_position")
 }
 
@@ -54,6 +60,9 @@ pub fn is_choice(address: &[u8]) -> bool {
 pub fn write_release(channel: u8, note: u8, out: &mut Vec<u8>) {
     write_channel_message(out, (channel, b"note", Some(note)), (0, None));
 }
+
+/// Every kind that [`composite_kinds`] can give.
+pub const COMPOSITE_KINDS: [&str; 6] = ["cc14", "nrpn", "rpn", "mtc", "msc", "mmc"];
 
 /// The kinds of composite form, such as `nrpn`, that a plain message can be part of.
 pub fn composite_kinds(message: &Message<'_>) -> &'static [&'static str] {

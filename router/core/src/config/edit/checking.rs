@@ -49,7 +49,7 @@ pub fn locate(report: &Report, route_file: &Path) -> Vec<Located> {
 
 /// Checks a script that no route uses yet. It may be meant for a route, or to be imported.
 pub fn check_unused_script(rig: &Rig, path: &Path, read: ReadFile) -> Result<(), Report> {
-    let names: Vec<_> = rig.endpoints().map(|it| it.name.clone()).collect();
+    let names = rig.endpoint_names();
     let (importer, name) = (path.with_file_name("-"), path.file_name().unwrap_or_default());
     let (own, text) =
         (importer.clone(), format!("import {name:?} as it;\nfn on_message(msg) {{}}"));

@@ -35,7 +35,7 @@ pub(in crate::config) fn with_profile(
     let path: std::path::PathBuf = named.path()?.components().collect();
     let source = find(named.text()?, &path, read)
         .map_or_else(|(text, help)| named.refuse_with(text, help), Some)?;
-    let reader = Reader { source: source.clone(), findings: Default::default() };
+    let reader = Reader::new(source.clone());
     let toml = parse(&source, &reader);
     let top =
         toml.as_ref().and_then(|toml| read_top(named.text()?, Value { reader: &reader, toml }));

@@ -8,7 +8,7 @@ use crosspatch_script::ReadText;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::base::report::{Finding, Report, Source, suggest};
+use crate::base::report::{Report, Source, suggest};
 use crate::config::encoding::{ReadFile, read_text};
 use crate::config::hints;
 use crate::config::keys::{self, ENCODINGS, PROFILE_VERSION};
@@ -35,11 +35,10 @@ pub fn shipped_profiles() -> Vec<Profile> {
 /// Reads a shipped profile by its name, or a file by its path.
 pub fn read_profile(id: &str, read: ReadFile) -> Result<Profile, Report> {
     let read: ReadText = Arc::new(move |path| read_text(&read, path));
-    let source = find(id, Path::new(id), &read).map_err(|(text, help)| {
-        let source = Arc::new(Source { path: id.into(), text: "".into() });
-        Report(vec![Finding { source, span: None, text, help: Some(help), is_warning: false }])
-    })?;
-    let reader = Reader { source: source.clone(), findings: Default::default() };
+    let path = Path::new(id);
+    let source =
+        find(id, path, &read).map_err(|(text, help)| Report::unread(path, text, Some(help)))?;
+    let reader = Reader::new(source.clone());
     let toml = parse(&source, &reader);
     let profile = toml.as_ref().and_then(|toml| read_top(id, Value { reader: &reader, toml }));
     profile.map(|it| it.0).ok_or_else(|| Report(reader.findings.take()))

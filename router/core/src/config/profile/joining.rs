@@ -1,7 +1,5 @@
 //! What follows for a route from the controls at its two ends: its scale, and its kind.
 
-use crosspatch_wire::format::Format;
-
 use super::nearest::nearest;
 use super::places::{Addresses, Places};
 use crate::config::addresses::Sources;
@@ -108,7 +106,7 @@ fn why_unknown(places: &Places<'_>) -> (String, String) {
 pub(in crate::config) fn kind_of(rig: &Rig, route: &Route, from: &Sources) -> Option<Kind> {
     let outputs = || route.targets.iter().flat_map(|it| &it.endpoints);
     let all = || from.iter().map(|it| &it.0).chain(outputs()).filter_map(|&id| rig.endpoint(id));
-    let is_midi = |places: &Places<'_>| places.endpoint.codec.format == Format::Midi;
+    let is_midi = |places: &Places<'_>| places.endpoint.is_midi();
     let is_plain = route.kind.is_none() && route.script.is_none() && route.pace.is_none();
     if !is_plain || all().all(|it| it.profile.is_none()) {
         return None;

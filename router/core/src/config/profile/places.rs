@@ -1,9 +1,8 @@
 //! The addresses that a route takes from a device or sends to it, and the controls that are there.
 
 use crosspatch_pattern::{Part, Pattern, escape};
-use crosspatch_wire::format::Format;
 
-use crate::config::warnings::samples::{Sample, samples};
+use crate::config::samples::{Sample, samples};
 use crate::mapping::expression::Expression;
 use crate::mapping::operand::{Piece, Template};
 use crate::rig::endpoint::Endpoint;
@@ -76,7 +75,7 @@ impl<'a> Places<'a> {
                 // A wildcard stands for a row's numbers sooner than for the names beside them.
                 let is_row = |it: &&ProfileControl| {
                     let mut pairs = it.address.parts().zip(pattern.parts());
-                    is_flat(pattern)
+                    pattern.is_flat()
                         && !pairs.any(|it| matches!(it, (Part::Plain(_), Part::Wild(_))))
                 };
                 let is_all = found.iter().any(is_row);
@@ -89,7 +88,7 @@ impl<'a> Places<'a> {
     /// Each range that is known there, once.
     pub fn ranges(&self) -> Vec<ValueRange> {
         let profile = self.endpoint.profile.as_deref();
-        let is_midi = self.endpoint.codec.format == Format::Midi;
+        let is_midi = self.endpoint.is_midi();
         let of_format = |address: &[u8]| match self.endpoint.codec.dialect() {
             Some(_) => ValueRange::of_lights(address),
             None => ValueRange::of_midi(address).filter(|_| is_midi),
@@ -138,7 +137,7 @@ fn outline(to: &Template, from: &Pattern) -> Pattern {
         text = text.replace("**", "*");
     }
     // Such a capture may hold slashes.
-    if let Some(at) = text.find('*').filter(|_| !is_flat(from)) {
+    if let Some(at) = text.find('*').filter(|_| !from.is_flat()) {
         text.truncate(text[..at].rfind('/').unwrap_or(0));
         text.push_str("/**");
     }
@@ -147,10 +146,6 @@ fn outline(to: &Template, from: &Pattern) -> Pattern {
 
 fn is_deep(part: Part<'_>) -> bool {
     matches!(part, Part::AnyDepth | Part::Wild("**"))
-}
-
-pub(in crate::config) fn is_flat(pattern: &Pattern) -> bool {
-    !pattern.is_any() && !pattern.parts().any(is_deep)
 }
 
 pub(in crate::config) fn like<'p>(

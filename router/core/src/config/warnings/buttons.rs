@@ -1,25 +1,24 @@
 //! A button that fires twice, cannot be undone, or sends less than it seems to.
 
-use crosspatch_wire::osc::Arg;
+use crosspatch_wire::midi;
 
-use super::samples::{Sample, midi_samples, names_note};
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use super::targets::outline;
 use crate::config::keys;
+use crate::config::samples::{Sample, midi_samples, names_note};
 use crate::mapping::expression::Expression;
-use crate::mapping::operand::Constant;
 use crate::rig::route::{Kind, Target};
 
 pub(super) fn check(subject: &Subject<'_>) {
     let (route, shape) = (subject.route, subject.route.shape.as_deref());
     for target in subject.targets() {
         let address = target.address.as_ref().map(outline).unwrap_or_default();
-        let (to_router, to_midi) =
-            (subject.outputs(target).any(|it| it.is_router), subject.outputs(target).any(is_midi));
+        let (to_router, to_midi) = (
+            subject.outputs(target).any(|it| it.is_router),
+            subject.outputs(target).any(|it| it.is_midi()),
+        );
         let toggle = shape.and_then(|it| it.toggle.as_ref());
-        let gives_1 = toggle.map_or(shape.is_some_and(|it| it.threshold.is_some()), |it| {
-            it[1] == Constant::Plain(Arg::Int(1))
-        });
+        let gives_1 = shape.is_some_and(|it| it.gives_1_for_on());
         let is_as_staged =
             route.mapping.args.is_none() && shape.is_none_or(|it| it.lookup.is_none());
         let mutes_source = || {
@@ -28,7 +27,7 @@ pub(super) fn check(subject: &Subject<'_>) {
                 .iter()
                 .any(|(source, _)| address.strip_prefix("/mute/") == Some(&source.name))
         };
-        let is_command = to_midi && ["/msc/", "/mmc/"].iter().any(|it| address.starts_with(it));
+        let is_command = to_midi && midi::is_command(address.as_bytes());
         if (is_command || (to_router && is_step(subject, &address)))
             && fires_twice(subject, target, is_command)
         {
@@ -95,7 +94,10 @@ pub(super) fn check(subject: &Subject<'_>) {
 }
 
 fn comes_only_from(subject: &Subject<'_>, test: impl Fn(Sample) -> bool) -> bool {
-    subject.from.iter().all(|(source, pattern)| is_midi(source) && midi_samples(pattern).all(&test))
+    subject
+        .from
+        .iter()
+        .all(|(source, pattern)| source.is_midi() && midi_samples(pattern).all(&test))
 }
 
 /// Whether an order to the router changes something again when it is repeated.

@@ -3,9 +3,9 @@
 use crosspatch_pattern::{Pattern, note_number};
 use crosspatch_wire::osc::Arg;
 
-use super::samples::{Sample, samples};
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use crate::config::keys;
+use crate::config::samples::{Sample, names_note, samples};
 use crate::mapping::condition::{Comparison, compare};
 use crate::mapping::inputs::number_or_text;
 use crate::mapping::operand::{Constant, Operand};
@@ -80,12 +80,12 @@ fn can_hold(
             }
             // Only a Note Off has a second argument.
             (Operand::Argument(index), Some(_)) => {
-                *index == 1 && super::samples::names_note(&sample.address) && is_open()
+                *index == 1 && names_note(&sample.address) && is_open()
             }
             _ => is_open(),
         };
         let is_known = matches!(operand, Operand::Capture(_))
-            || (is_midi(source) && subject.route.from_bytes.is_none());
+            || (source.is_midi() && subject.route.from_bytes.is_none());
         group.len() > MOST_COMPARED
             || samples(source, pattern)
                 .filter(|_| is_known)

@@ -1,21 +1,19 @@
 //! A route from or to lights whose values are not those that the other side takes.
 
 use crosspatch_pattern::{Part, Pattern};
-use crosspatch_wire::osc::Arg;
 
-use super::patterns::Warning;
-use super::samples::midi_samples;
-use super::subject::{Subject, is_midi};
+use super::subject::{Subject, Warning};
 use super::targets::outline;
 use crate::config::keys;
-use crate::mapping::operand::{Constant, Operand};
+use crate::config::samples::midi_samples;
+use crate::mapping::operand::Operand;
 use crate::rig::profile::ValueRange;
 use crate::rig::route::{Kind, Target};
 
 pub(super) fn check(subject: &Subject<'_>) {
     let of_target = |target: &Target| {
         let address = target.address.as_ref().map(outline).unwrap_or_default();
-        if !subject.outputs(target).any(|it| it.codec.dialect().is_some()) {
+        if !subject.outputs(target).any(|it| it.is_lights()) {
             return from_channel(subject, target, &address);
         }
         let top = ValueRange::of_lights(address.as_bytes()).map(|it| it.ends[1]);
@@ -32,14 +30,15 @@ fn comes_from_midi(subject: &Subject<'_>, kind: &str) -> bool {
     let is_of_kind =
         |address: &[u8]| address.split(|&byte| byte == b'/').nth(3) == Some(kind.as_bytes());
     subject.from.iter().all(|(source, pattern)| {
-        is_midi(source) && midi_samples(pattern).all(|it| is_of_kind(&it.address))
+        source.is_midi() && midi_samples(pattern).all(|it| is_of_kind(&it.address))
     })
 }
 
 fn comes_from_lights(subject: &Subject<'_>, test: impl Fn(&Pattern) -> bool) -> bool {
-    subject.from.iter().all(|(source, pattern)| {
-        source.codec.dialect().is_some() && pattern.is_flat() && test(pattern)
-    })
+    subject
+        .from
+        .iter()
+        .all(|(source, pattern)| source.is_lights() && pattern.is_flat() && test(pattern))
 }
 
 fn scaled_universe(subject: &Subject<'_>) -> Option<Warning> {
@@ -105,10 +104,7 @@ fn is_as_staged(subject: &Subject<'_>) -> bool {
 }
 
 fn unscaled(subject: &Subject<'_>, top: f64) -> Option<Warning> {
-    let gives_1 = subject.route.shape.as_ref().is_some_and(|shape| match &shape.toggle {
-        Some(values) => values[1] == Constant::Plain(Arg::Int(1)),
-        None => shape.threshold.is_some(),
-    });
+    let gives_1 = subject.route.shape.as_ref().is_some_and(|it| it.gives_1_for_on());
     let (text, high) = if !is_as_staged(subject) {
         return None;
     } else if gives_1 {
@@ -127,7 +123,7 @@ fn from_channel(subject: &Subject<'_>, target: &Target, address: &str) -> Option
     if !comes_from_lights(subject, is_channel) || route.when.is_some() {
         return None;
     }
-    let to_controller = subject.outputs(target).any(is_midi) && address.contains("/cc/");
+    let to_controller = subject.outputs(target).any(|it| it.is_midi()) && address.contains("/cc/");
     let is_cue = route.mapping.args.as_ref().is_some_and(Vec::is_empty)
         && !route.mapping.passes_arguments(target.address.as_ref());
     let (text, help) = if is_cue && route.shape.is_none() && route.kind != Some(Kind::Note) {

@@ -4,11 +4,10 @@ use crosspatch_pattern::Pattern;
 use crosspatch_wire::dmx::{Address, CHANNELS, Dialect};
 use crosspatch_wire::osc::Arg;
 
-use super::patterns::Warning;
-use super::samples::Sample;
-use super::subject::{Subject, is_midi};
+use super::subject::{Subject, Warning};
 use super::targets::outline;
 use crate::config::keys;
+use crate::config::samples::Sample;
 use crate::rig::declared::spell_target;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::lights::is_meant_for;
@@ -111,7 +110,7 @@ fn cannot_send(output: &Endpoint, dialect: Dialect) -> Option<Warning> {
 
 fn no_address(subject: &Subject<'_>, target: &Target) -> Option<Warning> {
     let is_foreign = |(source, pattern): &(&Endpoint, &Pattern)| {
-        is_midi(source) || (pattern.is_flat() && !pattern.part_matches(1, b"u"))
+        source.is_midi() || (pattern.is_flat() && !pattern.part_matches(1, b"u"))
     };
     (target.address.is_none() && subject.from.iter().all(is_foreign)).then(|| {
         let text =

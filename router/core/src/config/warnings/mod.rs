@@ -1,14 +1,14 @@
-//! Routes that load, but will not do what their author means. A correct route gets no warning.
+//! Endpoints and routes that load, but will not do what their author means. A correct one gets no warning.
 
 mod buttons;
 mod conditions;
+pub(super) mod endpoints;
 mod levels;
 mod lights;
 mod notes;
 mod patterns;
 mod profiles;
 mod reach;
-pub(super) mod samples;
 mod scenes;
 mod subject;
 mod targets;

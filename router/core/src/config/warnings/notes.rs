@@ -3,9 +3,9 @@
 use crosspatch_pattern::Pattern;
 use crosspatch_wire::osc::Arg;
 
-use super::samples::{Sample, midi_samples};
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use crate::config::keys;
+use crate::config::samples::{Sample, midi_samples, names_note};
 use crate::mapping::condition::Condition;
 use crate::mapping::operand::Piece;
 use crate::rig::route::{Kind, Target, spells_out};
@@ -23,7 +23,7 @@ pub(super) fn check(subject: &Subject<'_>) {
         return;
     }
     let has_no_ending = |target: &Target| {
-        !subject.outputs(target).all(is_midi)
+        !subject.outputs(target).all(|it| it.is_midi())
             && !route.mapping.passes_arguments(target.address.as_ref())
             && !route.mapping.ends_in_number()
     };
@@ -47,15 +47,15 @@ fn strands_notes(subject: &Subject<'_>) -> bool {
     let route = subject.route;
     let Some(when) = &route.when else { return false };
     let is_exposed = |target: &Target| {
-        let names_note =
-            |piece: &Piece| matches!(piece, Piece::Plain(text) if super::samples::names_note(text));
+        let is_note_part = |piece: &Piece| matches!(piece, Piece::Plain(text) if names_note(text));
         let is_note_address = target.address.as_ref().is_none_or(|address| {
             matches!(&address.0[..], [Piece::Plain(text), ..] if text.starts_with(b"/ch/"))
-                && address.0.iter().any(names_note)
+                && address.0.iter().any(is_note_part)
         });
         let keeps_form =
             route.mapping.args.is_none() && route.mapping.scales.iter().all(|it| it.to_integer);
-        let stays_note = is_note_address && (keeps_form || subject.outputs(target).all(is_midi));
+        let stays_note =
+            is_note_address && (keeps_form || subject.outputs(target).all(|it| it.is_midi()));
         !stays_note && route.mapping.passes_arguments(target.address.as_ref())
     };
     route.kind.is_none()
@@ -67,15 +67,14 @@ fn strands_notes(subject: &Subject<'_>) -> bool {
             .is_none_or(|shape| shape.lookup.is_none() && shape.threshold.is_none())
         && route.targets.iter().any(is_exposed)
         && subject.from.iter().any(|(source, pattern)| {
-            (is_midi(source) || spells_out(pattern, b"note")) && blocks_a_release(when, pattern)
+            (source.is_midi() || spells_out(pattern, b"note")) && blocks_a_release(when, pattern)
         })
 }
 
 fn blocks_a_release(when: &Condition, pattern: &Pattern) -> bool {
-    let is_key = super::samples::names_note;
     let own = pattern.plain().map(|plain| Sample { address: plain.into(), values: None });
     let mut keys =
-        own.into_iter().chain(midi_samples(pattern)).take_while(|it| is_key(&it.address));
+        own.into_iter().chain(midi_samples(pattern)).take_while(|it| names_note(&it.address));
     keys.any(|key| {
         let passes =
             |velocity| key.with(pattern, &[Arg::Int(velocity)], |it| when.holds(it).ok()).flatten();

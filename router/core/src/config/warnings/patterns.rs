@@ -4,13 +4,10 @@ use crosspatch_pattern::{Numbers, Pattern};
 use crosspatch_wire::format::Format;
 use crosspatch_wire::midi;
 
-use super::samples::midi_samples;
-use super::subject::{Subject, is_midi};
+use super::subject::{Subject, Warning};
+use crate::config::samples::midi_samples;
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
-
-/// What will happen, and the remedy.
-pub(super) type Warning = (String, String);
 
 pub(super) fn check(subject: &Subject<'_>) {
     for (source, pattern) in subject.from.iter().filter(|(_, pattern)| !pattern.is_any()) {
@@ -128,12 +125,12 @@ pub(super) fn stray_character(text: &str, lead: &str, endpoint: &Endpoint) -> Op
 }
 
 fn never_arrives(rig: &Rig, source: &Endpoint, pattern: &Pattern) -> Option<Warning> {
-    let (text, help) = if is_midi(source) && pattern.to_string() == "/*" {
+    let (text, help) = if source.is_midi() && pattern.to_string() == "/*" {
         (
             "`*` is one part of an address, so this matches no note and no knob",
             "for everything, write just the endpoint's name",
         )
-    } else if is_midi(source) && midi_samples(pattern).next().is_none() {
+    } else if source.is_midi() && midi_samples(pattern).next().is_none() {
         let is_padded = pattern
             .plain()
             .is_some_and(|it| midi::check_address(&String::from_utf8_lossy(it)).is_ok());

@@ -3,11 +3,11 @@
 use crosspatch_pattern::Pattern;
 use crosspatch_wire::osc::Arg;
 
-use super::patterns::Warning;
-use super::subject::{Subject, is_midi};
+use super::subject::{Subject, Warning};
 use crate::config::keys;
 use crate::config::profile::nearest::nearest;
-use crate::config::profile::places::{Addresses, Places, is_flat, like, may_overlap};
+use crate::config::profile::places::{Addresses, Places, like, may_overlap};
+use crate::config::samples::names_note;
 use crate::mapping::operand::Operand;
 use crate::rig::profile::{ControlKind, Profile, ProfileControl, ValueRange};
 
@@ -47,7 +47,7 @@ pub(super) fn check(subject: &Subject<'_>) {
 
 /// Whether a pattern names each of its addresses, and has no `*` to take whatever else there is.
 fn is_deliberate(pattern: &Pattern) -> bool {
-    !pattern.is_any() && !pattern.to_string().contains(['*', '?']) && is_flat(pattern)
+    pattern.is_flat() && !pattern.to_string().contains(['*', '?'])
 }
 
 fn unknown(profile: &Profile, addresses: &Addresses, is_each_meant: bool) -> Option<Warning> {
@@ -99,12 +99,12 @@ fn is_among<'p>(
             it.distance <= 1 && !it.lacks_number && letters(&it.address) != letters(address)
         })
     };
-    others.iter().any(|it| is_flat(it)) || (!others.is_empty() && !is_slip())
+    others.iter().any(|it| it.is_flat()) || (!others.is_empty() && !is_slip())
 }
 
 fn wrong_value(subject: &Subject<'_>, taken: &Places<'_>, sent: &Places<'_>) -> Option<Warning> {
     let (mapping, (controls, is_all)) = (&subject.route.mapping, sent.controls());
-    let control = *controls.first().filter(|_| is_all && !is_midi(sent.endpoint))?;
+    let control = *controls.first().filter(|_| is_all && !sent.endpoint.is_midi())?;
     if controls.iter().any(|it| (it.kind, it.range) != (control.kind, control.range)) {
         return None;
     }
@@ -152,11 +152,10 @@ fn wrong_value(subject: &Subject<'_>, taken: &Places<'_>, sent: &Places<'_>) -> 
 /// A key or a button that sends its press and its release to a cue.
 fn stray_press(subject: &Subject<'_>, taken: &Places<'_>, cue: &ProfileControl) -> Option<Warning> {
     let route = subject.route;
-    let is_key = |address: &Vec<u8>| address.windows(6).any(|it| it == b"/note/");
     let (controls, is_all) = taken.controls();
     let has_release = (is_all && controls.iter().all(|it| it.kind == ControlKind::Button))
-        || (is_midi(taken.endpoint)
-            && matches!(&taken.addresses, Addresses::Listed(all) if all.iter().all(is_key)));
+        || (taken.endpoint.is_midi()
+            && matches!(&taken.addresses, Addresses::Listed(all) if all.iter().all(|it| names_note(it))));
     let is_unfiltered = route.when.is_none() && route.shape.is_none();
     (cue.kind == ControlKind::Event && has_release && is_unfiltered).then(|| {
         let text = format!("letting go will fire {} a second time", cue.name);

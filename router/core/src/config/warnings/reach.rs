@@ -6,10 +6,10 @@ use std::sync::Arc;
 use crosspatch_pattern::Pattern;
 use crosspatch_wire::midi::is_composite;
 
-use super::samples::samples;
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use crate::base::ids::hash_of;
 use crate::config::keys;
+use crate::config::samples::samples;
 use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Entry, Route, names_composite};
@@ -85,7 +85,7 @@ fn taker(route: &Route, source: &Endpoint, pattern: &Pattern) -> Option<u32> {
     let mut found = Default::default();
     samples.try_fold(None, |_, sample| {
         routes.table.find(&sample.address, &mut found);
-        let is_hidden = is_midi(source) && is_composite(&sample.address);
+        let is_hidden = source.is_midi() && is_composite(&sample.address);
         let mut entries =
             found.hits().iter().map(|hit| &routes.entries[hit.index as usize]).filter(takes_all);
         entries

@@ -1,6 +1,6 @@
 //! A scene's name that is mistyped where any text may stand.
 
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use crate::base::report::suggest;
 use crate::config::keys;
 use crate::mapping::operand::{Constant, Operand, Template};
@@ -18,8 +18,9 @@ pub(super) fn check(subject: &Subject<'_>) {
             target.address.as_ref().and_then(Template::plain) == Some(b"/scene")
                 && subject.outputs(target).any(|it| it.is_router)
         });
-    let wants_number =
-        |target| subject.outputs(target).any(is_midi) && route.mapping.passes_arguments(None);
+    let wants_number = |target| {
+        subject.outputs(target).any(|it| it.is_midi()) && route.mapping.passes_arguments(None)
+    };
     if hears_scene
         && route.shape.is_none()
         && route.mapping.to_bytes.is_none()

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 
 use crosspatch_pattern::Pattern;
-use crosspatch_wire::format::Format;
 
 use crate::config::keys::{self, Key};
 use crate::config::reader::{Table, Value};
@@ -11,16 +10,15 @@ use crate::rig::compiled::Rig;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{Route, Target};
 
+/// What will happen, and the remedy.
+pub(super) type Warning = (String, String);
+
 pub(super) struct Subject<'a> {
     pub table: Table<'a>,
     pub route: &'a Route,
     pub from: Vec<(&'a Endpoint, &'a Pattern)>,
     pub rig: &'a Rig,
     pub has_warned: Cell<bool>,
-}
-
-pub(super) fn is_midi(endpoint: &Endpoint) -> bool {
-    endpoint.codec.format == Format::Midi
 }
 
 impl<'a> Subject<'a> {

@@ -3,8 +3,8 @@
 use crosspatch_pattern::Numbers;
 use crosspatch_wire::format::Format;
 
-use super::patterns::{Warning, stray_character};
-use super::subject::{Subject, is_midi};
+use super::patterns::stray_character;
+use super::subject::{Subject, Warning};
 use crate::config::keys;
 use crate::mapping::expression::{Expression, Operator};
 use crate::mapping::operand::{Operand, Piece, Template};
@@ -13,7 +13,7 @@ use crate::rig::route::Target;
 pub(super) fn check(subject: &Subject<'_>) {
     for target in &subject.route.targets {
         let Some(template) = &target.address else { continue };
-        let found = sum(template, subject.outputs(target).any(is_midi))
+        let found = sum(template, subject.outputs(target).any(|it| it.is_midi()))
             .or_else(|| unread_variable(subject, template))
             .or_else(|| fraction(template))
             .or_else(|| lone_range(template))

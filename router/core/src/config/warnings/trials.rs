@@ -4,9 +4,9 @@ use crosspatch_pattern::Pattern;
 use crosspatch_wire::midi;
 use crosspatch_wire::osc::{Arg, Message};
 
-use super::samples::{Sample, midi_samples, samples};
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use crate::config::keys;
+use crate::config::samples::{Sample, midi_samples, names_note, samples};
 use crate::mapping::builder::Scratch;
 use crate::mapping::inputs::Inputs;
 use crate::mapping::operand::Operand;
@@ -58,7 +58,7 @@ impl Trial<'_, '_> {
             .target
             .address
             .as_ref()
-            .filter(|it| is_midi(self.output) && it.plain().is_none())?;
+            .filter(|it| self.output.is_midi() && it.plain().is_none())?;
         spell_target(address)
             .iter()
             .map(|it| String::from_utf8_lossy(it))
@@ -68,7 +68,7 @@ impl Trial<'_, '_> {
     /// Why a message is dropped, if all are.
     fn failure(&self, source: &Endpoint, pattern: &Pattern) -> Option<String> {
         let (mapping, address) = (&self.subject.route.mapping, self.target.address.as_ref());
-        if !is_midi(source) && !is_midi(self.output) && !self.output.is_router {
+        if !source.is_midi() && !self.output.is_midi() && !self.output.is_router {
             return None;
         }
         let Some(samples) = samples(source, pattern) else {
@@ -80,8 +80,9 @@ impl Trial<'_, '_> {
             {
                 return self.failure_of(pattern, &Sample { address: b"/".into(), values: None });
             }
-            let is_foreign =
-                address.is_none() && is_midi(self.output) && midi_samples(pattern).next().is_none();
+            let is_foreign = address.is_none()
+                && self.output.is_midi()
+                && midi_samples(pattern).next().is_none();
             return (is_foreign && !may_carry_midi(&pattern.to_string())).then(|| {
                 "`from` matches no MIDI address; give one in `to`, such as /ch/1/cc/74".into()
             });
@@ -102,7 +103,7 @@ impl Trial<'_, '_> {
             return is_decided
                 .then(|| self.attempt(pattern, sample, &ANY_ARGUMENTS, is_certain))?;
         };
-        let is_note = super::samples::names_note(&sample.address);
+        let is_note = names_note(&sample.address);
         if is_note {
             self.attempt(pattern, sample, &[Arg::Int(0), Arg::Int(64)], true)?;
         }
@@ -150,7 +151,7 @@ impl Trial<'_, '_> {
         } else {
             let hint = midi::check_address(&address)
                 .err()
-                .filter(|_| is_midi(self.output) && !may_carry_midi(&address));
+                .filter(|_| self.output.is_midi() && !may_carry_midi(&address));
             hint.map(|hint| format!("{address}: {hint} (unless it carries type m)"))
         }
     }

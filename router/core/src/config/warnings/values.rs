@@ -3,11 +3,11 @@
 use crosspatch_wire::format::Format;
 use crosspatch_wire::osc::Arg;
 
-use super::samples::{midi_samples, samples};
-use super::subject::{Subject, is_midi};
+use super::subject::Subject;
 use super::targets::outline;
 use crate::config::arguments::scale_word;
 use crate::config::keys;
+use crate::config::samples::{midi_samples, samples};
 use crate::mapping::bytes::ByteTemplate;
 use crate::mapping::operand::{Operand, Piece, Template};
 use crate::mapping::scale::Scale;
@@ -63,7 +63,7 @@ pub(super) fn check(subject: &Subject<'_>) {
     }
     let is_no_sysex = |template: &ByteTemplate| {
         subject.from.iter().all(|(source, pattern)| {
-            is_midi(source) && !(template.may_be_sysex() && pattern.matches(b"/sysex"))
+            source.is_midi() && !(template.may_be_sysex() && pattern.matches(b"/sysex"))
         })
     };
     if subject.route.from_bytes.as_deref().is_some_and(is_no_sysex) {
@@ -82,7 +82,7 @@ pub(super) fn check(subject: &Subject<'_>) {
     }
     let knob = || {
         subject.from.iter().all(|(source, pattern)| {
-            is_midi(source) && midi_samples(pattern).all(|it| it.values == Some(0..=127))
+            source.is_midi() && midi_samples(pattern).all(|it| it.values == Some(0..=127))
         })
     };
     let threshold = subject
@@ -106,7 +106,7 @@ fn names_variable(subject: &Subject<'_>, text: &Template) -> bool {
     let is_variable = |word: &str| subject.rig.variables.iter().any(|(it, _)| it.name == word);
     let words = || text.split(is_sign).filter(|it| !it.is_empty());
     let takes_no_text = || {
-        subject.targets().flat_map(|it| subject.outputs(it)).any(|it| is_midi(it) || it.is_router)
+        subject.targets().flat_map(|it| subject.outputs(it)).any(|it| it.is_midi() || it.is_router)
     };
     words().any(is_variable)
         && words()
@@ -125,9 +125,9 @@ fn is_sum(text: &Template) -> bool {
 
 fn is_rounded(subject: &Subject<'_>) -> bool {
     let is_level = |address: &Template| !address.texts().any(|it| it.starts_with(b"/tempo"));
-    let to_midi = subject
-        .targets()
-        .any(|it| subject.outputs(it).any(is_midi) && it.address.as_ref().is_none_or(is_level));
+    let to_midi = subject.targets().any(|it| {
+        subject.outputs(it).any(|it| it.is_midi()) && it.address.as_ref().is_none_or(is_level)
+    });
     to_midi || subject.route.mapping.types == b"i"
 }
 
@@ -168,7 +168,7 @@ fn two_values(subject: &Subject<'_>, scale: &Scale) -> Option<(&'static str, &'s
     let is_last_word = mapping.args.iter().flatten().all(|it| !matches!(it, Operand::Formula(_)));
     let is_from_knob = || {
         subject.from.iter().all(|(source, pattern)| {
-            is_midi(source) && midi_samples(pattern).next().is_some_and(|it| it.values.is_some())
+            source.is_midi() && midi_samples(pattern).next().is_some_and(|it| it.values.is_some())
         })
     };
     match (low >= 0.0 && high <= 1.0 && high > low, is_whole) {

@@ -1,3 +1,5 @@
+//! Runs a model for one seed after another.
+
 use fastrand::Rng;
 
 /// Runs one seed after another, each worth `steps_each`, until they add up to the steps asked for.

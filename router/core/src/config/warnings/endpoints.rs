@@ -4,9 +4,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use crosspatch_wire::format::Format;
 
-use super::keys;
-use super::reader::Reader;
-use super::transports::{KeyRole, TransportInfo};
+use super::subject::Warning;
+use crate::config::keys;
+use crate::config::reader::Reader;
+use crate::config::transports::{KeyRole, TransportInfo};
 use crate::rig::endpoint::Endpoint;
 
 /// One value of a key that has a role.
@@ -18,7 +19,7 @@ struct Place<'a> {
     takes_next_port: bool,
 }
 
-pub(super) fn check<'a>(
+pub(in crate::config) fn check<'a>(
     reader: &Reader,
     endpoints: impl Iterator<Item = &'a Endpoint>,
     transports: &[TransportInfo],
@@ -57,7 +58,7 @@ fn warn(reader: &Reader, endpoint: &Endpoint, key: &str, (text, help): (String, 
 }
 
 /// `$1` in the place to which requests go.
-fn stray_capture(place: &Place<'_>) -> Option<(String, String)> {
+fn stray_capture(place: &Place<'_>) -> Option<Warning> {
     let digit =
         |after: &str| after.trim_start_matches('{').chars().next().filter(char::is_ascii_digit);
     let number =
@@ -81,7 +82,7 @@ fn host_and_port(value: &str) -> (&str, Option<u16>) {
     }
 }
 
-fn mistyped_address(place: &Place<'_>) -> Option<(String, String)> {
+fn mistyped_address(place: &Place<'_>) -> Option<Warning> {
     let host = host_and_port(place.value).0;
     if place.role == KeyRole::Device || host.is_empty() || host.parse::<IpAddr>().is_ok() {
         return None;
@@ -128,7 +129,7 @@ fn covers(one: IpAddr, other: IpAddr) -> bool {
     one == other || (one.is_unspecified() && (one.is_ipv6() || other.is_ipv4()))
 }
 
-fn clash(earlier: &Place<'_>, later: &Place<'_>, all: &[Place<'_>]) -> Option<(String, String)> {
+fn clash(earlier: &Place<'_>, later: &Place<'_>, all: &[Place<'_>]) -> Option<Warning> {
     let name = &earlier.endpoint.name;
     let remedy = format!("remove this endpoint and use `{name}`, which many routes can share");
     match later.role {

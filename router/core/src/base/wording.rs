@@ -1,4 +1,18 @@
-//! Spans of time, for people.
+//! Times, counts and addresses, for people.
+
+use crosspatch_wire::notation::Escaped;
+
+/// How much of an address a line of the log shows.
+const LONGEST_SHOWN: usize = 200;
+
+pub(crate) fn shown_address(address: &[u8]) -> Escaped<'_> {
+    Escaped(&address[..address.len().min(LONGEST_SHOWN)])
+}
+
+/// "1 route", "2 routes".
+pub(crate) fn counted(number: usize, thing: &str) -> String {
+    format!("{number} {thing}{}", if number == 1 { "" } else { "s" })
+}
 
 /// A span of time in the unit that suits it: "11 min", "3.0 h".
 pub(crate) fn format_duration(nanos: u64) -> String {

@@ -6,7 +6,6 @@ use crosspatch_pattern::{Captures, Part, Pattern};
 use crosspatch_wire::midi;
 use crosspatch_wire::osc::{Arg, Message, write_message};
 
-use super::subject::is_midi;
 use crate::mapping::inputs::Inputs;
 use crate::rig::endpoint::Endpoint;
 use crate::rig::route::{names_composite, spells_out};
@@ -25,7 +24,7 @@ const CHANNEL_FORMS: [(&str, u16, RangeInclusive<i32>); 9] = [
     ("nrpn", 16384, 0..=16383),
 ];
 
-pub(in crate::config) struct Sample {
+pub(super) struct Sample {
     pub address: Vec<u8>,
     /// Those of its one argument, if it is a channel message from a MIDI device.
     pub values: Option<RangeInclusive<i32>>,
@@ -85,11 +84,11 @@ pub(super) fn midi_samples(pattern: &Pattern) -> impl Iterator<Item = Sample> {
 }
 
 /// Every address that can arrive for a pattern, unless there is no telling.
-pub(in crate::config) fn samples<'p>(
+pub(super) fn samples<'p>(
     source: &Endpoint,
     pattern: &'p Pattern,
 ) -> Option<Box<dyn Iterator<Item = Sample> + 'p>> {
-    if is_midi(source) {
+    if source.is_midi() {
         return Some(Box::new(midi_samples(pattern)));
     }
     Some(Box::new(
