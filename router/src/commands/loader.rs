@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crosspatch_core::{ReadFile, Report, Rig, RouteFile, Settings};
 
 use crate::log;
+use crate::memory::Heaps;
 use crate::plugins::Registry;
 use crate::recovery::Sources;
 use crate::watch::Watcher;
@@ -14,6 +15,7 @@ pub struct Loader<'a> {
     path: &'a Path,
     pub registry: Registry,
     pub watcher: Watcher,
+    pub heaps: Heaps,
     /// Those of the last file that loaded, and what it was read from.
     pub settings: Settings,
     pub sources: Sources,
@@ -25,10 +27,10 @@ impl<'a> Loader<'a> {
     pub fn new(path: &'a Path) -> Self {
         let (registry, watcher) = (Registry::new(), Watcher::new());
         let (settings, sources, refuses_resume) = Default::default();
-        Self { path, registry, watcher, settings, sources, refuses_resume }
+        Self { path, registry, watcher, heaps: Heaps::new(), settings, sources, refuses_resume }
     }
 
-    pub fn load(&mut self, previous: Option<&Rig>) -> Result<Arc<Rig>, Report> {
+    pub fn load(&mut self, previous: Option<&Arc<Rig>>) -> Result<Arc<Rig>, Report> {
         let result = self.adopt(self.watcher.reader(), previous);
         if let Ok(rig) = &result {
             self.sources = Sources::new(self.watcher.take_files(), rig.shared_text());
@@ -51,8 +53,9 @@ impl<'a> Loader<'a> {
         RouteFile::read(self.path, read).ok()?.compile(&self.registry.infos(), None).ok()
     }
 
-    fn adopt(&mut self, read: ReadFile, previous: Option<&Rig>) -> Result<Arc<Rig>, Report> {
-        let file = RouteFile::read(self.path, read)?;
+    fn adopt(&mut self, read: ReadFile, previous: Option<&Arc<Rig>>) -> Result<Arc<Rig>, Report> {
+        let path = self.path.to_owned();
+        let file = self.heaps.in_spare(move || RouteFile::read(&path, read))?;
         let settings = file.settings();
         self.refuses_resume = !settings.resume;
         // A file that turns out to be broken must not take the running plugins away.
@@ -60,7 +63,9 @@ impl<'a> Loader<'a> {
         if settings.plugins != self.settings.plugins {
             registry.refresh(settings.plugins.as_deref());
         }
-        let rig = file.compile(&registry.infos(), previous)?;
+        let (transports, previous) = (registry.infos(), previous.cloned());
+        let rig = self.heaps.in_spare(move || file.compile(&transports, previous.as_deref()))?;
+        self.heaps.swap();
         (self.registry, self.settings) = (registry, settings);
         rig.warnings().into_iter().for_each(log::report);
         Ok(Arc::new(rig))

@@ -14,7 +14,7 @@ use crate::host::router::Router;
 use crate::host::shared::Shared;
 use crate::monitor::server::Monitor;
 use crate::recovery::Recovery;
-use crate::{log, memory, presence};
+use crate::{log, presence};
 
 const STILL_BROKEN: &str = "the file does not load, so the last rig that did is running";
 const NOT_APPLIED: &str = "the edit was not applied; the old routes run on";
@@ -95,7 +95,7 @@ impl<'a> Show<'a> {
         mistakes.iter().for_each(|report| show.report_mistakes(STILL_BROKEN, report));
         show.follow_settings();
         log::line(Level::Info, "router", format_args!("ready: {}", summary(&show.rig)));
-        tokio::spawn(memory::give_back());
+        tokio::spawn(show.loader.heaps.clone().give_back());
         Ok(show)
     }
 
@@ -130,7 +130,7 @@ impl<'a> Show<'a> {
             || (has_new_plugins && self.is_broken)
         {
             self.reload();
-            tokio::spawn(memory::give_back());
+            tokio::spawn(self.loader.heaps.clone().give_back());
         } else {
             self.loader.follow();
         }
