@@ -27,19 +27,19 @@ CHECKS ?= advisories bans licenses sources
 
 build:
 	@tools/install-packages $(BUILD_PACKAGES)
-	cargo build --release --locked
+	cargo build --release --locked $(PORTABLE_CRATES)
 
 demo: build
 	$(RELEASE)/crosspatch demo
 
 # TESTED=release runs the tests on the build that users get.
-# Most tests wait for a peer or for their turn in the guest, so they outnumber the cores.
-test: tools
-	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
-	tools/unpack-ola $(TARGET)/ola
-	cargo build --profile $(TESTED) --locked & $(MAKE) lint && cargo test --workspace --locked --no-run --quiet; \
+# The build needs few packages, so it runs while `lint` installs the rest.
+test:
+	@tools/install-packages $(BUILD_PACKAGES)
+	cargo build --profile $(TESTED) --locked $(PORTABLE_CRATES) & \
+		$(MAKE) lint && tools/unpack-ola $(TARGET)/ola && cargo test --workspace --locked --tests --no-run --quiet; \
 		status=$$?; wait $$! && exit $$status
-	CROSSPATCH_BUILD=$(TARGET)/$(TESTED) RUST_TEST_THREADS=6 cargo test --workspace --locked --no-fail-fast
+	tools/run-tests $(TARGET)/$(TESTED)
 
 # All tests of the page, with those that `make test` leaves out for time.
 test-page: tools
@@ -57,10 +57,10 @@ lint: tools
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --manifest-path fuzz/Cargo.toml --target-dir $(TARGET) --no-default-features -- -D warnings
 	shellcheck .ci/run tools/cross tools/emulator tools/test-emulated tools/systems.sh tools/install-packages tools/memcheck tools/unpack-ola \
-		packaging/debian/* tests/run-in-vm
+		tools/run-tests packaging/debian/* tests/run-in-vm
 	$(PYTHON_TOOLS)/bin/actionlint .github/workflows/*.yml
 	$(PYTHON_TOOLS)/bin/ruff check --no-cache --isolated --select E4,E7,E9,F . $(PYTHON_SCRIPTS)
-	$(PYTHON_TOOLS)/bin/mypy --cache-dir=/dev/null --scripts-are-modules $(PYTHON_SCRIPTS) bench/*.py tools/packing
+	$(PYTHON_TOOLS)/bin/mypy --cache-dir=$(TARGET)/mypy --scripts-are-modules $(PYTHON_SCRIPTS) bench/*.py tools/packing
 	npm run --silent lint
 
 # With mingw's thread-locals, clippy asks for `const` even where it is written.
