@@ -102,7 +102,7 @@ pub fn line(level: Level, subject: &str, text: Arguments<'_>) {
 }
 
 impl Line {
-    fn new(level: Level, text: Arguments<'_>) -> Self {
+    pub fn new(level: Level, text: Arguments<'_>) -> Self {
         let level = match level {
             Level::Info => "info",
             Level::Warning => "warn",

@@ -77,5 +77,5 @@ pub use state::endpoint::RunningEndpoint;
 pub use state::namespace::{Node, count_seen, describe_node, names_below};
 pub use state::running::Running;
 pub use state::views::{
-    HolderView, RouteView, VoiceView, route_views, variable_views, voice_views,
+    HolderView, RouteView, VoiceView, route_views, suspensions, variable_views, voice_views,
 };

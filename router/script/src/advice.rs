@@ -3,6 +3,8 @@
 pub const MESSAGE_PROPERTIES: [&str; 6] = ["address", "args", "captures", "from", "time", "types"];
 pub const POWER: &str = "write a power with `**`, as in `2.0 ** x`";
 pub const ARGUMENT: &str = "its first argument is `msg.args[0]`";
+pub const MAP: &str =
+    "write a map as `#{ cue: 1, \"60\": 2 }`: with commas, and a key that is a number in quotes";
 pub const LENGTH: &str = "write `.len()` for the length of an array, a blob or text";
 
 pub fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {

@@ -165,6 +165,11 @@ impl Script {
         self.code.suspended.load(Ordering::Relaxed)
     }
 
+    /// What to tell the operator, while it is suspended.
+    pub fn suspension(&self) -> Option<&str> {
+        self.is_suspended().then_some(&self.suspension_notice)
+    }
+
     /// Changes whenever its state, or what it shares, may have.
     pub fn revision(&self) -> u64 {
         self.state.lock().revision
@@ -187,6 +192,11 @@ impl Script {
     /// Makes this the running version: adds `init`'s new keys to the state, and calls `on_start`.
     pub fn activate(&self, now: Time, effects: &mut dyn Effects) {
         let state = &mut *self.state.lock();
+        // Timers that multiply would keep their old code, and leave no room for the new.
+        if std::mem::take(&mut state.had_too_many_timers) {
+            effects.log("its timers that fire once were cancelled, since there were too many");
+            self.end_one_shots(state, now, effects);
+        }
         self.code.globals.0.tempo.lock().start(now.mono);
         self.code.suspended.store(false, Ordering::Relaxed);
         (state.current, state.overruns, state.told_of_stray_value) =
@@ -240,7 +250,10 @@ impl Script {
 
     /// Cancels them, and has their endings sent now.
     pub fn finish_one_shots(&self, now: Time, effects: &mut dyn Effects) {
-        let state = &mut *self.state.lock();
+        self.end_one_shots(&mut self.state.lock(), now, effects);
+    }
+
+    fn end_one_shots(&self, state: &mut ScriptState, now: Time, effects: &mut dyn Effects) {
         state.timers.cancel_one_shots();
         let mut operations = 0;
         for timer in state.timers.take_cancelled() {
@@ -428,6 +441,7 @@ impl Script {
         requests.log.iter().for_each(|line| effects.log(line));
         if let Err(failure) = outcome {
             effects.failed(&failure.to_string());
+            state.had_too_many_timers |= call::with(|call| call.running_timers > limits::TIMERS);
             state.overruns += u32::from(failure.is_overrun);
             if failure.is_overrun {
                 state.last_overrun = now.mono;

@@ -25,7 +25,10 @@ const STACK: usize = 64 << 20;
 /// The rest of the stack is for what rhai does between operations, such as freeing nested values.
 const STACK_FOR_CALLS: usize = STACK / 4;
 
-const TOO_LONG: &str = "it ran too long and was stopped; look for a loop that never ends";
+const TOO_MANY_STEPS: &str = "it ran too long and was stopped, at the limit for steps; look for a \
+    loop that never ends, or do the work in parts with `after`";
+const TOO_SLOW: &str = "it ran too long and was stopped, at the limit for time; look for a loop that \
+    never ends, or one that gives a large array to a function, which copies it each time";
 
 /// Counts the slices that a call has used.
 #[derive(Clone, Copy)]
@@ -141,7 +144,7 @@ impl Watch {
         let allowance = self.allowance.get();
         self.allocated_at_look.set(meter::bytes_allocated());
         if self.operations.get() > OPERATIONS * u64::from(allowance) {
-            return Some(TOO_LONG);
+            return Some(TOO_MANY_STEPS);
         }
         if growth() > WORKING_MEMORY * allowance as usize {
             return Some(
@@ -154,7 +157,7 @@ impl Watch {
         let mut stopwatch = self.stopwatch.get();
         stopwatch.look(Instant::now(), cpu_time);
         self.stopwatch.set(stopwatch);
-        (stopwatch.slices >= SLICES * allowance).then_some(TOO_LONG)
+        (stopwatch.slices >= SLICES * allowance).then_some(TOO_SLOW)
     }
 }
 

@@ -121,3 +121,12 @@ fn an_overrunning_script_is_suspended_and_its_neighbours_lose_nothing() {
     scripted.send(desk, "/script/mended");
     assert_eq!(scripted.receive(), "/script/mended");
 }
+
+#[test]
+fn status_says_that_a_timer_has_suspended_its_script() {
+    let script = "fn on_start() { every(1, work) } fn work() { loop {} }";
+    let (mut router, ..) = start(&[("main.rhai", script)]);
+    router.wait_for("main.rhai is suspended");
+    let errors = router.status()["script_errors"].to_string();
+    assert!(errors.contains("main.rhai is suspended until it is saved again"), "{errors}");
+}

@@ -11,6 +11,7 @@ use super::trip::Trip;
 use crate::base::ids::EndpointId;
 use crate::base::origin::Origin;
 use crate::mapping::inputs::Inputs;
+use crate::mapping::transpose::{Moved, semitones};
 use crate::output::context::Context;
 use crate::output::emitter::Emitter;
 use crate::output::voicing::{self, Midi};
@@ -57,6 +58,18 @@ impl<'t> ScriptTrip<'t> {
         time: u64,
         work: impl FnOnce(&Incoming<'_>) -> R,
     ) -> R {
+        let amount = self.trip.route().mapping.transpose.as_ref();
+        let moved =
+            amount.and_then(|it| Moved::new(inputs.address, semitones(it, inputs).ok()?).ok()?);
+        let (ranges, transposed);
+        let inputs = match &moved {
+            Some(moved) => {
+                ranges = moved.captures(inputs);
+                transposed = Inputs { address: moved.address(), captures: &ranges, ..*inputs };
+                &transposed
+            }
+            None => inputs,
+        };
         let mut captures = SmallVec::<[_; 8]>::new();
         (0..inputs.captures.len()).for_each(|index| captures.push(inputs.capture(index)));
         let (from, time, cause) =

@@ -55,6 +55,11 @@ pub fn route_views(running: &Running) -> impl Iterator<Item = RouteView<'_>> {
     })
 }
 
+/// A line for each script that is suspended.
+pub fn suspensions(running: &Running) -> impl Iterator<Item = &str> {
+    running.rig.scripts.values().filter_map(|script| script.suspension())
+}
+
 /// Something that is sounding on an output.
 pub struct VoiceView {
     /// The message that will end it.

@@ -93,6 +93,15 @@ fn what_is_held_ends_where_it_began() {
 }
 
 #[test]
+fn a_script_captures_the_note_as_it_was_transposed() {
+    let routes = route("keys:/ch/1/note/*", "module", "transpose = 40\nscript = 's.rhai'");
+    let fifth = "fn on_message(msg) { message(`/ch/1/note/${msg.captures[0] + 7}`, msg.args) }";
+    let mut bench = Bench::with_script(&routes, fifth);
+    assert_eq!(bench.send_bytes("keys", &[0x90, 60, 9]), ["module:[90, 6b, 09]"]);
+    assert_eq!(bench.unplug("keys"), ["module:[90, 6b, 00]"]);
+}
+
+#[test]
 fn a_bank_has_its_own_toggles_and_keeps_what_waits() {
     let routes = route("a:/t", "b:/mute/${bank}", "toggle = true")
         + &*route("a:/f", "b:/f/${bank}", "rate_limit = 10");

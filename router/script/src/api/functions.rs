@@ -147,21 +147,25 @@ fn start_timer(
     if weigh(&function, TIMER_MEMORY).is_none() {
         return too_large("Size of what a timer captures");
     }
-    let function = match function.try_cast_result::<FnPtr>() {
+    let mut function = match function.try_cast_result::<FnPtr>() {
         Ok(function) => function,
         Err(name) if name.is_string() => FnPtr::new(name.into_immutable_string()?)?,
-        Err(other) => return Err(format!("a timer needs a function, not {}", kind(&other)).into()),
+        Err(other) => {
+            let remedy = "to call one later, put `||` before it: `after(100, || stop(60))`";
+            return Err(format!("a timer needs a function, not {}; {remedy}", kind(&other)).into());
+        }
     };
     let file = ImmutableString::from(context.global_runtime_state().source().unwrap_or_default());
     call::with(|call| {
         let (code, due) = (call.code()?.clone(), schedule(call, amount)?);
-        if code.file_with(&function, &file).is_none() {
+        let Some(home) = code.file_with(&function, &file) else {
             let name = if function.is_anonymous() { "|| ..." } else { function.fn_name() };
             return Err(format!(
                 "a timer needs a function with no parameters, and `{name}` is not one"
             )
             .into());
-        }
+        };
+        home.part_from_loop(&mut function);
         let is_plain = !function.is_anonymous() && !function.is_curried();
         let name = name.unwrap_or_else(|| match &mut call.unnamed_at_start {
             _ if is_plain && due.repeats() => function.fn_name().into(),

@@ -12,7 +12,7 @@ use rhai::{
 
 use super::check::{self, Checker, Finding, Loaded};
 use super::names::{UsedNames, body_of};
-use super::{tables, warnings};
+use super::{loops, tables, warnings};
 use crate::api::engine::{COMPILER, ENGINE, parser};
 use crate::data::value::is_table;
 use crate::data::weight::weigh;
@@ -22,7 +22,7 @@ use crate::result::ScriptResult;
 use crate::run::call::{self, Call};
 use crate::run::code::{File, Handler};
 use crate::run::failure::Failure;
-use crate::{shortcut, watch};
+use crate::{advice, shortcut, watch};
 
 /// A top level runs away from the show, so it may take longer than a call to build its tables.
 const TOP_LEVEL_ALLOWANCE: u32 = 4;
@@ -136,10 +136,9 @@ impl<'a> Loader<'a> {
         let written = match parser().compile(&self.sources[index].text) {
             Ok(ast) => ast,
             Err(error) => {
-                self.note(
-                    index,
-                    Finding { position: error.1, text: error.0.to_string(), help: None },
-                );
+                let text = error.0.to_string();
+                let help = text.contains("object map literal").then(|| advice::MAP.into());
+                self.note(index, Finding { position: error.1, text, help });
                 return None;
             }
         };
@@ -184,7 +183,9 @@ impl<'a> Loader<'a> {
                 runtime.extend(
                     modules.into_iter().filter_map(|(alias, loaded)| Some((alias, loaded?.1))),
                 );
-                self.files.push(File::new(ast, self.sources[index].text.clone(), runtime));
+                let mut file = File::new(ast, self.sources[index].text.clone(), runtime);
+                file.loop_captures = loops::captures(&file.ast);
+                self.files.push(file);
                 Some((written, Arc::new(module)))
             }
             Err(error) => {

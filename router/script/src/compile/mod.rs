@@ -3,6 +3,7 @@
 mod chain;
 pub mod check;
 pub mod load;
+mod loops;
 mod names;
 mod tables;
 mod warnings;

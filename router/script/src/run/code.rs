@@ -29,6 +29,7 @@ pub struct File {
     pub text: String,
     /// Its `on_message`, if that may take the [shortcut](crate::shortcut).
     pub handler: Option<Handler>,
+    pub loop_captures: Vec<LoopCapture>,
     /// The constants and imports that the top level left.
     runtime: GlobalRuntimeState,
     /// Kept between calls: rhai's own `call_fn` looks up every function afresh each time.
@@ -39,6 +40,12 @@ pub struct File {
 pub struct Handler {
     pub parameter: ImmutableString,
     pub body: Vec<Stmt>,
+}
+
+/// Where among a closure's captured values the variable of a `for` loop is.
+pub struct LoopCapture {
+    pub closure: ImmutableString,
+    pub place: usize,
 }
 
 impl Code {
@@ -75,7 +82,14 @@ impl Code {
 
 impl File {
     pub fn new(ast: AST, text: String, runtime: GlobalRuntimeState) -> Self {
-        Self { ast, text, handler: None, runtime, warm: Mutex::new(None) }
+        Self {
+            ast,
+            text,
+            handler: None,
+            loop_captures: Vec::new(),
+            runtime,
+            warm: Mutex::new(None),
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -126,6 +140,17 @@ impl File {
             }
         }
         closures.into_iter()
+    }
+
+    /// Gives a closure the loop's values of this turn for its own.
+    pub fn part_from_loop(&self, function: &mut FnPtr) {
+        for LoopCapture { closure, place } in &self.loop_captures {
+            if closure == function.fn_name()
+                && let Some(value) = function.iter_curry_mut().nth(*place)
+            {
+                *value = value.flatten_clone().into_shared();
+            }
+        }
     }
 
     /// Where a function's body begins.

@@ -61,6 +61,15 @@ impl Failure {
             EvalAltResult::ErrorMismatchDataType(wanted, got, _) if wanted == "bool" => format!(
                 "a condition must be true or false, not `{got}`; compare it, as in `x > 0` or `x != ()`"
             ),
+            EvalAltResult::ErrorMismatchDataType(wanted, got, _)
+                if wanted == "i64" && got.contains("Range") =>
+            {
+                "a range cannot pick items here; write `.extract(0..2)` for a part of an array or a blob"
+                    .to_owned()
+            }
+            EvalAltResult::ErrorNonPureMethodCallOnConstant(name, _) => format!(
+                "`{name}` would change a constant; copy that with `let`, or keep it in `this`"
+            ),
             EvalAltResult::ErrorDotExpr(text, _) => {
                 missing_property(text).unwrap_or_else(|| error.to_string())
             }

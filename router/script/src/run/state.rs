@@ -24,6 +24,8 @@ pub struct ScriptState {
     /// The version that timers call; `None` before the first starts, and after it is retired.
     pub current: Option<Arc<Code>>,
     pub asked_to_wake: Option<u64>,
+    /// Whether the running version has tried to start a timer too many.
+    pub had_too_many_timers: bool,
     pub overruns: u32,
     pub last_overrun: u64,
     /// Weighing `this` walks all of it, so that waits until the calls have cost, or added, about as much.

@@ -36,6 +36,7 @@ fn each_mistake_is_marked_and_explained() {
         ("fn on_message(msg) { sleep(1) }", "sleep", "send_after"),
         ("fn on_message(msg) { eval(`1`) }", "eval", "eval"),
         ("fn on_message(msg) { timestamp() }", "timestamp", "no function"),
+        ("const T = #{ 60: 1 }; fn on_message(msg) {}", "60", "a number in quotes"),
         ("fn on_message() {}", "{", "fn on_message(msg)"),
         ("fn on_mesage(msg) {}", "{", "did you mean `on_message`?"),
         ("", "", "no `on_message`"),
@@ -60,6 +61,19 @@ fn each_mistake_is_marked_and_explained() {
         let is_it =
             |line: &String| line.contains(&format!(" [{marked}] ")) && line.contains(explanation);
         assert!(!found.is_empty() && found.iter().all(is_it), "{text}: {found:?}");
+    }
+}
+
+#[test]
+fn a_line_that_fails_says_what_to_write() {
+    for (body, remedy) in [
+        ("T.push(4)", "copy that with `let`"),
+        ("bytes([1, 2, 3])[0..2]", ".extract(0..2)"),
+        ("after(100, log(1))", "put `||` before it"),
+    ] {
+        let mut show = Show::new(&format!("const T = [1]; fn on_message(msg) {{ {body} }}"));
+        let lines = show.feed("/a").concat();
+        assert!(lines.contains(remedy), "{body}: {lines}");
     }
 }
 

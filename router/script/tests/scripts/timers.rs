@@ -126,3 +126,36 @@ fn a_chain_without_delay_lets_time_pass() {
     show.lines();
     assert_eq!(show.until(3).len(), 3);
 }
+
+#[test]
+fn timers_that_a_loop_starts_each_keep_their_own_turn() {
+    let mut show = Show::handling(
+        "for (note, turn) in [60, 64] { after(10 + turn, || message(`/n`, [note, turn])); }",
+    );
+    show.feed("/a");
+    assert_eq!(show.until(100), ["10 /n 60 0", "11 /n 64 1"]);
+}
+
+#[test]
+fn other_variables_stay_shared_with_a_timer() {
+    let mut show = Show::handling(
+        "let sum = 0; for n in 1..3 { after(10 * n, || { sum += n; message(`/sum`, sum) }); }
+         let own = (); own = every(5, || { cancel(own); message(`/once`) });",
+    );
+    show.feed("/a");
+    assert_eq!(show.until(100), ["5 /once", "10 /sum 1", "20 /sum 3"]);
+}
+
+#[test]
+fn a_save_ends_timers_that_have_multiplied() {
+    let mut show = Show::new(
+        "fn on_start() { tick() } fn tick() { after(100, || tick()); after(150, || tick()); }",
+    );
+    assert!(show.until(2000).iter().any(|line| line.contains("at most 1024 timers")));
+    show.save(&ticking(100, "/t"));
+    assert_eq!(
+        show.lines(),
+        ["log its timers that fire once were cancelled, since there were too many"]
+    );
+    assert_eq!(show.until(2200), ["2100 /t", "2200 /t"]);
+}

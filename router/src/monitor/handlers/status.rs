@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use axum::Json;
 use axum::extract::State;
 use crosspatch_core::{
-    Report, Rig, RouteView, Running, RunningEndpoint, route_views, variable_views, voice_views,
+    Level, Report, Rig, RouteView, Running, RunningEndpoint, route_views, suspensions,
+    variable_views, voice_views,
 };
 use crosspatch_wire::notation::Escaped;
 
@@ -39,6 +40,18 @@ fn drop_count(drops: &Drops) -> DropCount {
 fn log_lines(lines: Vec<log::Line>) -> Vec<LogLine> {
     let line = |log::Line { time, level, text }| LogLine { time, level: level.into(), text };
     lines.into_iter().map(line).collect()
+}
+
+/// Suspensions come last, whether or not they have cost a message yet.
+fn script_errors(running: &Running) -> Vec<LogLine> {
+    let mut errors = log::script_errors();
+    for notice in suspensions(running).map(|it| log::Line::new(Level::Error, format_args!("{it}")))
+    {
+        let known = errors.extract_if(.., |error| error.text == notice.text).next();
+        let time = known.as_ref().or(errors.last()).map_or(notice.time, |error| error.time);
+        errors.push(log::Line { time, ..notice });
+    }
+    log_lines(errors)
 }
 
 fn warnings(rig: &Rig) -> Vec<Warning> {
@@ -126,7 +139,7 @@ pub async fn status(State(app): AppState) -> Answer<Status> {
         uptime: app.started.elapsed().as_secs_f64(),
         load: app.load.borrow().clone(),
         warnings: warnings(&running.rig),
-        script_errors: log_lines(log::script_errors()),
+        script_errors: script_errors(&running),
         scheduled: app.router.core.scheduled(),
         watchers: app.hub.watchers(),
         endpoints: endpoints.collect(),

@@ -58,7 +58,11 @@ fn of_state(scope: &mut Scope<'_>, name: &str, at: Position, has_default: bool) 
     }
     let meant = did_you_mean(name, survey.keys.iter().map(String::as_str));
     if meant.is_some() || !has_default {
-        let start = || format!("give it a starting value: `fn init() {{ #{{ {name}: 0 }} }}`");
+        let start = || {
+            format!(
+                "give it a starting value: `fn init() {{ #{{ {name}: 0 }} }}`, or `[]` for a list"
+            )
+        };
         let text = format!("nothing sets `this.{name}`, so it is always `()`, the missing value");
         scope.warn(at, text, meant.unwrap_or_else(start));
     }
