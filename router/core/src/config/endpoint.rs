@@ -91,6 +91,7 @@ pub(super) fn read<'a>(
             .and_then(|value| value.choice("kind of number", &NUMBER_TYPES)),
         may_queue: link.is_slow() || codec.stream || !codec.is_plain_osc(),
         has_waits: link.is_slow() || timing.tags == Tags::Hold || timing.offset > 0,
+        has_cable: transport.noisy || codec.format == Format::Midi,
         timing,
         link,
         on_exit: table

@@ -1,7 +1,9 @@
 //! The records of `threshold`, `long_press` and `short_press`.
 
 use super::pacing::Waiting;
-use crate::base::ids::EndpointId;
+use super::table::ControlTable;
+use crate::base::ids::{EndpointId, hash_of};
+use crate::mapping::error::MappingError;
 use crate::mapping::inputs::Bindings;
 
 #[derive(Default)]
@@ -12,7 +14,9 @@ pub(crate) struct Button {
     pub is_inherited: bool,
     /// Whether its level has crossed the threshold.
     pub is_on: bool,
-    /// The values of the variables then, if its route took that.
+    /// Whether it has been seen to go on sending while it is on.
+    pub repeats: bool,
+    /// The values of the variables when it went on, if its route took that and has not yet sent its 0.
     pub sent_with: Option<Bindings>,
     pub press: Option<Press>,
     /// The message of that press.
@@ -31,8 +35,18 @@ pub(crate) struct Press {
 }
 
 impl Button {
-    pub fn is_idle(&self) -> bool {
-        !self.is_on && !self.is_down() && !self.is_scheduled
+    pub fn of(
+        table: &mut ControlTable<Self>,
+        name: (EndpointId, u64),
+        now: u64,
+    ) -> Result<&mut Self, MappingError> {
+        let button = table.of_busy(hash_of(name), now, Self::is_idle)?;
+        button.name = Some(name);
+        Ok(button)
+    }
+
+    fn is_idle(&self) -> bool {
+        !self.is_on && self.sent_with.is_none() && !self.is_down() && !self.is_scheduled
     }
 
     /// Whether a press has begun that its route times.

@@ -17,6 +17,8 @@ pub(crate) struct Stages {
     is_on: bool,
     /// Unknown until it has sent a release, which some buttons never do.
     is_pressed: Option<bool>,
+    /// Whether it has been seen to repeat itself.
+    repeats: bool,
     position: Option<f64>,
     /// The last value that arrived, and the last that passed.
     arrived: Option<f64>,
@@ -39,7 +41,7 @@ pub(crate) struct Reach {
 
 /// Whether a button's release stops here, before any record is needed.
 pub(crate) fn drops_release(shape: &Shape, value: Option<f64>) -> bool {
-    (shape.press_only || shape.toggle.is_some()) && value.is_some_and(|value| value <= 0.0)
+    shape.takes_presses() && value.is_some_and(|value| value <= 0.0)
 }
 
 /// The stages that remember. Gives the value that takes the place of the message's own, if any.
@@ -53,16 +55,14 @@ pub(crate) fn step<'s>(
     let record = table.of(name(shape, inputs.address, reading) ^ bank)?;
     record.follow_reach(shape, reach);
     if drops_release(shape, reading.value) {
-        // The next press is a change, though this goes no further.
-        (record.passed_hash, record.is_pressed) = (None, Some(false));
+        record.release();
         return Err(NotSent::Filtered);
     }
     let number = |new: Option<Arg<'_>>| {
         new.map_or(reading.value, |arg| arg.number()).ok_or(MappingError::NoNumber)
     };
-    let is_repeat = |record: &mut Stages, hash| {
-        shape.change_only && record.passed_hash.replace(hash) == Some(hash)
-    };
+    // What a threshold gives as a press is always a new one.
+    let drops_repeats = shape.change_only && !(shape.threshold.is_some() && shape.takes_presses());
     let mut new = None;
     if let Some(encoding) = shape.encoder {
         new = Some(record.turn(shape.range, encoding, number(None)?));
@@ -84,9 +84,9 @@ pub(crate) fn step<'s>(
     }
     if let (Some(values), None) = (&shape.toggle, new) {
         // With `change_only`, a button that repeats its state is pressed once.
-        if shape.change_only
-            && record.is_pressed.as_mut().is_some_and(|it| std::mem::replace(it, true))
+        if drops_repeats && record.is_pressed.as_mut().is_some_and(|it| std::mem::replace(it, true))
         {
+            record.repeats = true;
             return Err(NotSent::Filtered);
         }
         record.is_on ^= true;
@@ -96,11 +96,15 @@ pub(crate) fn step<'s>(
         || hash_of(inputs.message.payload()),
         |arg| hash_loosely(&[], [arg].into_iter()),
     );
-    if is_repeat(record, hash) { Err(NotSent::Filtered) } else { Ok(new) }
+    if drops_repeats && record.passed_hash.replace(hash) == Some(hash) {
+        record.repeats = true;
+        return Err(NotSent::Filtered);
+    }
+    Ok(new)
 }
 
 /// `change_only` alone compares whole messages, so it needs one record for all at an address.
-fn name(shape: &Shape, address: &[u8], reading: Reading) -> u64 {
+pub(crate) fn name(shape: &Shape, address: &[u8], reading: Reading) -> u64 {
     let has_value = shape.counts() || shape.takeover || shape.dead_band.is_some();
     if has_value { reading.control } else { hash_of(address) }
 }
@@ -167,6 +171,18 @@ impl Stages {
         }
         if !reach.gets_to_all {
             self.unsent.get_or_insert((reach.openings, (!reach.gets_to_any).then_some(self.is_on)));
+        }
+    }
+
+    /// The next press is a change.
+    pub fn release(&mut self) {
+        (self.passed_hash, self.is_pressed) = (None, Some(false));
+    }
+
+    /// Its release may go unheard. A button that repeats its state will make up for that.
+    pub fn lose_sight(&mut self) {
+        if !self.repeats {
+            (self.passed_hash, self.is_pressed) = (None, self.is_pressed.and(Some(false)));
         }
     }
 

@@ -51,6 +51,8 @@ pub struct Endpoint {
     /// Whether messages under `/_tap` reach only routes that name that, as composite MIDI forms do.
     pub(crate) has_taps: bool,
     pub(crate) has_replies: bool,
+    /// Whether a link that goes is a device that is unplugged, and not a client that has had its say.
+    pub(crate) has_cable: bool,
     /// Set if it keeps a namespace, for either kind of query.
     pub(crate) declared: Option<Declared>,
     /// Where copies of what it sends arrive, if a route reads them.

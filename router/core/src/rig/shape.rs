@@ -48,6 +48,11 @@ impl Shape {
         self.press_only || self.lookup.is_some() || self.remembers() || self.watches_button()
     }
 
+    /// Whether only a button's presses count, and not its releases.
+    pub fn takes_presses(&self) -> bool {
+        self.press_only || self.toggle.is_some()
+    }
+
     /// Whether it decides for itself when a button goes down, or fires.
     pub fn watches_button(&self) -> bool {
         self.threshold.is_some() || self.press_length.is_some()

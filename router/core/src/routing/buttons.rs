@@ -73,15 +73,17 @@ fn watch(
         None if is_admitted => return Err(MappingError::NoNumber.into()),
         value => value.ok_or(NotSent::Filtered)?,
     };
-    let (control, now) = (hash_of((trip.source.id, reading.control)), context.now.mono);
+    let (name, now) = ((trip.source.id, reading.control), context.now.mono);
     let buttons = &mut trip.state.records.lock().buttons;
-    let button = buttons.of_busy(control, now, Button::is_idle)?;
-    button.name = Some((trip.source.id, reading.control));
+    let button = Button::of(buttons, name, now)?;
     let is_down = shape.threshold.map_or(value > 0.0, |ends| button.would_be_on(value, ends));
     button.is_inherited &= is_down;
     let (mut message, mut bindings) = (trip.message, Bindings::from(trip.bindings));
     if shape.threshold.is_some() {
-        if std::mem::replace(&mut button.is_on, is_down) == is_down {
+        let was_on = std::mem::replace(&mut button.is_on, is_down);
+        button.repeats |= was_on && is_down;
+        // One that went off unheard still owes its 0.
+        if was_on == is_down && (is_down || button.sent_with.is_none()) {
             return Err(NotSent::Filtered);
         }
         // It goes off where it went on, or nowhere.
@@ -130,7 +132,7 @@ fn watch(
             runner
                 .emitter
                 .outbox
-                .schedule(now + length, Task::LongPress(trip.state.clone(), control));
+                .schedule(now + length, Task::LongPress(trip.state.clone(), hash_of(name)));
         }
     }
     Err(NotSent::Filtered)

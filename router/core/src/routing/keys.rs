@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crosspatch_wire::osc::Message;
 
-use super::buttons;
 use super::previews::tell_scripts;
 use super::runner::RouteRunner;
 use super::trip::Trip;
+use super::{buttons, unheard};
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::{Finger, Stroke};
@@ -205,6 +205,7 @@ pub(super) fn obey_channel_mode(
 pub(crate) fn release_link(runner: &mut RouteRunner<'_>, source: RunningEndpoint<'_>, link: u64) {
     let (running, from) = (runner.emitter.context.running, Some((source.id, link)));
     buttons::forget(running, |it| it.origin.source == from);
+    unheard::lose_sight(running, source);
     // A bend that is still on its way would come after its ending.
     for state in running.route_states().iter().filter(|state| state.is_pacing.load(Relaxed)) {
         state

@@ -12,7 +12,7 @@ use super::keys::{self, KeyEvent};
 use super::queries::answer;
 use super::runner::RouteRunner;
 use super::trip::Trip;
-use super::two_way;
+use super::{two_way, unheard};
 use crate::base::observer::DropReason;
 use crate::base::origin::Origin;
 use crate::base::stroke::Stroke;
@@ -225,7 +225,7 @@ impl Matcher<'_> {
             let is_muted = source.is_muted() || running.state_of(route).is_muted();
             if is_muted {
                 was_muted = true;
-                note_muted(&reporter, source, entry, &message);
+                note_muted(&reporter, source, entry, &message, now.mono);
             }
             !is_muted
         };
@@ -297,11 +297,13 @@ fn note_muted(
     source: RunningEndpoint<'_>,
     entry: &Arc<Entry>,
     message: &Message<'_>,
+    now: u64,
 ) {
+    let trip = Trip::resumed(source, entry, reporter.running.state_of(&entry.route), *message);
     if entry.route.inverse.is_some() {
-        let trip = Trip::new(source, entry, reporter.running.state_of(&entry.route), *message);
-        two_way::remember(&trip, source.id, message);
+        two_way::remember(&Trip { address: message.address(), ..trip }, source.id, message);
     }
+    unheard::follow_muted(&trip, now);
     reporter.report_match(source, &entry.route, Verdict::Muted);
 }
 

@@ -21,3 +21,4 @@ mod scripts;
 mod throttle;
 mod trip;
 pub(crate) mod two_way;
+mod unheard;

@@ -93,3 +93,76 @@ fn a_threshold_plays_a_note_that_a_clean_up_ends() {
     bench.send_bytes("keys", &[0xd0, 70]);
     assert_eq!(bench.unplug("keys"), ["module:[90, 24, 00]"]);
 }
+
+const CUES: [&str; 5] = [
+    "threshold = [40, 80]\npress_only = true",
+    "threshold = [40, 80]\npress_only = true\nchange_only = true",
+    "threshold = [40, 80]\ntoggle = true\nchange_only = true",
+    "press_only = true\nchange_only = true",
+    "toggle = true\nchange_only = true",
+];
+
+fn footswitch(keys: &str) -> Bench {
+    let mut bench = Bench::new(&route("keys:/ch/1/cc/64", "b:/go", &format!("{keys}\nargs = []")));
+    assert_eq!(pedal(&mut bench, &[0]), NOTHING);
+    bench
+}
+
+fn pedal(bench: &mut Bench, values: &[u8]) -> Vec<String> {
+    values.iter().flat_map(|&value| bench.send_bytes("keys", &[0xb0, 64, value])).collect()
+}
+
+#[test]
+fn a_release_that_a_mute_hides_does_not_cost_the_next_press() {
+    for (keys, mutes_route) in CUES.into_iter().flat_map(|it| [(it, true), (it, false)]) {
+        let mut bench = footswitch(keys);
+        let muted =
+            if mutes_route { MuteTarget::Route(1) } else { MuteTarget::Endpoint(bench.id("keys")) };
+        assert_eq!(pedal(&mut bench, &[127]), ["b:/go"]);
+        bench.mute(muted, true);
+        assert_eq!(pedal(&mut bench, &[0]), NOTHING);
+        bench.mute(muted, false);
+        assert_eq!(pedal(&mut bench, &[127, 127]), ["b:/go"], "{keys}");
+    }
+}
+
+#[test]
+fn a_pedal_that_went_down_during_a_mute_fires_nothing_on_its_way_up() {
+    let mut bench = footswitch(CUES[0]);
+    bench.mute(MuteTarget::Route(1), true);
+    pedal(&mut bench, &[127]);
+    bench.mute(MuteTarget::Route(1), false);
+    assert_eq!(pedal(&mut bench, &[100, 50, 0]), NOTHING);
+    assert_eq!(pedal(&mut bench, &[50, 100]), ["b:/go"]);
+}
+
+#[test]
+fn a_switch_catches_up_with_what_a_mute_hid() {
+    let mut bench = Bench::new(&route("a", "b", "threshold = 64"));
+    for (value, sent) in [(99, "b:/p 1"), (9, "b:/p 0")] {
+        let level = format!("a:/p {value}");
+        bench.mute(MuteTarget::Route(1), true);
+        bench.send(&level);
+        bench.mute(MuteTarget::Route(1), false);
+        assert_eq!([bench.send(&level), bench.send(&level)].concat(), [sent]);
+    }
+}
+
+#[test]
+fn after_a_pulled_cable_a_switch_fires_and_one_that_streams_is_still_held() {
+    for keys in CUES {
+        for (before, after) in [(&[127][..], &["b:/go"][..]), (&[127, 127], &[])] {
+            let mut bench = footswitch(keys);
+            assert_eq!(pedal(&mut bench, before), ["b:/go"]);
+            assert_eq!([bench.unplug("keys"), bench.plug("keys")].concat(), NOTHING);
+            assert_eq!(pedal(&mut bench, &[127]), after, "{keys}");
+        }
+    }
+}
+
+#[test]
+fn a_sensor_that_calls_anew_for_each_reading_crosses_once() {
+    let mut bench = Bench::new(&route("a", "b", CUES[0]));
+    assert_eq!(bench.send("a:/p 99"), ["b:/p 1"]);
+    assert_eq!([bench.unplug("a"), bench.plug("a"), bench.send("a:/p 99")].concat(), NOTHING);
+}
