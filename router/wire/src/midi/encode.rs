@@ -184,7 +184,9 @@ pub(super) fn encode_by_address(
                 }
             }
         },
-        Kind::Tempo => return Err(Hint("/tempo starts the clock only in a running router")),
+        Kind::Tempo => {
+            return Err(Hint("/tempo starts the clock only when a route or a script sends it"));
+        }
     }
     Ok(())
 }

@@ -30,7 +30,16 @@ pub fn open_settings() -> Vec<&'static str> {
 
 /// Goes by the name, since the plugin interface does not say.
 pub(super) fn is_secret(key: &str) -> bool {
-    let words = ["password", "passphrase", "secret", "token", "credential", "api_key", "key_file"];
+    let words = [
+        "password",
+        "passphrase",
+        "passcode",
+        "secret",
+        "token",
+        "credential",
+        "api_key",
+        "key_file",
+    ];
     let key = key.to_ascii_lowercase();
     words.iter().any(|word| key.contains(word)) || key.ends_with("_env")
 }

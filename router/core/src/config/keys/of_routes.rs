@@ -30,7 +30,7 @@ table! { route:
     TO_BYTES = key("to_bytes", TEXT, "the bytes to send, with @1 for an argument to put in them");
     TRANSPOSE = key("transpose", Types("integer string"), "move notes by semitones, or by an expression");
     SCALE = key("scale", OneOrMore(&WordOrTable(&AUTO, scale::ALL)), "maps a number from one range to another; auto joins two known ranges");
-    ARGS = key("args", Anything, "the arguments: constants, $1 for captures, @1 for incoming ones");
+    ARGS = key("args", Anything, "the values to send: fixed ones, @1 for the first that came, $1 for what a * stood for");
     TYPES = key("types", TEXT, "a type letter for each argument");
     SCRIPT = key("script", TEXT, "a rhai script that sees the mapped message");
     THRESHOLD = key("threshold", OneOrMore(&NUMBER), "make a level a button: the values at which it goes off and on");
@@ -47,7 +47,7 @@ table! { route:
     RATE_LIMIT = key("rate_limit", NUMBER, "at most this many messages a second");
     DELAY = key("delay", TIME, "leave this much later");
     TWO_WAY = key("two_way", FLAG, "also route the way back");
-    RELIABLE = key("reliable", FLAG, "use the transport's reliable way");
+    RELIABLE = key("reliable", FLAG, "make sure that it arrives, where the connection has a choice, as O2 has");
     WARNINGS = key("warnings", FLAG, "false silences the warnings about this route");
     DOC = key("doc", TEXT, "describes the route to people and to queries");
 }
