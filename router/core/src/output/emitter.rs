@@ -73,6 +73,11 @@ impl Emitter<'_> {
         origin.bundle.map_or(0, |index| self.pending.bundles[index as usize].due)
     }
 
+    /// What is due by then has left. A transport may bring several batches before one is flushed.
+    pub fn earliest_waiting(&self) -> u64 {
+        self.context.timeline.earliest().min(self.outbox.first_due())
+    }
+
     /// A bundle of the router's own for a time, unless that has passed.
     pub fn bundle_at(&mut self, due: u64) -> Option<u32> {
         (due > self.context.now.mono).then(|| {
@@ -246,7 +251,7 @@ impl Emitter<'_> {
             return None;
         };
         // What is late goes at once, unless that would overtake a message that is only now leaving.
-        let is_late = || departure.due <= now && departure.due < self.context.timeline.earliest();
+        let is_late = || departure.due <= now && departure.due < self.earliest_waiting();
         if departure.due > 0 && (origin.is_urgent || is_late()) {
             departure.due = 0;
         }

@@ -31,6 +31,8 @@ pub(crate) struct Outbox {
     /// What is for the scheduler, by its time. It goes there only once the packets have left, or
     /// the scheduler's thread could overtake them.
     later: Vec<(u64, Later)>,
+    /// The earliest time of a packet among that.
+    first_due: Option<u64>,
     later_bytes: Vec<u8>,
     later_labels: Vec<Label>,
     /// Copies of what has left, for the routes that read them.
@@ -152,7 +154,13 @@ impl Outbox {
         self.weight += packet.len() + ENTRY_BYTES;
         let (bytes, labels) =
             (first_byte..self.later_bytes.len(), first_label..self.later_labels.len());
+        self.first_due = Some(self.first_due().min(due));
         self.later.push((due, Later::Packet { to, bytes, labels, flags }));
+    }
+
+    /// The earliest time of a packet that the scheduler has yet to be given.
+    pub fn first_due(&self) -> u64 {
+        self.first_due.unwrap_or(u64::MAX)
     }
 
     pub fn schedule(&mut self, due: u64, task: Task) {
@@ -187,6 +195,7 @@ impl Outbox {
             }
             timeline.advance_deadline(due);
         }
+        self.first_due = None;
         self.later_bytes.clear();
         self.later_labels.clear();
     }

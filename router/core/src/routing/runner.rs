@@ -114,7 +114,7 @@ impl<'a> RouteRunner<'a> {
             0 => trip.state.delayed_until.load(Relaxed),
             delay => trip.state.delayed_until.fetch_max(now + delay, Relaxed),
         };
-        let may_wait = || earlier > now || earlier >= self.emitter.context.timeline.earliest();
+        let may_wait = || earlier > now || earlier >= self.emitter.earliest_waiting();
         if route.delay > 0 || (earlier > 0 && may_wait()) {
             let time = self.emitter.time_of(&origin);
             origin.at =

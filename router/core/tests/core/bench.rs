@@ -240,13 +240,17 @@ impl Bench {
     }
 
     pub fn feed(&mut self, name: &str, bytes: &[u8]) {
+        self.feed_unflushed(name, bytes);
+        self.flush();
+    }
+
+    pub fn feed_unflushed(&mut self, name: &str, bytes: &[u8]) {
         let id = self.id(name);
         let decoder = self
             .decoders
             .entry(id)
             .or_insert_with(|| Decoder::new(&self.rig.endpoint(id).unwrap().codec, false));
         self.core.receive(&mut self.worker, id, 0, decoder, &[Packet::new(bytes)], self.now);
-        self.flush();
     }
 
     pub fn send_bytes(&mut self, name: &str, bytes: &[u8]) -> Vec<String> {

@@ -29,13 +29,15 @@ fn hold_is_never_early_and_equal_times_keep_their_order() {
 }
 
 #[test]
-fn a_late_arrival_does_not_overtake_its_twin_in_the_scheduler() {
-    let mut bench = timed("hold");
-    let tag = bench.tag_in(5);
-    bench.feed("a", &bundle(tag, &[message("/first")]));
-    bench.now.mono += 6 * MS;
-    bench.feed("a", &bundle(tag, &[message("/second")]));
-    assert_eq!(bench.wait(0), ["b:{ /first }", "b:{ /second }"]);
+fn a_late_arrival_does_not_overtake_its_twin_in_the_scheduler_or_on_its_way_there() {
+    for feed in [Bench::feed, Bench::feed_unflushed] {
+        let mut bench = timed("hold");
+        let tag = bench.tag_in(5);
+        feed(&mut bench, "a", &bundle(tag, &[message("/first")]));
+        bench.now.mono += 6 * MS;
+        bench.feed("a", &bundle(tag, &[message("/second")]));
+        assert_eq!(bench.wait(0), ["b:{ /first }", "b:{ /second }"]);
+    }
 }
 
 #[test]
