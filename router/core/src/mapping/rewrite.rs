@@ -158,7 +158,10 @@ impl Mapping {
             }
         }
         if rebuilds {
-            self.build(inputs, builder, text)?;
+            lone = self.work_out_lone_number(inputs);
+            if lone.is_none() {
+                self.build(inputs, builder, text)?;
+            }
         }
         text.clear();
         let address = match address {
@@ -193,12 +196,18 @@ impl Mapping {
     fn scale_lone_number(&self, message: &Message<'_>) -> Option<[u8; 8]> {
         let [scale] = &self.scales[..] else { return None };
         let number = lone_number(message).filter(|_| matches!(scale.args[..], [] | [0]))?;
-        let (tag, [a, b, c, d]) = match scale.apply(number)? {
-            Arg::Int(value) => (b'i', value.to_be_bytes()),
-            Arg::Float(value) => (b'f', value.to_be_bytes()),
-            _ => return None,
-        };
-        Some([b',', tag, 0, 0, a, b, c, d])
+        payload_of(scale.apply(number)?)
+    }
+
+    /// The same for [`Self::build`], where `args` is one expression.
+    #[inline]
+    fn work_out_lone_number(&self, inputs: &Inputs<'_, '_>) -> Option<[u8; 8]> {
+        match (self.args.as_deref()?, &self.types[..], &self.to_bytes) {
+            ([Operand::Formula(expression)], [], None) => {
+                payload_of(expression.evaluate(inputs).ok()?.arg())
+            }
+            _ => None,
+        }
     }
 
     /// Each scale without `arg` takes the next number.
@@ -290,4 +299,15 @@ impl Mapping {
         }
         Ok(())
     }
+}
+
+/// The type tags and data of a message that has only this, if it is of the two usual types.
+#[inline]
+fn payload_of(number: Arg<'_>) -> Option<[u8; 8]> {
+    let (tag, [a, b, c, d]) = match number {
+        Arg::Int(value) => (b'i', value.to_be_bytes()),
+        Arg::Float(value) => (b'f', value.to_be_bytes()),
+        _ => return None,
+    };
+    Some([b',', tag, 0, 0, a, b, c, d])
 }
