@@ -125,7 +125,10 @@ fn an_overrunning_script_is_suspended_and_its_neighbours_lose_nothing() {
 #[test]
 fn status_says_that_a_timer_has_suspended_its_script() {
     let script = "fn on_start() { every(1, work) } fn work() { loop {} }";
-    let (mut router, ..) = start(&[("main.rhai", script)]);
+    let routes = "endpoint.sink = { type = 'udp', send = 9 }
+        route = [{ from = 'sink', to = 'sink', script = 'main.rhai' }]
+        router.monitor = 0";
+    let mut router = Router::with_files(routes, &[("main.rhai", script)]);
     router.wait_for("main.rhai is suspended");
     let errors = router.status()["script_errors"].to_string();
     assert!(errors.contains("main.rhai is suspended until it is saved again"), "{errors}");

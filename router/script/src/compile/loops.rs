@@ -3,15 +3,14 @@
 
 use rhai::{AST, ASTNode, Expr, FnPtr, Stmt};
 
-use super::chain::variable;
+use super::chain::{call, variable};
 use crate::run::code::LoopCapture;
 
 pub fn captures(ast: &AST) -> Vec<LoopCapture> {
     let mut found = Vec::new();
     ast.walk(&mut |path: &[ASTNode<'_>]| {
         // A closure is written as a call of `curry`, with its function and what it captures.
-        if let Some(ASTNode::Expr(Expr::FnCall(call, _)) | ASTNode::Stmt(Stmt::FnCall(call, _))) =
-            path.last()
+        if let Some((call, _)) = path.last().and_then(|&node| call(node))
             && call.name == "curry"
             && let [Expr::DynamicConstant(function, _), captured @ ..] = &call.args[..]
             && let Some(function) = function.read_lock::<FnPtr>()
