@@ -17,6 +17,8 @@ use ways::{Cast, is_lights};
 
 /// What the allocator may come to keep after the first round of faults.
 const MOST_GROWTH_KIB: usize = 8 << 10;
+/// Two O2 processes that call each other at the same moment keep both connections.
+const SPARE_HANDLES: usize = 1;
 
 /// Memory of its own in KiB, threads, and open handles.
 fn footprint(router: &Router) -> [usize; 3] {
@@ -86,7 +88,7 @@ fn soak(cast: Cast) {
     let last = || footprint(&rig.router);
     println!("KiB, threads, handles: first {first:?}, halfway {middle:?}, last {:?}", last());
     eventually("threads and handles are no more than at first", || {
-        last()[1] <= first[1] && last()[2] <= first[2]
+        last()[1] <= first[1] && last()[2] <= first[2] + SPARE_HANDLES
     });
     assert!(last()[0] < first[0] + MOST_GROWTH_KIB);
     assert!(!rig.router.output().contains("panicked"));
