@@ -41,23 +41,26 @@ pub struct Trace {
     /// Where it last arrived by more than a wobble.
     pub rest: Sample,
     profile: Option<Arc<Profile>>,
+    /// How many messages came before its first. Those of one batch have the same time.
+    turn: u64,
 }
 
 pub struct Hearing {
     /// For how many seconds from the start nobody was asked to touch anything.
     pub settle: f64,
     traces: HashMap<(String, Vec<u8>, Vec<Value>), Trace>,
+    heard: u64,
 }
 
 impl Hearing {
     pub fn new(settle: f64) -> Self {
-        Self { settle, traces: HashMap::new() }
+        Self { settle, traces: HashMap::new(), heard: 0 }
     }
 
     /// In the order in which they were first heard.
     pub fn traces(&self) -> Vec<&Trace> {
         let mut all: Vec<_> = self.traces.values().collect();
-        all.sort_by(|a, b| a.began().total_cmp(&b.began()).then(a.address.cmp(&b.address)));
+        all.sort_by(|a, b| a.began().total_cmp(&b.began()).then(a.turn.cmp(&b.turn)));
         all
     }
 
@@ -85,7 +88,9 @@ impl Hearing {
                 changed_at: time,
                 rest: Sample { time, value: None },
                 profile: source.profile.clone(),
+                turn: self.heard,
             });
+        self.heard += 1;
         trace.add(arg, time);
     }
 

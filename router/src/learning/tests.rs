@@ -494,6 +494,16 @@ fn a_row_may_differ_in_an_argument_at_either_end() {
 }
 
 #[test]
+fn controls_that_arrive_in_one_batch_keep_their_order() {
+    for numbers in [[1, 2, 3, 4, 5, 6], [6, 5, 4, 3, 2, 1]] {
+        let each =
+            |number| run(&format!("tablet:/fader {number}"), ["0.0", "0.5", "1.0"], 2.0, 0.0);
+        let row = &judged(numbers.into_iter().flat_map(each).collect())[0];
+        assert_eq!(row.row_ends, Some([numbers[0], numbers[5]]));
+    }
+}
+
+#[test]
 fn a_row_of_pads_picks_as_many_programs_or_scenes() {
     let pads = || in_turn((36..39).map(|it| format!("keys:/ch/10/note/{it}")), &["90", "0"]);
     let hit = ["keys:/ch/10/note/38 5", "keys:/ch/10/note/38 0"];
