@@ -8,6 +8,9 @@ use crosspatch_tests::{PATIENCE, UdpPeer, eventually, show};
 
 use crate::ways::is_lights;
 
+/// A new Unix socket is reached at once, but its link begins afresh only at the other end's next
+/// look, five times a second. No event shows that from outside.
+const UNIX_NOTICE: Duration = Duration::from_millis(600);
 const BURST: u64 = 10;
 /// Numbers wrap here, so that MIDI can carry them.
 const WRAP: u64 = 1 << 14;
@@ -115,6 +118,9 @@ impl Load {
         };
         set(|_| Health::Broken);
         fault();
+        if names.contains(&"unix") {
+            std::thread::sleep(UNIX_NOTICE);
+        }
         set(|lane| Health::Mending(lane.offered));
         eventually(&format!("{names:?} carry messages"), || {
             self.lanes().iter().all(|lane| lane.health == Health::Whole)
