@@ -44,7 +44,7 @@ test:
 # All tests of the page, with those that `make test` leaves out for time.
 test-page: tools
 	@tools/install-packages $(BUILD_PACKAGES) $(TEST_PACKAGES)
-	cargo build --workspace --profile $(TESTED) --locked
+	cargo build --profile $(TESTED) --locked $(PORTABLE_CRATES)
 	CROSSPATCH_BUILD=$(TARGET)/$(patsubst dev,debug,$(TESTED)) cargo test --workspace --locked --test program -- \
 		--include-ignored page:: learning:: watching::
 
