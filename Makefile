@@ -94,7 +94,7 @@ bench-uno: $(if $(BINARY),,build)
 soak: build tools
 	@tools/install-packages $(TEST_PACKAGES)
 	CROSSPATCH_BUILD=$(RELEASE) SOAK_SECONDS=$(SOAK_SECONDS) \
-		cargo test --workspace --locked --test soak -- --include-ignored --show-output
+		cargo test --workspace --locked --test soak -- --include-ignored --show-output --test-threads=3
 
 models:
 	MODEL_STEPS=$(MODEL_STEPS) cargo test --release --locked -p crosspatch-core --test core models
