@@ -17,6 +17,8 @@ use ways::{Cast, is_lights};
 
 /// What the allocator may come to keep after the first round of faults.
 const MOST_GROWTH_KIB: usize = 8 << 10;
+/// The half of an endpoint's history that is for streams, which a lane takes minutes to fill.
+const HISTORY_KIB: usize = 1536;
 /// Two O2 processes that call each other at the same moment keep both connections.
 const SPARE_HANDLES: usize = 1;
 
@@ -90,7 +92,7 @@ fn soak(cast: Cast) {
     eventually("threads and handles are no more than at first", || {
         last()[1] <= first[1] && last()[2] <= first[2] + SPARE_HANDLES
     });
-    assert!(last()[0] < first[0] + MOST_GROWTH_KIB);
+    assert!(last()[0] < first[0] + MOST_GROWTH_KIB + names.len() * HISTORY_KIB);
     assert!(!rig.router.output().contains("panicked"));
 
     let crashes = under_load(&load, || {
