@@ -114,7 +114,12 @@ fn midi_crosses_udp_tcp_serial_and_shared_memory_unchanged() {
     let (input, dump) = (first.address("in"), format!("f0{}f7", "55".repeat(30_000)));
     let more = ["8f3c7f", "a03c10", "c305", "d27f", "e00040", "f27f01", "f303", "f6", "ff", &dump]
         .map(hex);
-    for midi in cases("midi-bytes").into_iter().flat_map(|case| case.expected).chain(more) {
+    let mut all: Vec<_> =
+        cases("midi-bytes").into_iter().flat_map(|case| case.expected).chain(more).collect();
+    // After Active Sensing, any pause of a busy machine would end the notes.
+    all.sort_by_key(|midi| *midi == [0xfe]);
+    all.dedup_by(|next, last| *next == [0xfe] && next == last);
+    for midi in all {
         peer.send_bytes(input, &midi);
         assert!(peer.receive_bytes() == midi, "{midi:02x?}");
     }
